@@ -1,0 +1,13 @@
+"""The 20 problems of the CEC 2013 niching benchmark, as jitted pure JAX functions.
+
+>>> import jax, lade_functions
+>>> himmelblau = lade_functions.problem(4)
+>>> with jax.enable_x64():
+...     float(himmelblau.function(himmelblau.optima[0]))
+200.0
+"""
+
+from lade_functions._problem import Problem
+from lade_functions._suite import problem
+
+__all__ = ["Problem", "problem"]
