@@ -1,38 +1,51 @@
-"""The basic functions of a composition. Each is 0 at the origin and positive elsewhere.
+"""The basic functions of a composition. Each is 0 at the origin and never negative.
 
-They take coordinates of shape (components, D, points) and return (components, points).
+The coordinates run along the first axis, which is summed away. NumPy arrays work as well as
+JAX's, so a composition's constants are computed in float64 whatever JAX's mode.
 """
 
 import math
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from lade_functions._trigonometry import cosine, squared_chord
+from lade_functions._batching import ordered_product, ordered_sum
+from lade_functions._trigonometry import Array, cosine, squared_chord
+
+_WEIERSTRASS_TERMS = 21
+# The triple-angle rule multiplies rounding errors by up to 9 a term, so start it afresh midway.
+_WEIERSTRASS_RESTART = 11
 
 
-def sphere(z):
-    return jnp.sum(z * z, axis=1)
+def sphere(z: Array) -> Array:
+    """Σ z²."""
+    return ordered_sum(z * z)
 
 
-def rastrigin(z):
-    return jnp.sum(z * z + 5 * squared_chord(z), axis=1)
+def rastrigin(z: Array) -> Array:
+    """Σ (z² − 10 cos 2πz + 10)."""
+    return ordered_sum(z * z + 5 * squared_chord(z))
 
 
-def griewank(z):
-    frequencies = 1 / (math.tau * np.sqrt(np.arange(1, z.shape[1] + 1)))
-    return sphere(z) / 4000 + (1 - jnp.prod(cosine(z * frequencies[:, None]), axis=1))
+def griewank(z: Array) -> Array:
+    """Σ z²/4000 − ∏ cos(zᵢ/√i) + 1."""
+    frequencies = 1 / (math.tau * np.sqrt(np.arange(1, len(z) + 1)))
+    return sphere(z) / 4000 + (1 - ordered_product(cosine(z * frequencies[:, None, None])))
 
 
-def weierstrass(z):
-    total = jnp.zeros_like(z)
-    for k in range(21):
-        chord = squared_chord(3.0**k * z) if k % 11 == 0 else chord * (3 - chord) ** 2
-        total += 0.5 ** (k + 1) * chord
-    return jnp.sum(total, axis=1)
+def weierstrass(z: Array) -> Array:
+    """Σᵢ Σₖ 0.5ᵏ (1 − cos(2π 3ᵏ zᵢ)), for k from 0 to 20."""
+    chords: list[Array] = []
+    for k in range(_WEIERSTRASS_TERMS):
+        if k % _WEIERSTRASS_RESTART == 0:
+            chords.append(squared_chord(3.0**k * z))
+        else:
+            chords.append(chords[-1] * (3 - chords[-1]) ** 2)
+    return ordered_sum(ordered_sum(0.5 ** (k + 1) * chord for k, chord in enumerate(chords)))
 
 
-def griewank_rosenbrock(z):
-    q = 100 * (z * (z + 2) - jnp.roll(z, -1, axis=1)) ** 2 + z * z
-    return jnp.sum(q * q / 4000 + 0.5 * squared_chord(q / math.tau), axis=1)
+def griewank_rosenbrock(z: Array) -> Array:
+    """EF8F2: Griewank's function of Rosenbrock's, over cyclic pairs of z + 1."""
+    following = z.__array_namespace__().roll(z, -1, axis=0)
+    # (z + 1)² − (following + 1), expanded so that a tiny z is not lost against the 1.
+    rosenbrock = 100 * (z * (z + 2) - following) ** 2 + z * z
+    return ordered_sum(rosenbrock**2 / 4000 + 0.5 * squared_chord(rosenbrock / math.tau))

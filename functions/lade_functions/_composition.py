@@ -1,18 +1,36 @@
-"""Composition functions."""
+"""Composition functions: shifted, stretched and rotated components, blended by distance."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+from lade_functions._batching import ordered_sum
 from lade_functions._components import griewank, griewank_rosenbrock, rastrigin, sphere, weierstrass
-from lade_functions._problem import as_objective
+from lade_functions._problem import Objective, as_objective
+
+MAX_DIM = 100
+_HEIGHT = 2000.0
+_CORNER = 5.0
 
 
 @dataclass(frozen=True)
 class Recipe:
-    kinds: tuple
-    stretches: tuple
-    widths: tuple
+    """What a composition is made of, in any dimension.
+
+    Attributes:
+        kinds: The basic functions; each makes two consecutive components.
+        stretches: λ of each component.
+        widths: σ of each component.
+    """
+
+    kinds: tuple[Callable[[Any], Any], ...]
+    stretches: tuple[float, ...]
+    widths: tuple[float, ...]
 
 
 RECIPES = {
@@ -35,30 +53,67 @@ RECIPES = {
 }
 
 
-def composition(recipe, shifts, rotations=None):
+def composition(
+    recipe: Recipe, shifts: np.ndarray, rotations: np.ndarray | None = None
+) -> Objective:
+    """Build the jitted function −Σᵢ wᵢ · 2000 · gᵢ(zᵢ)/gᵢᵐᵃˣ, with zᵢ = ((x − oᵢ)/λᵢ) Mᵢ.
+
+    Args:
+        recipe: The components gᵢ, with their λᵢ and σᵢ.
+        shifts: The global optima oᵢ, (components, D), with D at most `MAX_DIM`.
+        rotations: The matrices Mᵢ, (components, D, D), or None for the identity.
+    """
+    shifts = np.array(shifts, dtype=np.float64)
+    rotations = None if rotations is None else np.array(rotations, dtype=np.float64)
+    _check(len(recipe.stretches), shifts, rotations)
     dim = shifts.shape[1]
-    maps = (np.eye(dim) if rotations is None else rotations) / np.array(recipe.stretches)[
-        :, None, None
-    ]
 
-    def values(offsets):
-        z = jnp.einsum("ci,cij->cj", offsets, maps)[..., None]
-        return jnp.concatenate([kind(z[2 * i : 2 * i + 2]) for i, kind in enumerate(recipe.kinds)])[
-            :, 0
+    # From here on the axes are (coordinate, component, point).
+    centres = shifts.T[:, :, None]
+    scales = 1 / np.array(recipe.stretches, dtype=np.float64)[:, None]
+    matrices = None if rotations is None else rotations.transpose(1, 2, 0)[..., None] * scales
+    decays = 1 / (2 * dim * np.array(recipe.widths, dtype=np.float64)[:, None] ** 2)
+
+    def components(offsets: Any) -> list[Any]:
+        if matrices is None:
+            z = offsets * scales
+        else:
+            z = ordered_sum(offset * row for offset, row in zip(offsets, matrices, strict=True))
+        pairs = [kind(z[:, 2 * i : 2 * i + 2]) for i, kind in enumerate(recipe.kinds)]
+        return [value for pair in pairs for value in pair]
+
+    heights = [_HEIGHT / top for top in components(np.full(centres.shape, _CORNER))]
+
+    def formula(x: jax.Array) -> jax.Array:
+        offsets = x[:, None] - centres
+        values = [
+            value * height for value, height in zip(components(offsets), heights, strict=True)
         ]
-
-    def formula(x):
-        offsets = x - shifts
-        weights = jnp.exp(-jnp.sum(offsets**2, axis=1) / (2 * dim * np.array(recipe.widths) ** 2))
-        weights = jnp.where(
-            jnp.arange(len(shifts)) == weights.argmax(),
-            weights,
-            weights * (1 - weights.max() ** 10),
-        )
-        return (
-            -2000
-            * jnp.sum(weights * values(offsets) / values(np.full(shifts.shape, 5.0)))
-            / weights.sum()
-        )
+        return -_blend(values, sphere(offsets) * decays)
 
     return as_objective(formula, dim)
+
+
+def _blend(values: list[jax.Array], distances: jax.Array) -> jax.Array:
+    """Average with weights exp(−distance), all but the largest damped by 1 − largest¹⁰."""
+    nearest = functools.reduce(jnp.minimum, distances)
+    damping = -jnp.expm1(-10 * nearest)
+    # Not `==`: XLA may compute a distance twice, in kernels that round differently.
+    is_nearest = distances <= nearest * (1 + 1e-14)
+    weights = jnp.exp(-distances) * jnp.where(is_nearest, 1.0, damping)
+    # Far outside the box every weight underflows; the benchmark then weighs all alike.
+    weights = jnp.where(ordered_sum(weights) == 0, 1.0, weights)
+    weighted = ordered_sum(weight * value for weight, value in zip(weights, values, strict=True))
+    return weighted / ordered_sum(weights)
+
+
+def _check(count: int, shifts: np.ndarray, rotations: np.ndarray | None) -> None:
+    if shifts.ndim != 2 or len(shifts) != count or not 1 <= shifts.shape[1] <= MAX_DIM:
+        raise ValueError(
+            f"shifts must have shape ({count}, D) with D from 1 to {MAX_DIM}, got {shifts.shape}."
+        )
+    expected = (*shifts.shape, shifts.shape[1])
+    if rotations is not None and rotations.shape != expected:
+        raise ValueError(f"rotations must have shape {expected}, got {rotations.shape}.")
+    if not all(np.isfinite(array).all() for array in (shifts, rotations) if array is not None):
+        raise ValueError("shifts and rotations must be finite: remove NaN and infinity.")

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-Formula = Callable[[jax.Array], jax.Array]
+from lade_functions._batching import Formula, pointwise
+
 Objective = Callable[[ArrayLike], jax.Array]
 
 
@@ -50,6 +51,7 @@ class Problem:
 
 def as_objective(formula: Formula, dim: int) -> Objective:
     """Jit `formula`, refusing single precision and anything but one point."""
+    evaluate = pointwise(formula)
 
     def objective(x: ArrayLike) -> jax.Array:
         if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
@@ -63,6 +65,6 @@ def as_objective(formula: Formula, dim: int) -> Objective:
                 f"Expected one point of shape ({dim},), got shape {point.shape}. "
                 "Use jax.vmap(function) for many points."
             )
-        return formula(point)
+        return evaluate(point)
 
     return jax.jit(objective)

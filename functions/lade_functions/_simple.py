@@ -1,4 +1,4 @@
-"""The formulas of F1 to F10, and their global optima."""
+"""The formulas of F1 to F10, on points as columns (D, points), and their global optima."""
 
 import itertools
 import math
@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lade_functions._batching import ordered_product, ordered_sum
 from lade_functions._trigonometry import cosine, squared_chord
 
 _TRAP_CORNERS = (
@@ -67,8 +68,16 @@ def camel_back(x: jax.Array) -> jax.Array:
 
 def shubert(x: jax.Array) -> jax.Array:
     """F6 and F8: −∏ᵢ Σⱼ j cos((j + 1)xᵢ + j)."""
-    factors = sum(j * cosine(((j + 1) * x + j) / math.tau) for j in range(1, 6))
-    return -jnp.prod(factors)
+    # The angles are x + j(x + 1), equally spaced, so two cosines give the rest by differences.
+    chord = squared_chord((x + 1) / math.tau)
+    wave = cosine(x / math.tau)
+    difference = wave - math.cos(1)
+    factors = jnp.zeros_like(x)
+    for j in range(1, 6):
+        difference -= chord * wave
+        wave += difference
+        factors += j * wave
+    return -ordered_product(factors)
 
 
 def shubert_optima(dim: int) -> np.ndarray:
@@ -81,7 +90,7 @@ def shubert_optima(dim: int) -> np.ndarray:
 
 def vincent(x: jax.Array) -> jax.Array:
     """F7 and F9: the mean of sin(10 ln xᵢ)."""
-    return jnp.mean(cosine(10 / math.tau * jnp.log(x) - 0.25))
+    return ordered_sum(cosine(10 / math.tau * jnp.log(x) - 0.25)) / len(x)
 
 
 def vincent_optima(dim: int) -> np.ndarray:

@@ -4,8 +4,12 @@ XLA's float64 `sin` and `cos` call the C library once per element on a CPU; thes
 Angles are in turns (1 is a full circle), which makes the range reduction exact.
 """
 
+from typing import TypeVar
+
 import jax
-import jax.numpy as jnp
+import numpy as np
+
+Array = TypeVar("Array", jax.Array, np.ndarray)
 
 # 2 sin(πr) / r in powers of r² for |r| ≤ 1/2: the Taylor series, Chebyshev-economised.
 _CHORD_COEFFICIENTS = (
@@ -21,9 +25,9 @@ _CHORD_COEFFICIENTS = (
 )
 
 
-def squared_chord(turns: jax.Array) -> jax.Array:
+def squared_chord(turns: Array) -> Array:
     """Return 2 − 2 cos(2π turns): never negative, and relatively accurate near its zeros."""
-    remainder = turns - jnp.round(turns)
+    remainder = turns - turns.round()
     square = remainder * remainder
     series = square * _CHORD_COEFFICIENTS[-1] + _CHORD_COEFFICIENTS[-2]
     for coefficient in _CHORD_COEFFICIENTS[-3::-1]:
@@ -31,6 +35,6 @@ def squared_chord(turns: jax.Array) -> jax.Array:
     return square * (series * series)
 
 
-def cosine(turns: jax.Array) -> jax.Array:
+def cosine(turns: Array) -> Array:
     """Return cos(2π turns), never above 1."""
     return 1.0 - 0.5 * squared_chord(turns)
