@@ -1,0 +1,19 @@
+"""Find every global optimum of a function, with landscape-aware differential evolution."""
+
+from lade_jax._engine import init, is_done, run, step
+from lade_jax._outcome import Outcome, outcome
+from lade_jax._params import Config, Params, default_params
+from lade_jax._state import State
+
+__all__ = [
+    "Config",
+    "Outcome",
+    "Params",
+    "State",
+    "default_params",
+    "init",
+    "is_done",
+    "outcome",
+    "run",
+    "step",
+]

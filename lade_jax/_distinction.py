@@ -1,0 +1,62 @@
+"""PDM, Algorithm 2: has the lifetime located a global peak, a local one, or a known one?"""
+
+import jax.numpy as jnp
+
+from lade_jax import _hill_valley as hill_valley
+from lade_jax import _peaks as table
+from lade_jax import _standing as standing
+from lade_jax._state import Array, Phase, State, read, update
+
+
+def distinguish(state: State) -> State:
+    """Steps 1, 4 and 5: judge the individual, and start the hill-valley test if it is needed."""
+    state = standing.note_start(state)
+    walker, peaks, params = state.walker, state.peaks, state.params
+    fitness_distance = params.lam * (state.ledger.best - walker.value)  # SFD, Eq. 7
+    # On a plateau or in a corner both sides are 0, so a point that equals the best is global.
+    is_global = (fitness_distance < improvement_rate(state)) | standing.is_refined(
+        state, walker.value
+    )
+    is_global &= jnp.isfinite(walker.value)
+    nearest = table.least(relative_distances(state), peaks.used)
+    was_free = walker.blocked_at < walker.count - params.stall_limit
+    lifetime = update(
+        state.lifetime,
+        is_global=is_global,
+        is_settled=(walker.level >= params.halvings) & was_free,
+        peak=nearest,
+    )
+    return hill_valley.begin(
+        update(state, lifetime=lifetime),
+        Phase.HILL_VALLEY,
+        wanted=~is_global & (nearest >= 0) & jnp.isfinite(walker.value),
+        ends=(walker.x, read(peaks.x, nearest)),
+        floor=jnp.minimum(walker.value, read(peaks.value, nearest)),
+        samples=params.hill_valley_samples,
+    )
+
+
+def file_peak(state: State) -> State:
+    """Steps 2 and 6: add the individual to P, and to GP, unless its peak is known."""
+    lifetime, walker = state.lifetime, state.walker
+    is_valid = jnp.isfinite(walker.value)
+    is_new = is_valid & (lifetime.is_global | walker.saw_valley | (lifetime.peak < 0))
+    state, index = table.admit(state, is_new, lifetime.is_global)
+    located = jnp.where(is_new | ~is_valid, index, lifetime.peak)
+    return update(state, lifetime=update(lifetime, peak=located))
+
+
+def improvement_rate(state: State) -> Array:
+    """FIR, Eq. 8. The last `stall_limit` generations gained nothing, so f(X_lg) is the end's."""
+    walker, params, trace = state.walker, state.params, state.lifetime.trace
+    looked_back = jnp.minimum(params.stall_limit + params.rate_window, len(trace) - 1)
+    earlier = read(trace, jnp.maximum(walker.count - looked_back, 1) % len(trace))
+    # A climb out of undefined values says nothing about the slope.
+    return jnp.where(jnp.isfinite(earlier), walker.value - earlier, 0.0) / params.rate_window
+
+
+def relative_distances(state: State) -> Array:
+    """PRRD squared, Eq. 10, from the individual to every peak."""
+    peaks = state.peaks
+    ratios = (peaks.centre - state.walker.x[:, None]) / peaks.half_widths
+    return sum(ratio**2 for ratio in ratios)

@@ -1,0 +1,45 @@
+"""The hill-valley test: do two points stand on one peak, with no valley between them?"""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from lade_jax._state import Array, Phase, State, Walker, enter, update
+
+_GOLDEN_SECTION = 0.6180339887498949
+
+
+def begin(
+    state: State, phase: Phase, wanted: Array, ends: tuple[Array, Array], floor: Array, samples: Any
+) -> State:
+    """Look for a value below `floor` at `samples` points between the two `ends`."""
+    near_end, far_end = ends
+    return enter(
+        state,
+        phase,
+        busy=wanted,
+        x=near_end,
+        far_end=far_end,
+        floor=floor,
+        quota=samples,
+        saw_valley=False,
+    )
+
+
+def points(walker: Walker, count: int) -> Array:
+    """The next `count` interior points, (count, D)."""
+    ordinals = walker.count + jnp.arange(1, count + 1, dtype=jnp.int32)
+    even = ordinals.astype(float) / (walker.quota + 1)
+    # Evenly spaced points can all land on other optima of a periodic function.
+    uneven = ordinals * _GOLDEN_SECTION % 1
+    fractions = jnp.where(walker.phase == Phase.COMPARE, uneven, even)
+    return walker.x + fractions[:, None] * (walker.far_end - walker.x)
+
+
+def advance(walker: Walker, value: Array) -> Walker:
+    """Stop at the first valley."""
+    is_valley = value < walker.floor
+    count = walker.count + 1
+    return update(
+        walker, count=count, saw_valley=is_valley, busy=~is_valley & (count < walker.quota)
+    )

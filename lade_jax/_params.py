@@ -1,0 +1,182 @@
+"""The algorithm's parameters, which are traced, and its capacities, which are static."""
+
+import dataclasses
+import difflib
+import math
+from numbers import Real
+from typing import Any
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+MAX_DIM = 100
+MAX_BUDGET = 10**9
+MAX_PEAKS = 65_536
+
+
+def _number(low: float, high: float = math.inf, *, open_low: bool = False) -> Any:
+    return dataclasses.field(metadata={"type": float, "range": (low, high), "open": open_low})
+
+
+def _positive(high: float = math.inf) -> Any:
+    return _number(0, high, open_low=True)
+
+
+def _count(low: int, high: int) -> Any:
+    return dataclasses.field(metadata={"type": int, "range": (low, high), "open": False})
+
+
+def _switch() -> Any:
+    return dataclasses.field(metadata={"type": bool, "range": (0, 1), "open": False})
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Params:
+    """Every tunable of the algorithm, as a pytree: `vmap` over it and a sweep compiles once.
+
+    Make one with `default_params`. docs/algorithm.md maps the names to the paper's symbols.
+    """
+
+    scale_factor: jax.Array = _positive(2)
+    crossover_rate: jax.Array = _number(0, 1)
+    halvings: jax.Array = _count(1, 50)
+    stall_limit: jax.Array = _count(1, 10_000)
+    redraws: jax.Array = _count(1, 1000)
+    sd: jax.Array = _positive(1)
+    mu: jax.Array = _number(1, 100)
+    lam: jax.Array = _number(0)
+    rate_window: jax.Array = _count(1, 50_000)
+    hill_valley_samples: jax.Array = _count(1, 10_000)
+    sigma_initial: jax.Array = _positive(1)
+    sigma_final: jax.Array = _positive(1)
+    refine_patience: jax.Array = _count(1, 10_000)
+    max_gap_rate: jax.Array = _number(0)
+    bandwidth: jax.Array = _number(1e-4, 100)
+    tolerance: jax.Array = _number(0)
+    relative_tolerance: jax.Array = _number(0, 1)
+    refine_to: jax.Array = _positive(1)
+    refine_best: jax.Array = _switch()
+    use_regions: jax.Array = _switch()
+    use_potential_regions: jax.Array = _switch()
+    use_subspaces: jax.Array = _switch()
+
+
+_FIELDS = {field.name: field.metadata for field in dataclasses.fields(Params)}
+_DTYPES = {float: np.float64, int: np.int32, bool: np.bool_}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config:
+    """The capacities of a run. They fix array shapes, so each `Config` compiles anew.
+
+    Attributes:
+        max_peaks: Entries in the table of peaks. By default 1,024, or 512 from 10 dimensions,
+            or 256 from 20.
+        history_size: Points retained for the simulation of peak regions; a multiple of 128.
+        trace_size: Generations remembered for Eq. 8, whose window is cut to
+            `trace_size - stall_limit - 1`. By default over twice what the default parameters need.
+    """
+
+    max_peaks: int | None = None
+    history_size: int = 4096
+    trace_size: int | None = None
+
+    def __post_init__(self) -> None:
+        limits = {"max_peaks": (2, MAX_PEAKS), "history_size": (128, 2**22)}
+        for name, (low, high) in {**limits, "trace_size": (2, 2**17)}.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(name, getattr(self, name), low, high))
+        if self.history_size % 128:
+            raise ValueError(f"history_size must be a multiple of 128, got {self.history_size}.")
+
+    def peaks_for(self, dim: int) -> int:
+        """The capacity for peaks in `dim` dimensions."""
+        return self.max_peaks or 1024 >> min(dim // 10, 2)
+
+    def trace_for(self, dim: int) -> int:
+        """The length of the trace in `dim` dimensions."""
+        return self.trace_size or 256 * _lifetime_scale(dim)
+
+
+def default_params(dim: int, **changes: Any) -> Params:
+    """Return the paper's parameters for `dim` dimensions, with any `changes`.
+
+    A change may be an array or a traced value, as in
+    `jax.vmap(lambda lam: default_params(2, lam=lam))`; concrete values are checked.
+    """
+    dim = whole_number("dim", dim, 1, MAX_DIM)
+    values = {
+        "scale_factor": 0.3,
+        "crossover_rate": 0.9,
+        "halvings": 10,
+        "stall_limit": 10 * _lifetime_scale(dim),
+        "redraws": 8,
+        "sd": 0.005 * (dim // 5 + 1),  # Eq. 6
+        "mu": 1.15 + 0.1 * (dim // 5),
+        "lam": 0.01,
+        "rate_window": 80 * _lifetime_scale(dim),  # Eq. 9
+        "hill_valley_samples": 10 + 2 * dim,  # Eq. 11
+        "sigma_initial": 1e-4,
+        "sigma_final": 1e-11,
+        "refine_patience": 40,
+        "max_gap_rate": 0.04,
+        "bandwidth": 0.1,
+        "tolerance": 1e-5,
+        "relative_tolerance": 0.0,
+        "refine_to": 0.1,
+        "refine_best": False,
+        "use_regions": True,
+        "use_potential_regions": True,
+        "use_subspaces": True,
+    }
+    return Params(**{name: _checked(name, value) for name, value in (values | changes).items()})
+
+
+def _lifetime_scale(dim: int) -> int:
+    """2^(⌊D/10⌋ + 1) as far as the paper goes, then linear: at D = 100 it would be 2,048."""
+    return 2 ** (dim // 10 + 1) if dim < 30 else 4 * (dim // 10)
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name not in _FIELDS:
+        raise TypeError(unknown_name("parameter", name, list(_FIELDS)))
+    rule = _FIELDS[name]
+    if isinstance(value, jax.core.Tracer):
+        return jnp.asarray(value, _DTYPES[rule["type"]])
+    array, (low, high) = np.asarray(value), rule["range"]
+    if (
+        array.dtype.kind not in "biuf"
+        or not np.all(np.isfinite(array) & (low <= array) & (array <= high))
+        or (rule["open"] and np.any(array == low))
+        or (rule["type"] is not float and np.any(array != np.floor(array)))
+    ):
+        raise ValueError(f"{name} must be {_describe(rule)}, got {value!r}.")
+    return array.astype(_DTYPES[rule["type"]])
+
+
+def _describe(rule: Any) -> str:
+    if rule["type"] is bool:
+        return "true or false"
+    low, high = rule["range"]
+    kind = "a whole number" if rule["type"] is int else "a number"
+    start = f"above {low:g}" if rule["open"] else f"of at least {low:g}"
+    return f"{kind} {start}" + ("" if high == math.inf else f" and at most {high:g}")
+
+
+def unknown_name(kind: str, name: str, known: list[str]) -> str:
+    """A message that suggests the nearest known name, or lists them all."""
+    guesses = difflib.get_close_matches(name, known, n=1)
+    remedy = f"Did you mean {guesses[0]!r}?" if guesses else f"Choose from {', '.join(known)}."
+    return f"Unknown {kind} {name!r}. {remedy}"
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int, accepting floats such as 1e5, or raise a `ValueError`."""
+    if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0:
+        value = value.item()
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and value == int(value)):
+        raise ValueError(f"{name} must be a whole number from {low} to {high:,}, got {value!r}.")
+    return int(value)

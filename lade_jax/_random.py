@@ -1,0 +1,45 @@
+"""A run's random stream: SplitMix64 (Steele, Lea and Flood, 2014), seeded from its PRNG key.
+
+Threefry costs several times the rest of an exploration step on a CPU. This generator is two
+multiplications a word, and it fuses with the arithmetic that uses it.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+_INCREMENT = 0x9E3779B97F4A7C15
+
+
+def seed(key: jax.Array) -> jax.Array:
+    """Start a stream."""
+    return jax.random.bits(key, dtype=jnp.uint64)
+
+
+def words(stream: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
+    """Return the advanced stream and 64-bit words."""
+    count = math.prod(shape)
+    offsets = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(_INCREMENT)
+    mixed = stream + offsets.reshape(shape)
+    mixed = (mixed ^ (mixed >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> 27)) * np.uint64(0x94D049BB133111EB)
+    return stream + offsets[-1], mixed ^ (mixed >> 31)
+
+
+def field(word: jax.Array, first: int, bits: int) -> jax.Array:
+    """A float32 uniform on (0, 1), made of `bits` (at most 23) bits of a word."""
+    integer = ((word >> first) & np.uint64(2**bits - 1)).astype(jnp.int32)
+    return (integer.astype(jnp.float32) + 0.5) * 2.0**-bits
+
+
+def as_normal(word: jax.Array) -> jax.Array:
+    """A float32 standard normal."""
+    return math.sqrt(2) * jax.lax.erf_inv(2 * field(word, 0, 23) - 1)
+
+
+def uniform(stream: jax.Array, shape: tuple[int, ...] = ()) -> tuple[jax.Array, jax.Array]:
+    """Return the advanced stream and float64 uniforms on [0, 1)."""
+    stream, word = words(stream, shape)
+    return stream, (word >> 11).astype(jnp.int64) * 2.0**-53

@@ -1,0 +1,188 @@
+"""The state of one run. Points are in the unit box, and the engine maximises.
+
+In the shapes, D is the dimension and P the capacity for peaks. Tables keep their entries
+along the last axis, which is the one that vectorises.
+"""
+
+import dataclasses
+import enum
+from typing import Any, TypeVar
+
+import chex
+import jax
+import jax.numpy as jnp
+
+from lade_jax._params import Params
+
+Array = jax.Array
+Record = TypeVar("Record")
+
+
+class Phase(enum.IntEnum):
+    """Where a run is in Algorithm 4. Each run of a batch goes at its own pace."""
+
+    EXPLORE = 0
+    HILL_VALLEY = 1
+    REFINE = 2
+    SURVEY = 3
+    COMPARE = 4
+    RESTART = 5
+    DONE = 6
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Walker:
+    """The part of a run that changes with every evaluation.
+
+    It is the individual in PEP, the peak under refinement in LSS, and the near end of the
+    segment in a hill-valley test.
+    """
+
+    phase: Array
+    busy: Array  # it wants more evaluations in this phase
+    x: Array  # (D,)
+    value: Array
+    obtained_at: Array  # the evaluation that gave `x`
+    step: Array  # R in PEP, σ in LSS
+    stalls: Array
+    level: Array  # halvings in PEP, completed searches in LSS
+    count: Array  # generations or samples so far in this phase
+    quota: Array  # the samples it may take, outside PEP
+    redraws: Array
+    blocked_at: Array  # the last generation that met a taboo region or a subspace's wall
+    lower: Array  # (D,)
+    upper: Array  # (D,)
+    obeys_taboo: Array
+    far_end: Array  # (D,), of a hill-valley test
+    floor: Array  # a value below this is a valley
+    saw_valley: Array
+    evaluations: Array
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Ledger:
+    """What all the evaluations of a run add up to."""
+
+    budget: Array
+    search_limit: Array  # the rest of the budget is held back to tell the last peaks apart
+    best_x: Array  # (D,)
+    best: Array
+    best_at: Array
+    worst: Array
+    typical: Array  # the upper quartile of the values at random starts
+    start_values: Array  # those values, padded with −∞
+    resolution: Array  # the relative rounding error of the objective's values
+    ticks: Array  # slots in which the run could have evaluated
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Lifetime:
+    """What is known of the current lifetime."""
+
+    number: Array
+    trace: Array  # the individual's value by generation, a ring
+    start_value: Array
+    started_at_random: Array
+    in_potential_region: Array
+    is_global: Array  # the verdict of Algorithm 2
+    is_settled: Array  # it ended on a summit, not against a wall or the budget
+    peak: Array  # the index of the peak it located, or −1
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Peaks:
+    """The lists P and GP, as one padded table."""
+
+    used: Array  # (P,)
+    is_global: Array  # (P,), the members of GP
+    is_settled: Array  # (P,)
+    x: Array  # (D, P)
+    value: Array  # (P,)
+    obtained_at: Array  # (P,)
+    centre: Array  # (D, P), where it was first located
+    centre_value: Array  # (P,)
+    half_widths: Array  # (D, P), PD
+    sigma: Array  # (P,)
+    stalls: Array  # (P,)
+    searches: Array  # (P,), lsnum
+    queued: Array  # (P,), still to be refined in this round of LSS
+    in_potential_region: Array  # (P,), the cluster that the lifetime started in
+    region_done: Array  # (P,)
+    identity: Array  # (P,), shared by the copies of one optimum; −1 until compared
+    is_copy: Array  # (P,)
+    current: Array  # the peak being refined or compared, or −1
+    rival: Array  # the peak it is compared with
+    identities: Array  # how many were given out
+    dropped: Array  # entries lost to a full table
+    dropped_optima: Array  # those among them that were as good as the best, and no known copy
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Modes:
+    """Where mean shift takes each member of a set of peaks."""
+
+    position: Array  # (D, P)
+    known: Array  # (P,)
+    basis: Array  # (P,), the members when all the modes were last computed
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Taboo:
+    """The peak regions, rounded outward to a grid of 16-bit integers."""
+
+    first: Array  # (D, P)
+    span: Array  # (D, P)
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class State:
+    """A run in progress: a pytree of fixed shapes. Its fields are private; use `outcome`."""
+
+    params: Params
+    bounds: Array  # (D, 2)
+    stream: Array
+    walker: Walker
+    ledger: Ledger
+    lifetime: Lifetime
+    history: Array  # (rows, D + 1): a point and its value
+    peaks: Peaks
+    taboo: Taboo
+    peak_modes: Modes
+    global_modes: Modes
+
+
+def update(record: Record, **changes: Any) -> Record:
+    """Copy a record with some fields changed. An array keeps its type and shape."""
+    for name, new in changes.items():
+        old = getattr(record, name)
+        if isinstance(old, jax.Array) and new is not old:
+            changes[name] = jnp.broadcast_to(jnp.asarray(new).astype(old.dtype), old.shape)
+    return dataclasses.replace(record, **changes)  # type: ignore[type-var]
+
+
+def write(table: Record, index: Array, **entry: Any) -> Record:
+    """Set fields of one entry of a table. An index of −1 changes nothing."""
+    changes = {}
+    for name, new in entry.items():
+        column = getattr(table, name)
+        is_entry = jnp.arange(column.shape[-1], dtype=jnp.int32) == index
+        changes[name] = jnp.where(is_entry, jnp.asarray(new, column.dtype)[..., None], column)
+    return dataclasses.replace(table, **changes)  # type: ignore[type-var]
+
+
+def read(column: Array, index: Array) -> Array:
+    """One entry of a table's column. An index of −1 reads the first."""
+    return jax.lax.dynamic_index_in_dim(
+        column, index, axis=-1, keepdims=False, allow_negative_indices=False
+    )
+
+
+def enter(state: State, phase: Any, busy: Any = False, **walker: Any) -> State:
+    """Move on to a phase; with `busy`, to one that evaluates, as far as the budget goes."""
+    busy = busy & (state.walker.evaluations < evaluation_limit(state.ledger, phase))
+    return update(state, walker=update(state.walker, phase=phase, busy=busy, count=0, **walker))
+
+
+def evaluation_limit(ledger: Ledger, phase: Any) -> Array:
+    """How far a phase may spend."""
+    return jnp.where(phase == Phase.COMPARE, ledger.budget, ledger.search_limit)
