@@ -17,19 +17,29 @@ Leaves = list[jax.Array]
 
 
 @custom_vmap
-def any_run(flag: jax.Array) -> jax.Array:
-    """Whether `flag` holds in any run of the batch: one answer, shared by all of them."""
-    return jnp.any(flag)
+def batch_max(value: jax.Array) -> jax.Array:
+    """The largest `value` in any run of the batch: one answer, shared by all of them."""
+    return jnp.max(value)
 
 
-@any_run.def_vmap
-def _any_run_of_batch(size: int, batched: Any, flag: jax.Array) -> tuple[jax.Array, bool]:
-    return any_run(flag), False
+@batch_max.def_vmap
+def _max_of_batch(size: int, batched: Any, value: jax.Array) -> tuple[jax.Array, bool]:
+    return batch_max(value), False
 
 
 def select(condition: jax.Array, chosen: Tree, other: Tree) -> Tree:
     """`where` over two pytrees, which leaves the arrays they share untouched."""
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), chosen, other)
+
+
+def materialise(tree: Tree) -> Tree:
+    """Make XLA compute `tree` once, in kernels of its own.
+
+    Otherwise it repeats the arithmetic inside each kernel that uses it, where it may not
+    vectorise and may round differently. On a CPU, fusion crosses a barrier but not a branch.
+    """
+    always = jax.lax.optimization_barrier(jnp.array(True))
+    return jax.lax.cond(always, lambda: tree, lambda: jax.tree.map(jnp.zeros_like, tree))
 
 
 def when(due: jax.Array, action: Callable[[Tree], Tree], state: Tree) -> Tree:

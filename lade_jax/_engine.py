@@ -16,7 +16,7 @@ from lade_jax import _peaks as table
 from lade_jax import _random as random
 from lade_jax import _taboo as taboo
 from lade_jax._algorithm import move_on
-from lade_jax._batching import any_run
+from lade_jax._batching import batch_max
 from lade_jax._bounds import as_bounds
 from lade_jax._evaluation import BLOCK, Objective, evaluate_block
 from lade_jax._outcome import Outcome, outcome
@@ -103,7 +103,7 @@ def step(objective: Objective, state: State, evaluations: ArrayLike | None = Non
     blocks = np.iinfo(np.int64).max if evaluations is None else -(-jnp.asarray(evaluations) // BLOCK)
 
     def goes_on(carry: tuple[State, Array]) -> Array:
-        return any_run(~is_done(carry[0]) & (carry[1] < blocks))
+        return batch_max(~is_done(carry[0]) & (carry[1] < blocks))
 
     def advance(carry: tuple[State, Array]) -> tuple[State, Array]:
         return move_on(evaluate_block(objective, carry[0])), carry[1] + 1

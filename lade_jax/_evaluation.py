@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lade_jax import _exploration as exploration
 from lade_jax import _hill_valley as hill_valley
 from lade_jax import _history as history
 from lade_jax import _random as random
 from lade_jax import _refinement as refinement
-from lade_jax._batching import select
+from lade_jax._batching import materialise, select
 from lade_jax._state import Array, Phase, State, Walker, evaluation_limit, update
 
 Objective = Callable[[Array], Any]
@@ -35,17 +36,17 @@ class Tick(NamedTuple):
 
 def evaluate_block(objective: Objective, state: State) -> State:
     """Give the run `BLOCK` ticks."""
-    state, draws = draw(state)
+    state, moves = draw(state)
     resolution = jnp.finfo(float).eps
 
-    def tick(walker: Walker, drawn: Array) -> tuple[Walker, Tick]:
+    def tick(walker: Walker, move: Array) -> tuple[Walker, Tick]:
         nonlocal resolution
-        point, active = propose(state, walker, drawn)
+        point, active = propose(state, walker, move)
         value = jnp.asarray(objective(decode(state.bounds, point)))
         resolution = resolution_of(value.dtype)
         return charge(state, walker, point, value.reshape(()), active)
 
-    walker, ticks = jax.lax.scan(tick, state.walker, draws)
+    walker, ticks = jax.lax.scan(tick, state.walker, moves)
     return record(state, walker, ticks, resolution)
 
 
@@ -61,24 +62,31 @@ def decode(bounds: Array, point: Array) -> Array:
 
 
 def draw(state: State) -> tuple[State, Array]:
-    """For each tick of a block: a direction, or in a hill-valley test the point itself."""
-    walker = state.walker
-    stream, words = random.words(state.stream, (BLOCK, len(walker.x)))
-    draws = jnp.select(
-        [walker.phase == Phase.EXPLORE, walker.phase == Phase.REFINE],
-        [exploration.directions(words, walker, state.params), random.as_normal(words)],
-        hill_valley.points(walker, BLOCK),
+    """For each tick of a block, a move in units of the walker's reach; (BLOCK, D)."""
+    walker, dim = state.walker, len(state.walker.x)
+    # Flat arrays, as XLA vectorises only the last axis and D may be 1.
+    ticks, axes = np.divmod(np.arange(BLOCK * dim, dtype=np.int32), dim)
+    stream, words = random.words(state.stream, axes.shape)
+    shared_words, ordinals = random.words_at(stream, ticks + 1), walker.count + ticks
+    moves = jnp.where(
+        walker.phase == Phase.EXPLORE,
+        exploration.directions(words, shared_words, axes, ordinals, dim, state.params),
+        jnp.where(
+            walker.phase == Phase.REFINE,
+            random.as_normal(words),
+            hill_valley.fractions(walker, ordinals),
+        ),
     )
-    return update(state, stream=jnp.where(walker.busy, stream, state.stream)), draws
+    stream = jnp.where(walker.busy, random.skip(stream, BLOCK), state.stream)
+    return update(state, stream=stream), materialise(moves).reshape(BLOCK, dim)
 
 
-def propose(state: State, walker: Walker, drawn: Array) -> tuple[Array, Array]:
+def propose(state: State, walker: Walker, move: Array) -> tuple[Array, Array]:
     """The point of this tick, and whether it is to be evaluated."""
-    explores, refines = walker.phase == Phase.EXPLORE, walker.phase == Phase.REFINE
-    scale = jnp.where(explores, exploration.virtual_range(walker), walker.step)
-    point = jnp.clip(jnp.where(explores | refines, walker.x + drawn * scale, drawn), 0, 1)
-    # XLA would otherwise compute it anew in each kernel, and might round it differently.
-    point = jax.lax.optimization_barrier(point)
+    explores = walker.phase == Phase.EXPLORE
+    reach = jnp.where(walker.phase == Phase.REFINE, walker.step, walker.far_end - walker.x)
+    reach = jnp.where(explores, exploration.virtual_range(walker), reach)
+    point = materialise(jnp.clip(walker.x + move * reach, 0, 1))
     return point, walker.busy & ~(explores & exploration.is_forbidden(state, walker, point))
 
 

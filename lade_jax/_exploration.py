@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 
 from lade_jax import _random as random
@@ -38,20 +37,23 @@ def random_start(
     """Return the stream, a uniform point outside the taboo regions, and whether one was found."""
     stream, draws = random.uniform(state.stream, (_START_DRAWS, len(lower)))
     points = lower + draws * (upper - lower)
-    is_free = ~(heeds_regions & jax.vmap(taboo.covers, (None, 0))(state.taboo, points))
+    is_free = ~(heeds_regions & taboo.covers_each(state.taboo, points))
     return stream, points[jnp.argmax(is_free)], is_free.any()
 
 
-def directions(words: Array, walker: Walker, params: Params) -> Array:
-    """F (VX₁ − VX₂) of Eq. 4 in units of the virtual range, crossed over by Eq. 2; (n, D)."""
-    count, dim = words.shape
-    difference = random.field(words, 0, 20) - random.field(words, 20, 20)
-    forced_axis = (random.field(words[:, :1], 52, 12) * dim).astype(jnp.int32)
-    crossed = random.field(words, 40, 12) <= params.crossover_rate
-    crossed |= jnp.arange(dim, dtype=jnp.int32) == forced_axis
+def directions(
+    words: Array, shared_words: Array, axes: Array, ordinals: Array, dim: int, params: Params
+) -> Array:
+    """F (VX₁ − VX₂) of Eq. 4 in units of the virtual range, crossed over by Eq. 2.
+
+    The arrays have one entry for each coordinate of each offspring: a random word of its own,
+    a word that its offspring shares, its axis, and its offspring's place in the lifetime.
+    """
+    difference = random.field(words, 0, 23) - random.field(words, 23, 23)
+    forced_axis = (random.field(shared_words, 0, 16) * dim).astype(jnp.int32)
+    crossed = (random.field(words, 46, 18) <= params.crossover_rate) | (axes == forced_axis)
     # The first evaluation of a lifetime is of the start itself.
-    is_offspring = walker.count + jnp.arange(count, dtype=jnp.int32)[:, None] > 0
-    return jnp.where(crossed & is_offspring, params.scale_factor * difference, 0.0)
+    return jnp.where(crossed & (ordinals > 0), params.scale_factor * difference, 0.0)
 
 
 def virtual_range(walker: Walker) -> Array:

@@ -26,14 +26,12 @@ def begin(
     )
 
 
-def points(walker: Walker, count: int) -> Array:
-    """The next `count` interior points, (count, D)."""
-    ordinals = walker.count + jnp.arange(1, count + 1, dtype=jnp.int32)
-    even = ordinals.astype(float) / (walker.quota + 1)
+def fractions(walker: Walker, ordinals: Array) -> Array:
+    """How far along the segment the samples numbered `ordinals`, from 0, lie."""
+    even = (ordinals + 1) * (1 / (walker.quota + 1.0))
     # Evenly spaced points can all land on other optima of a periodic function.
-    uneven = ordinals * _GOLDEN_SECTION % 1
-    fractions = jnp.where(walker.phase == Phase.COMPARE, uneven, even)
-    return walker.x + fractions[:, None] * (walker.far_end - walker.x)
+    turns = (ordinals + 1) * _GOLDEN_SECTION
+    return jnp.where(walker.phase == Phase.COMPARE, turns - jnp.floor(turns), even)
 
 
 def advance(walker: Walker, value: Array) -> Walker:

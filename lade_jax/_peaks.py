@@ -1,9 +1,9 @@
 """The table of peaks, and the rule for what gives way when it is full."""
 
-import jax
 import jax.numpy as jnp
 
 from lade_jax import _standing as standing
+from lade_jax._batching import materialise
 from lade_jax._state import Array, Modes, Peaks, State, read, update, write
 
 # The lowest rank gives way first; within a rank, the worst value.
@@ -101,8 +101,8 @@ def first(flags: Array) -> Array:
 
 def least(scores: Array, among: Array) -> Array:
     """The index of the least score among the flagged entries, or −1."""
-    # Two vectorised passes beat one `argmin`. The barrier keeps the scores the same in both.
-    scores = jax.lax.optimization_barrier(jnp.where(among, scores, jnp.inf))
+    # Two vectorised passes beat one `argmin`.
+    scores = materialise(jnp.where(among, scores, jnp.inf))
     return first(among & (scores <= scores.min()))
 
 

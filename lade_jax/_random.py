@@ -18,14 +18,23 @@ def seed(key: jax.Array) -> jax.Array:
     return jax.random.bits(key, dtype=jnp.uint64)
 
 
-def words(stream: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
-    """Return the advanced stream and 64-bit words."""
-    count = math.prod(shape)
-    offsets = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(_INCREMENT)
-    mixed = stream + offsets.reshape(shape)
+def words_at(stream: jax.Array, places: np.ndarray) -> jax.Array:
+    """The 64-bit words at `places`, counted from 1, ahead in the stream."""
+    mixed = stream + places.astype(np.uint64) * np.uint64(_INCREMENT)
     mixed = (mixed ^ (mixed >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> 27)) * np.uint64(0x94D049BB133111EB)
-    return stream + offsets[-1], mixed ^ (mixed >> 31)
+    return mixed ^ (mixed >> 31)
+
+
+def skip(stream: jax.Array, count: int) -> jax.Array:
+    """The stream `count` words on."""
+    return stream + np.uint64(count * _INCREMENT % 2**64)
+
+
+def words(stream: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
+    """Return the advanced stream and its next words."""
+    count = math.prod(shape)
+    return skip(stream, count), words_at(stream, np.arange(1, count + 1)).reshape(shape)
 
 
 def field(word: jax.Array, first: int, bits: int) -> jax.Array:

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 
 from lade_jax import _history as history
 from lade_jax import _taboo as taboo
+from lade_jax._batching import materialise
 from lade_jax._state import Array, State, read, update, write
 
 MIN_HALF_WIDTH = 1e-4
@@ -27,9 +28,10 @@ def downhill_extents(offsets: Array, values: Array, summit: Array, sd: Array) ->
         summit: The peak's value.
         sd: The longest hop.
     """
-    hops = (offsets / sd).astype(jnp.float32)
+    in_float32 = (offsets / sd).astype(jnp.float32), (summit - values).astype(jnp.float32)
+    hops, drops = materialise(in_float32)
     is_near = sum((axis[:, None] - axis[None, :]) ** 2 for axis in hops) <= 1
-    follows = (is_near & (values[:, None] < values[None, :])).astype(jnp.uint8)
+    follows = (is_near & (drops[:, None] > drops[None, :])).astype(jnp.uint8)
     first = ((sum(axis**2 for axis in hops) <= 1) & (values < summit)).astype(jnp.uint8)
 
     def spread(carry: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -132,6 +132,7 @@ class Taboo:
 
     first: Array  # (D, P)
     span: Array  # (D, P)
+    extent: Array  # the entries from here on are padding
 
 
 @chex.dataclass(frozen=True, mappable_dataclass=False)

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lade_jax import _peaks as table
 from lade_jax import _random as random
 from lade_jax._state import Array, State
 
@@ -74,10 +75,10 @@ def _roulette(
     strides = jnp.cumprod(counts, dtype=jnp.int32) // counts
     numbers = jnp.where(members, sum(cells * strides[:, None]), _MOST_LISTED)
     peaks = jnp.zeros(_MOST_LISTED, jnp.float32).at[numbers].add(1, mode="drop")
-    peaks = jnp.where(jnp.arange(_MOST_LISTED) < strides[-1] * counts[-1], peaks, 1e9)
+    exists = jnp.arange(_MOST_LISTED, dtype=jnp.int32) < strides[-1] * counts[-1]
     stream, words = random.words(stream, (_MOST_LISTED,))
     gumbel = -jnp.log(-jnp.log(random.field(words, 0, 23)))
-    winner = jnp.argmax(gumbel - peaks * (log_total.astype(jnp.float32) + 1e-6))
+    winner = table.least(peaks * log_total.astype(jnp.float32) - gumbel, exists)
     return stream, (winner // strides % counts).astype(jnp.int32)
 
 
