@@ -26,6 +26,9 @@ def distinguish(state: State) -> State:
         is_settled=(walker.level >= params.halvings) & was_free,
         peak=nearest,
     )
+    if len(state.decisions):
+        decision = jnp.concatenate([walker.x, jnp.array([walker.value, is_global])])
+        state = update(state, decisions=state.decisions.at[lifetime.number].set(decision))
     return hill_valley.begin(
         update(state, lifetime=lifetime),
         Phase.HILL_VALLEY,

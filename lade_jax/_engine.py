@@ -89,6 +89,7 @@ def init(
         taboo=taboo.empty(dim, capacity),
         peak_modes=clustering.empty(dim, capacity),
         global_modes=clustering.empty(dim, capacity),
+        decisions=jnp.full((config.max_decisions, dim + 2), jnp.nan, float),
     )
     state = exploration.begin(state, start, 1.0, lower=0.0, upper=1.0, obeys_taboo=False)
     return jax.tree.map(lambda leaf: jnp.array(leaf, leaf.dtype), state)
@@ -100,7 +101,9 @@ def step(objective: Objective, state: State, evaluations: ArrayLike | None = Non
     How a run is cut into steps never changes its result.
     """
     _require_float64()
-    blocks = np.iinfo(np.int64).max if evaluations is None else -(-jnp.asarray(evaluations) // BLOCK)
+    blocks = (
+        np.iinfo(np.int64).max if evaluations is None else -(-jnp.asarray(evaluations) // BLOCK)
+    )
 
     def goes_on(carry: tuple[State, Array]) -> Array:
         return batch_max(~is_done(carry[0]) & (carry[1] < blocks))

@@ -58,7 +58,7 @@ def resolution_of(dtype: Any) -> Any:
 def decode(bounds: Array, point: Array) -> Array:
     """From the unit box to the problem's. Rounding never leaves the box nor misses its walls."""
     lower, upper = bounds[:, 0], bounds[:, 1]
-    return jnp.where(point < 1, jnp.minimum(lower + point * (upper - lower), upper), upper)
+    return jnp.where(point >= 1, upper, jnp.minimum(lower + point * (upper - lower), upper))
 
 
 def draw(state: State) -> tuple[State, Array]:

@@ -34,6 +34,8 @@ class Outcome:
         dropped_peaks: Entries lost because the table was full.
         dropped_optima: Global peaks turned away because the table was full of distinct optima.
         done: Whether the budget is spent.
+        decisions: For each lifetime, up to `Config.max_decisions`: where it ended, its value,
+            and 1 if Algorithm 2 judged it global; (max_decisions, D + 2), padded with NaN.
     """
 
     x: Array
@@ -54,6 +56,7 @@ class Outcome:
     dropped_peaks: Array
     dropped_optima: Array
     done: Array
+    decisions: Array
 
 
 def outcome(state: State) -> Outcome:
@@ -83,4 +86,5 @@ def outcome(state: State) -> Outcome:
         dropped_peaks=peaks.dropped,
         dropped_optima=peaks.dropped_optima,
         done=state.walker.phase == Phase.DONE,
+        decisions=state.decisions.at[:, :-2].set(decode(bounds, state.decisions[:, :-2])),
     )

@@ -76,16 +76,23 @@ class Config:
             or 256 from 20.
         history_size: Points retained for the simulation of peak regions; a multiple of 128.
         trace_size: Generations remembered for Eq. 8, whose window is cut to
-            `trace_size - stall_limit - 1`. By default over twice what the default parameters need.
+            `trace_size - stall_limit - 1`. By default the default window fits.
+        max_decisions: Verdicts of the peak distinction to keep in `Outcome.decisions`.
     """
 
     max_peaks: int | None = None
     history_size: int = 4096
     trace_size: int | None = None
+    max_decisions: int = 0
 
     def __post_init__(self) -> None:
-        limits = {"max_peaks": (2, MAX_PEAKS), "history_size": (128, 2**22)}
-        for name, (low, high) in {**limits, "trace_size": (2, 2**17)}.items():
+        limits = {
+            "max_peaks": (2, MAX_PEAKS),
+            "history_size": (128, 2**22),
+            "trace_size": (2, 2**17),
+            "max_decisions": (0, 2**20),
+        }
+        for name, (low, high) in limits.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), low, high))
         if self.history_size % 128:
@@ -99,6 +106,12 @@ class Config:
         """The length of the trace in `dim` dimensions."""
         return self.trace_size or 256 * _lifetime_scale(dim)
 
+    def fitted_to(self, dim: int, params: Params) -> "Config":
+        """This configuration, with a trace long enough for every one of the concrete `params`."""
+        needed = int(np.max(params.stall_limit + params.rate_window)) + 1
+        fits = needed <= self.trace_for(dim)
+        return self if fits else dataclasses.replace(self, trace_size=needed)
+
 
 def default_params(dim: int, **changes: Any) -> Params:
     """Return the paper's parameters for `dim` dimensions, with any `changes`.
@@ -111,7 +124,7 @@ def default_params(dim: int, **changes: Any) -> Params:
         "scale_factor": 0.3,
         "crossover_rate": 0.9,
         "halvings": 10,
-        "stall_limit": 10 * _lifetime_scale(dim),
+        "stall_limit": 30 if 5 <= dim < 10 else 10 * _lifetime_scale(dim),
         "redraws": 8,
         "sd": 0.005 * (dim // 5 + 1),  # Eq. 6
         "mu": 1.15 + 0.1 * (dim // 5),

@@ -150,6 +150,7 @@ class State:
     taboo: Taboo
     peak_modes: Modes
     global_modes: Modes
+    decisions: Array  # (lifetimes, D + 2): where each ended, its value and the verdict
 
 
 def update(record: Record, **changes: Any) -> Record:

@@ -40,7 +40,9 @@ def divide(points: Array, members: Array) -> Array:
     sizes = np.repeat(_SLICES >> np.arange(_DEPTH), 2 ** np.arange(_DEPTH))
     starts = np.concatenate([np.arange(0, _SLICES, _SLICES >> level) for level in range(_DEPTH)])
     middles = starts + sizes // 2
-    holds = (starts[:, None] <= np.arange(_SLICES)) & (np.arange(_SLICES) < (starts + sizes)[:, None])
+    holds = (starts[:, None] <= np.arange(_SLICES)) & (
+        np.arange(_SLICES) < (starts + sizes)[:, None]
+    )
     low = jnp.min(jnp.where(holds, lowest[:, None], jnp.inf), axis=2)
     high = jnp.max(jnp.where(holds, highest[:, None], -jnp.inf), axis=2)
     on_both_sides = (low < middles / _SLICES) & (high >= middles / _SLICES)  # criterion (a)

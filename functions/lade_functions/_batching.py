@@ -28,6 +28,17 @@ def ordered_product(factors: Iterable[Any]) -> Any:
     return functools.reduce(operator.mul, factors)
 
 
+def apart(array: Any) -> Any:
+    """Make XLA compute `array` in a kernel of its own. One huge kernel does not vectorise.
+
+    On a CPU, fusion crosses a barrier but not a branch. NumPy arrays pass through.
+    """
+    if not isinstance(array, jax.Array):
+        return array
+    taken = jax.lax.optimization_barrier(jnp.array(True))
+    return jax.lax.cond(taken, lambda: array, lambda: jnp.zeros_like(array))
+
+
 def pointwise(formula: Formula) -> Callable[[jax.Array], jax.Array]:
     """Make a function of one point (D,) whose `vmap` hands `formula` all the points at once."""
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lade_functions._batching import ordered_product, ordered_sum
+from lade_functions._batching import apart, ordered_product, ordered_sum
 from lade_functions._trigonometry import Array, cosine, squared_chord
 
 _WEIERSTRASS_TERMS = 21
@@ -40,7 +40,7 @@ def weierstrass(z: Array) -> Array:
             chords.append(squared_chord(3.0**k * z))
         else:
             chords.append(chords[-1] * (3 - chords[-1]) ** 2)
-    return ordered_sum(ordered_sum(0.5 ** (k + 1) * chord for k, chord in enumerate(chords)))
+    return ordered_sum(apart(ordered_sum(0.5 ** (k + 1) * c for k, c in enumerate(chords))))
 
 
 def griewank_rosenbrock(z: Array) -> Array:

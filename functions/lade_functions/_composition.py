@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_functions._batching import ordered_sum
+from lade_functions._batching import apart, ordered_sum
 from lade_functions._components import griewank, griewank_rosenbrock, rastrigin, sphere, weierstrass
 from lade_functions._problem import Objective, as_objective
 
@@ -79,7 +79,7 @@ def composition(
             z = offsets * scales
         else:
             z = ordered_sum(offset * row for offset, row in zip(offsets, matrices, strict=True))
-        pairs = [kind(z[:, 2 * i : 2 * i + 2]) for i, kind in enumerate(recipe.kinds)]
+        pairs = [apart(kind(apart(z[:, 2 * i : 2 * i + 2]))) for i, kind in enumerate(recipe.kinds)]
         return [value for pair in pairs for value in pair]
 
     heights = [_HEIGHT / top for top in components(np.full(centres.shape, _CORNER))]
@@ -89,7 +89,7 @@ def composition(
         values = [
             value * height for value, height in zip(components(offsets), heights, strict=True)
         ]
-        return -_blend(values, sphere(offsets) * decays)
+        return -_blend(values, apart(sphere(offsets) * decays))
 
     return as_objective(formula, dim)
 

@@ -1,0 +1,1 @@
+"""The `lade` command: benchmarks, sweeps, scores and reports."""

@@ -1,0 +1,82 @@
+"""The command line's grammar. It imports nothing heavy, so `--help` and errors are quick."""
+
+import argparse
+import difflib
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+from lade_experiments._errors import UserError
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # A later flag could make an abbreviation ambiguous, and break the scripts that use it.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse(arguments: list[str] | None) -> argparse.Namespace:
+    """Read the command line."""
+    parser = _Parser(prog="lade", description="Run LADE on the CEC 2013 niching benchmark.")
+    parser.add_argument("--version", action="version", version=metadata.version("lade-jax"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary)
+
+    bench = command("bench", "Run the benchmark, and show PR and SR beside the paper's.")
+    _add_experiment_flags(bench, functions="1-20")
+
+    options, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        chosen = commands.choices[options.command]
+        flags = difflib.get_close_matches(unknown[0], chosen._option_string_actions, n=1)
+        chosen.error(
+            f"Unknown argument {unknown[0]}" + "".join(f": did you mean {f}" for f in flags)
+        )
+    return options
+
+
+def _add_experiment_flags(parser: argparse.ArgumentParser, functions: str | None) -> None:
+    add = parser.add_argument
+    add("--functions", default=functions, metavar="LIST", help="such as 1-5,8 or F9 (default: all)")
+    add("--runs", type=_whole(1, 999), default=50, help="runs on each problem (default: 50)")
+    add("--seed", type=_whole(0, 2**63 - 1), default=0, help="(default: 0)")
+    add("--out", type=Path, default=Path("results"), metavar="DIR", help="(default: results)")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")
+    add("--workers", type=_whole(1, 1024), help="processes on a CPU (default: one for each core)")
+    add("--no-cache", action="store_true", help="do not keep compiled code between commands")
+
+
+def _whole(low: int, high: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not (text.strip().isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return int(text)
+
+    return convert
+
+
+def assignments(flag: str, texts: list[str]) -> dict[str, list[float | bool]]:
+    """Read `name=value,value,…` from each use of a flag."""
+    values: dict[str, list[float | bool]] = {}
+    for text in texts:
+        name, equals, listed = (part.strip() for part in text.partition("="))
+        if not (name and equals and listed):
+            raise UserError(f"{flag} {text}: write NAME=VALUE, such as lam=0.1.")
+        if name in values:
+            raise UserError(f"{flag} names {name} twice. Give it once.")
+        values[name] = [_value(f"{flag} {text}", word.strip()) for word in listed.split(",")]
+    return values
+
+
+def _value(where: str, word: str) -> float | bool:
+    switches = {"true": True, "on": True, "false": False, "off": False}
+    try:
+        return switches[word.lower()] if word.lower() in switches else float(word)
+    except ValueError:
+        raise UserError(f"{where}: {word!r} is not a number, true or false.") from None

@@ -1,0 +1,124 @@
+"""What an experiment is: settings, problems, runs and a seed. And how it is cut into pieces."""
+
+import dataclasses
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import lade_jax
+from lade_experiments import _problems as problems
+from lade_experiments._errors import UserError
+
+MAX_RUNS = 999  # the competition's file names have three digits
+MAX_TOTAL_RUNS = 1_000_000
+# Larger batches outgrow a core's cache and gain nothing; an accelerator wants them wide.
+LANES_ON_CPU = 56
+LANES_PER_ACCELERATOR = 4096
+
+Changes = dict[str, float | bool]
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """Changes to the default parameters, and the problems to try them on."""
+
+    name: str
+    changes: Changes
+    problems: tuple[int, ...]
+
+
+class RunId(NamedTuple):
+    """One run of an experiment. `run` counts from 1."""
+
+    problem: int
+    setting: int
+    run: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Experiment:
+    """All that decides the results in a folder.
+
+    Attributes:
+        kind: "bench", "sweep" or "study".
+        judged: The problems on which the verdicts of the peak distinction are judged.
+    """
+
+    kind: str
+    settings: tuple[Setting, ...]
+    runs: int
+    seed: int
+    preset: str = "paper"
+    judged: tuple[int, ...] = ()
+
+    def check(self) -> None:
+        """Refuse a bad parameter or too many runs before any work starts."""
+        total = self.runs * sum(len(setting.problems) for setting in self.settings)
+        if total > MAX_TOTAL_RUNS:
+            raise UserError(f"That is {total:,} runs; the limit is {MAX_TOTAL_RUNS:,}. Split it.")
+        for index in range(len(self.settings)):
+            try:
+                self.params(index, dim=2)
+            except (TypeError, ValueError) as error:
+                raise UserError(str(error)) from None
+
+    def params(self, setting: int, dim: int) -> lade_jax.Params:
+        """The parameters of a setting."""
+        return lade_jax.default_params(dim, **self.settings[setting].changes)
+
+    def run_ids(self) -> list[RunId]:
+        """Every run, by problem, then setting."""
+        return sorted(
+            RunId(problem, index, run)
+            for index, setting in enumerate(self.settings)
+            for problem in setting.problems
+            for run in range(1, self.runs + 1)
+        )
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Experiment":
+        """The inverse of `dataclasses.asdict`."""
+        settings = tuple(
+            Setting(entry["name"], entry["changes"], tuple(entry["problems"]))
+            for entry in data["settings"]
+        )
+        return cls(**data | {"settings": settings, "judged": tuple(data["judged"])})
+
+
+@dataclasses.dataclass(frozen=True)
+class Piece:
+    """Runs on one problem that go through one vmapped call, padded to `lanes`."""
+
+    experiment: Experiment
+    ids: tuple[RunId, ...]
+    lanes: int
+
+    @property
+    def problem(self) -> int:
+        """The problem's number."""
+        return self.ids[0].problem
+
+    @property
+    def evaluations(self) -> int:
+        """The budgets of all its runs."""
+        return len(self.ids) * problems.get(self.problem).budget
+
+
+def cut(
+    experiment: Experiment, finished: Collection[RunId], workers: int, widest: int
+) -> list[Piece]:
+    """Cut the unfinished runs into pieces of at most `widest` lanes, enough for all `workers`."""
+    by_problem: dict[int, list[RunId]] = {}
+    for run_id in experiment.run_ids():
+        by_problem.setdefault(run_id.problem, []).append(run_id)
+    # The width ignores what is finished, so that a resumed command finds its compiled code.
+    most = max(map(len, by_problem.values()))
+    parts = max(-(-most // widest), -(-workers // len(by_problem)))
+    lanes = -(-most // parts)
+    if experiment.runs <= lanes and most > widest:
+        lanes -= lanes % experiment.runs
+    pieces = []
+    for ids in by_problem.values():
+        left = [run_id for run_id in ids if run_id not in finished]
+        for first in range(0, len(left), lanes):
+            pieces.append(Piece(experiment, tuple(left[first : first + lanes]), lanes))
+    return pieces

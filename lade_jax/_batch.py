@@ -1,0 +1,112 @@
+"""A batch of runs in one vmapped call, sharded over the devices and driven from the host."""
+
+import functools
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from lade_jax._engine import init, step
+from lade_jax._evaluation import BLOCK
+from lade_jax._outcome import Outcome, outcome
+from lade_jax._params import Config, Params
+from lade_jax._state import Array, Phase, State
+
+Advance = Callable[[State, int], State]
+
+_CHUNK_SECONDS = 0.25
+_RUNS = PartitionSpec("runs")
+
+
+def start(bounds: np.ndarray, keys: Array, params: Params, budget: int, config: Config) -> State:
+    """Begin one run for each key. Each parameter is a scalar or has a value for each run."""
+    params = jax.tree.map(lambda leaf: np.broadcast_to(leaf, len(keys)), params)
+    return _start(bounds, keys, params, budget, config)
+
+
+def stepper(objective: Callable[[Array, Any], Any], args: Any) -> Advance:
+    """Return a function that advances a batch by some evaluations of `objective(x, args)`.
+
+    It compiles once for each `objective` (by equality) and shape of batch.
+    """
+    args = jax.device_put(args) if jax.local_device_count() == 1 else args
+
+    def advance(states: State, evaluations: int) -> State:
+        runs = len(states.stream)
+        devices = tuple(jax.local_devices()[:runs])
+        compiled = _compiled(objective, devices, runs == 1)
+        if len(devices) == 1:
+            return compiled(states, args, evaluations)
+        # Copies of the first runs fill the last device's share.
+        lanes = np.arange(runs + -runs % len(devices)) % runs
+        sharding = NamedSharding(Mesh(devices, ("runs",)), _RUNS)
+        padded = states if len(lanes) == runs else _take(states, lanes)
+        states = compiled(jax.device_put(padded, sharding), args, evaluations)
+        return states if len(lanes) == runs else _take(states, np.arange(runs))
+
+    return advance
+
+
+def chunks(advance: Advance, states: State, longest: int = 2**30) -> Iterator[State]:
+    """Run a batch to its end, yielding it several times a second and every `longest` ticks."""
+    size = BLOCK
+    while not is_finished(states):
+        began = time.perf_counter()
+        states = jax.block_until_ready(advance(states, size))
+        pace = _CHUNK_SECONDS / (time.perf_counter() - began + 1e-9)
+        size = max(min(int(size * min(pace, 4)), longest), BLOCK)
+        yield states
+
+
+def is_finished(states: State) -> bool:
+    """Whether every run has spent its budget."""
+    return bool(np.all(np.asarray(states.walker.phase) == Phase.DONE))
+
+
+def spent(states: State) -> int:
+    """The evaluations of all the runs."""
+    return int(np.asarray(states.walker.evaluations).sum(dtype=np.int64))
+
+
+def outcomes(states: State) -> list[Outcome]:
+    """What each run has found, in NumPy arrays."""
+    leaves, structure = jax.tree.flatten(jax.device_get(_outcomes(states)))
+    return [jax.tree.unflatten(structure, own) for own in zip(*leaves, strict=True)]
+
+
+@functools.partial(jax.jit, static_argnames="config")
+def _start(bounds: Array, keys: Array, params: Params, budget: Array, config: Config) -> State:
+    return jax.vmap(functools.partial(init, bounds, budget=budget, config=config))(keys, params)
+
+
+_outcomes = jax.jit(jax.vmap(outcome))
+
+
+@jax.jit
+def _take(states: State, lanes: Array) -> State:
+    return jax.tree.map(lambda leaf: leaf[lanes], states)
+
+
+@functools.lru_cache(maxsize=32)
+def _compiled(objective: Callable[[Array, Any], Any], devices: tuple[Any, ...], alone: bool) -> Any:
+    def advance(states: State, args: Any, evaluations: Array) -> State:
+        return jax.vmap(lambda state: step(lambda x: objective(x, args), state, evaluations))(
+            states
+        )
+
+    if len(devices) == 1:
+        return jax.jit(advance)
+    # Each device loops until its own runs end; no device waits on another within a chunk.
+    shared = PartitionSpec()
+    return jax.jit(
+        jax.shard_map(
+            advance,
+            mesh=Mesh(devices, ("runs",)),
+            in_specs=(_RUNS, shared, shared),
+            out_specs=_RUNS,
+            check_vma=False,
+        )
+    )

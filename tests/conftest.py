@@ -1,0 +1,21 @@
+import os
+
+import jax
+import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_compilation_cache(tmp_path_factory):
+    """Tests and the commands they start share compiled code, and leave the user's cache alone."""
+    root = tmp_path_factory.getbasetemp()
+    home = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
+        patch.setenv("MPLBACKEND", "Agg")
+        yield
+
+
+@pytest.fixture
+def float64():
+    with jax.enable_x64():
+        yield

@@ -1,0 +1,48 @@
+"""What several test files share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+HIMMELBLAU_OPTIMA = [(3, 2), (-2.805118, 3.131313), (-3.779310, -3.283186), (3.584428, -1.848127)]
+
+
+def himmelblau(x):
+    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
+
+
+def assert_same_points(found, expected, atol=1e-3):
+    """Each expected point is found exactly once, and nothing else is."""
+    found, expected = np.asarray(found), np.asarray(expected, float)
+    assert found.shape == expected.shape
+    is_close = np.all(np.abs(found[:, None] - expected) <= atol, axis=2)
+    assert np.all(is_close.sum(axis=0) == 1), found
+
+
+def python(*arguments, check=True, cwd=None, **variables):
+    """Run Python in a new process, with the tests' modules on its path."""
+    path = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
+    result = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        env=os.environ | {"PYTHONPATH": path} | variables,
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        timeout=400,
+    )
+    assert result.returncode == 0 or not check, result.stderr
+    return result
+
+
+def lade(*arguments, **options):
+    return python("-m", "lade_experiments", *arguments, **options)
+
+
+def solutions(folder):
+    root = folder / "solutions"
+    return {str(file.relative_to(root)): file.read_text() for file in root.rglob("*.dat")}
