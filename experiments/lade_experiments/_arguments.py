@@ -31,6 +31,10 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     bench = command("bench", "Run the benchmark, and show PR and SR beside the paper's.")
     _add_experiment_flags(bench, functions="1-20")
 
+    study = command("study", "Run the paper's other studies, and one of mu and sd.")
+    study.add_argument("names", nargs="+", choices=["table2", "table3", "figure4", "mu-sd"])
+    _add_experiment_flags(study, functions=None)
+
     options, unknown = parser.parse_known_args(arguments)
     if unknown:
         chosen = commands.choices[options.command]

@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from lade_experiments import _problems as problems
+from lade_experiments import _studies as studies
 from lade_experiments import _tables as tables
 from lade_experiments._arguments import assignments
 from lade_experiments._errors import UserError
@@ -17,6 +18,13 @@ def bench(options: Namespace) -> None:
     setting = Setting("LADE", _changes(options), problems.parse(options.functions))
     folder = _complete(options, Experiment("bench", (setting,), options.runs, options.seed))
     print(tables.bench(rows(folder)).text())
+
+
+def study(options: Namespace) -> None:
+    """`lade study`."""
+    numbers = problems.parse(options.functions) if options.functions else None
+    common = _changes(options)
+    _complete(options, studies.experiment(options.names, numbers, common, options.runs, options.seed))
 
 
 def _changes(options: Namespace) -> Changes:
