@@ -37,7 +37,7 @@ def stepper(objective: Callable[[Array, Any], Any], args: Any) -> Advance:
     def advance(states: State, evaluations: int) -> State:
         runs = len(states.stream)
         devices = tuple(jax.local_devices()[:runs])
-        compiled = _compiled(objective, devices, runs == 1)
+        compiled = _compiled(objective, devices, runs)
         if len(devices) == 1:
             return compiled(states, args, evaluations)
         # Copies of the first runs fill the last device's share.
@@ -59,6 +59,22 @@ def chunks(advance: Advance, states: State, longest: int = 2**30) -> Iterator[St
         pace = _CHUNK_SECONDS / (time.perf_counter() - began + 1e-9)
         size = max(min(int(size * min(pace, 4)), longest), BLOCK)
         yield states
+
+
+def compile_for(runs: int, function: Callable[..., Any]) -> Any:
+    """`jax.jit`, with options that suit a batch of this size."""
+    return jax.jit(function, compiler_options=_quick_options() if runs == 1 else None)
+
+
+@functools.cache
+def _quick_options() -> dict[str, Any] | None:
+    """A single run takes less time than compiling it. XLA's older CPU emitters compile faster."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: 0, compiler_options=options)()
+    except jax.errors.JaxRuntimeError:  # a release of XLA without the option
+        return None
+    return options
 
 
 def is_finished(states: State) -> bool:
@@ -91,14 +107,14 @@ def _take(states: State, lanes: Array) -> State:
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled(objective: Callable[[Array, Any], Any], devices: tuple[Any, ...], alone: bool) -> Any:
+def _compiled(objective: Callable[[Array, Any], Any], devices: tuple[Any, ...], runs: int) -> Any:
     def advance(states: State, args: Any, evaluations: Array) -> State:
         return jax.vmap(lambda state: step(lambda x: objective(x, args), state, evaluations))(
             states
         )
 
     if len(devices) == 1:
-        return jax.jit(advance)
+        return compile_for(runs, advance)
     # Each device loops until its own runs end; no device waits on another within a chunk.
     shared = PartitionSpec()
     return jax.jit(

@@ -19,11 +19,13 @@ def distinguish(state: State) -> State:
     )
     is_global &= jnp.isfinite(walker.value)
     nearest = table.least(relative_distances(state), peaks.used)
+    is_complete = walker.level >= params.halvings
     was_free = walker.blocked_at < walker.count - params.stall_limit
     lifetime = update(
         state.lifetime,
         is_global=is_global,
-        is_settled=(walker.level >= params.halvings) & was_free,
+        is_settled=is_complete & was_free,
+        completed=state.lifetime.completed + is_complete,
         peak=nearest,
     )
     if len(state.decisions):

@@ -154,6 +154,7 @@ def _empty_ledger(start: Array, budget: Array) -> Ledger:
 def _first_lifetime(trace_size: int) -> Lifetime:
     return Lifetime(
         number=jnp.int32(0),
+        completed=jnp.int32(0),
         trace=jnp.zeros(trace_size),
         start_value=jnp.float64(0),
         started_at_random=jnp.array(True),

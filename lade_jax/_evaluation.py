@@ -112,6 +112,13 @@ def charge(
     return walker, Tick(point, value, throw, walker.evaluations, walker.count, walker.value)
 
 
+def uneventful_values(walker: Walker) -> tuple[Array, Array]:
+    """A range [low, high) of values that all leave the walker's next points the same."""
+    tests_valley = (walker.phase == Phase.HILL_VALLEY) | (walker.phase == Phase.COMPARE)
+    low = jnp.where(tests_valley, walker.floor, -jnp.inf)
+    return low, jnp.where(tests_valley, jnp.inf, walker.value)
+
+
 def record(state: State, walker: Walker, ticks: Tick, resolution: Any) -> State:
     """Enter a block in the best, the worst, the history and the lifetime's trace."""
     ledger, lifetime = state.ledger, state.lifetime

@@ -19,6 +19,7 @@ class Outcome:
         x: The peaks, (P, D).
         value: Their values, (P,); −∞ in the padding.
         obtained_at: The evaluation that gave each, (P,), counted from 1.
+        found_at: The same, but for an optimum the evaluation that made it as good as the best.
         identity: A label shared by the copies of one optimum, (P,); −1 for other entries.
         is_optimum: The best copy of each distinct optimum, (P,).
         is_local: Summits that fall short of the best, (P,). They may hold copies.
@@ -30,7 +31,7 @@ class Outcome:
         tolerance: The gap within which a value counts as good as the best.
         evaluations: Evaluations spent.
         idle_ticks: Slots of the batch in which this run evaluated nothing.
-        lifetimes: Lifetimes ended.
+        lifetimes: Lifetimes that ran to their end.
         dropped_peaks: Entries lost because the table was full.
         dropped_optima: Global peaks turned away because the table was full of distinct optima.
         done: Whether the budget is spent.
@@ -41,6 +42,7 @@ class Outcome:
     x: Array
     value: Array
     obtained_at: Array
+    found_at: Array
     identity: Array
     is_optimum: Array
     is_local: Array
@@ -71,6 +73,7 @@ def outcome(state: State) -> Outcome:
         x=decode_all(bounds, peaks.x),
         value=peaks.value,
         obtained_at=peaks.obtained_at,
+        found_at=jnp.where(identity >= 0, peaks.found_at, peaks.obtained_at),
         identity=identity,
         is_optimum=jnp.zeros_like(leads).at[order].set(leads),
         is_local=peaks.used & peaks.is_settled & ~is_best,
@@ -82,7 +85,7 @@ def outcome(state: State) -> Outcome:
         tolerance=standing.tolerance(state),
         evaluations=state.walker.evaluations,
         idle_ticks=ledger.ticks - state.walker.evaluations,
-        lifetimes=state.lifetime.number,
+        lifetimes=state.lifetime.completed,
         dropped_peaks=peaks.dropped,
         dropped_optima=peaks.dropped_optima,
         done=state.walker.phase == Phase.DONE,

@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -64,6 +65,12 @@ class Params:
 
 
 _FIELDS = {field.name: field.metadata for field in dataclasses.fields(Params)}
+# What the paper and other optimisers call the same things.
+_USUAL_NAMES = {
+    "lambda": "lam", "F": "scale_factor", "CR": "crossover_rate", "lt": "halvings",
+    "mcg": "stall_limit", "tg": "rate_window", "tol": "tolerance", "maxfev": "budget",
+    "maxfun": "budget", "maxiter": "budget", "rng": "seed", "key": "seed",
+}  # fmt: skip
 _DTYPES = {float: np.float64, int: np.int32, bool: np.bool_}
 
 
@@ -120,6 +127,7 @@ def default_params(dim: int, **changes: Any) -> Params:
     `jax.vmap(lambda lam: default_params(2, lam=lam))`; concrete values are checked.
     """
     dim = whole_number("dim", dim, 1, MAX_DIM)
+    check_names(changes)
     values = {
         "scale_factor": 0.3,
         "crossover_rate": 0.9,
@@ -153,8 +161,6 @@ def _lifetime_scale(dim: int) -> int:
 
 
 def _checked(name: str, value: Any) -> Any:
-    if name not in _FIELDS:
-        raise TypeError(unknown_name("parameter", name, list(_FIELDS)))
     rule = _FIELDS[name]
     if isinstance(value, jax.core.Tracer):
         return jnp.asarray(value, _DTYPES[rule["type"]])
@@ -178,11 +184,14 @@ def _describe(rule: Any) -> str:
     return f"{kind} {start}" + ("" if high == math.inf else f" and at most {high:g}")
 
 
-def unknown_name(kind: str, name: str, known: list[str]) -> str:
-    """A message that suggests the nearest known name, or lists them all."""
-    guesses = difflib.get_close_matches(name, known, n=1)
-    remedy = f"Did you mean {guesses[0]!r}?" if guesses else f"Choose from {', '.join(known)}."
-    return f"Unknown {kind} {name!r}. {remedy}"
+def check_names(names: Iterable[str], also: Iterable[str] = ()) -> None:
+    """Refuse a name that is no parameter. Suggest the nearest, among those and `also`."""
+    known = [*also, *_FIELDS]
+    for name in (name for name in names if name not in _FIELDS):
+        guesses = [_USUAL_NAMES[name]] if _USUAL_NAMES.get(name) in known else []
+        guesses += difflib.get_close_matches(name, known, n=1)
+        remedy = f"Did you mean {guesses[0]!r}?" if guesses else f"Choose from {', '.join(known)}."
+        raise TypeError(f"Unknown option {name!r}. {remedy}")
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

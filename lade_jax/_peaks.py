@@ -32,6 +32,7 @@ def empty(dim: int, capacity: int) -> Peaks:
         region_done=flags,
         identity=counts - 1,
         is_copy=flags,
+        found_at=counts,
         current=jnp.int32(-1),
         rival=jnp.int32(-1),
         identities=jnp.int32(0),

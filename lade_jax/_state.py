@@ -80,6 +80,7 @@ class Lifetime:
     """What is known of the current lifetime."""
 
     number: Array
+    completed: Array  # how many lifetimes the budget did not cut short
     trace: Array  # the individual's value by generation, a ring
     start_value: Array
     started_at_random: Array
@@ -110,6 +111,7 @@ class Peaks:
     region_done: Array  # (P,)
     identity: Array  # (P,), shared by the copies of one optimum; −1 until compared
     is_copy: Array  # (P,)
+    found_at: Array  # (P,), `obtained_at` as it was when the peak got its identity
     current: Array  # the peak being refined or compared, or −1
     rival: Array  # the peak it is compared with
     identities: Array  # how many were given out

@@ -24,7 +24,9 @@ def study(options: Namespace) -> None:
     """`lade study`."""
     numbers = problems.parse(options.functions) if options.functions else None
     common = _changes(options)
-    _complete(options, studies.experiment(options.names, numbers, common, options.runs, options.seed))
+    _complete(
+        options, studies.experiment(options.names, numbers, common, options.runs, options.seed)
+    )
 
 
 def _changes(options: Namespace) -> Changes:

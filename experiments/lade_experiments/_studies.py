@@ -48,6 +48,8 @@ def experiment(
         variants, usual = STUDIES[study]
         for name, changes in variants.items():
             earlier = settings[name].problems if name in settings else ()
-            settings[name] = Setting(name, common | changes, tuple(sorted({*earlier, *(numbers or usual)})))
+            settings[name] = Setting(
+                name, common | changes, tuple(sorted({*earlier, *(numbers or usual)}))
+            )
     judged = (numbers or FIGURE_4_PROBLEMS) if "figure4" in names else ()
     return Experiment("study", tuple(settings.values()), runs, seed, judged=judged)

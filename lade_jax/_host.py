@@ -1,0 +1,145 @@
+"""The same engine for an objective that JAX cannot trace.
+
+Python calls the objective itself, on the caller's thread and for active runs only. A call into
+JAX costs more than a cheap objective, so the engine plans a whole block on the guess that no
+point will succeed, and plans again only when one does. Only points that the engine would have
+asked for one by one are ever evaluated.
+"""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lade_jax import _evaluation as evaluation
+from lade_jax._algorithm import move_on
+from lade_jax._batch import compile_for
+from lade_jax._evaluation import BLOCK, Tick
+from lade_jax._objective import Goal
+from lade_jax._state import Array, Phase, State, Walker, update
+
+Packed = dict[str, Array]  # a batch as one flat array for each type
+
+# The columns of a plan, which has a row for each tick; the point follows them.
+_ACTIVE, _LOW, _HIGH, _DONE, _POINT = range(5)
+
+
+class HostStepper:
+    """Advances a batch as `_batch.stepper` does, and remembers how far it got if that fails."""
+
+    def __init__(self, goal: Goal, states: State) -> None:
+        leaves, structure = jax.tree.flatten(states)
+        self._programs = _programs(structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+        self._goal, self._resolution = goal, 0.0
+        self._unknown = np.full((len(states.stream), BLOCK), np.nan)
+        # One attribute, so that Ctrl-C cannot part the batch from the values of its open block.
+        self._block = self._programs.pack(states), self._unknown.copy()
+
+    @property
+    def states(self) -> State:
+        """The batch after its last whole block."""
+        return self._programs.unpack(self._block[0])
+
+    def __call__(self, states: State, evaluations: int) -> State:
+        self._block = self._programs.pack(states), self._unknown.copy()
+        plan = np.asarray(self._programs.plan(*self._block))
+        for _ in range(-(-evaluations // BLOCK)):
+            self._evaluate_block(plan)
+            packed, plan = self._programs.close(*self._block, self._resolution)
+            plan = np.asarray(plan)
+            self._block = packed, self._unknown.copy()
+            if plan[:, 0, _DONE].all():
+                break
+        return self.states
+
+    def cut_short(self) -> State:
+        """The batch with every value so far, as if its budget had ended there. It cannot go on."""
+        states, values = jax.device_get(self.states), self._block[1]
+        calls = np.sum(~np.isnan(values), axis=1, dtype=np.int32)
+        spent = states.walker.evaluations + calls
+        states = update(
+            states,
+            ledger=update(states.ledger, budget=spent, search_limit=spent),
+            walker=update(states.walker, busy=states.walker.busy & (calls > 0)),
+        )
+        packed, _ = self._programs.close(self._programs.pack(states), values, self._resolution)
+        return self._programs.unpack(packed)
+
+    def _evaluate_block(self, plan: np.ndarray) -> None:
+        packed, values = self._block
+        holds = True
+        for tick in range(BLOCK):
+            if not holds:
+                plan, holds = np.asarray(self._programs.plan(packed, values)), True
+            rows = plan[:, tick]
+            active = rows[:, _ACTIVE].nonzero()[0].tolist()
+            for runs in [active] if active and self._goal.vectorized else ([r] for r in active):
+                returned = self._goal.call(rows[runs, _POINT:])
+                self._resolution = _resolution_of(returned.dtype)
+                for run, value in zip(runs, returned.tolist(), strict=True):
+                    values[run, tick] = value = value if math.isfinite(value) else -math.inf
+                    holds = holds and rows[run, _LOW] <= value < rows[run, _HIGH]
+
+
+_resolution_of = functools.cache(lambda dtype: float(evaluation.resolution_of(dtype)))
+
+
+class _Programs:
+    """The jitted parts. A call costs by its number of arrays, so they take a packed batch."""
+
+    def __init__(self, structure: Any, layout: tuple[tuple[tuple[int, ...], Any], ...]) -> None:
+        self._structure, self._layout = structure, layout
+        jit = functools.partial(compile_for, layout[0][0][0])
+        self.pack, self.unpack = jit(self._pack), jit(self._unpack)
+        self.plan = jit(lambda packed, values: jax.vmap(_plan)(self._unpack(packed), values))
+        self.close = jit(self._close)
+
+    def _close(self, packed: Packed, values: Array, resolution: Array) -> tuple[Packed, Array]:
+        states = jax.vmap(_close, (0, 0, None))(self._unpack(packed), values, resolution)
+        return self._pack(states), jax.vmap(_plan)(states, jnp.full_like(values, jnp.nan))
+
+    def _pack(self, states: State) -> Packed:
+        groups: dict[str, list[Array]] = {}
+        for leaf in jax.tree.leaves(states):
+            groups.setdefault(leaf.dtype.name, []).append(leaf.ravel())
+        return {name: jnp.concatenate(group) for name, group in groups.items()}
+
+    def _unpack(self, packed: Packed) -> State:
+        leaves, ends = [], dict.fromkeys(packed, 0)
+        for shape, dtype in self._layout:
+            start = ends[dtype.name]
+            ends[dtype.name] += math.prod(shape)
+            leaves.append(packed[dtype.name][start : ends[dtype.name]].reshape(shape))
+        return self._structure.unflatten(leaves)
+
+
+_programs = functools.lru_cache(maxsize=16)(_Programs)
+
+
+def _close(state: State, values: Array, resolution: Array) -> State:
+    state, walker, ticks = _replay(state, values)
+    resolution = jnp.maximum(resolution, state.ledger.resolution)
+    return move_on(evaluation.record(state, walker, ticks, resolution))
+
+
+def _plan(state: State, values: Array) -> Array:
+    _, walker, ticks = _replay(state, values)
+    scalars = jnp.array([*evaluation.uneventful_values(walker), walker.phase == Phase.DONE])
+    points = evaluation.decode(state.bounds, ticks.point)
+    return jnp.column_stack([jnp.isfinite(ticks.throw), jnp.tile(scalars, (BLOCK, 1)), points])
+
+
+def _replay(state: State, values: Array) -> tuple[State, Walker, Tick]:
+    """Run a block on the given values. Where one is NaN, suppose that nothing comes of it."""
+    state, moves = evaluation.draw(state)
+
+    def tick(walker: Walker, given: tuple[Array, Array]) -> tuple[Walker, Tick]:
+        move, value = given
+        point, active = evaluation.propose(state, walker, move)
+        value = jnp.where(jnp.isnan(value), evaluation.uneventful_values(walker)[0], value)
+        return evaluation.charge(state, walker, point, value, active)
+
+    return state, *jax.lax.scan(tick, state.walker, (moves, values))

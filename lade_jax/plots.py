@@ -1,0 +1,168 @@
+"""Pictures of a `Result`. They need the `plot` extra. Each returns the Matplotlib axes it drew on."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from lade_jax import _subspaces as subspaces
+from lade_jax._objective import Goal, trace
+from lade_jax._result import Result
+from lade_jax._search import make_goal
+
+try:
+    from matplotlib import pyplot
+    from matplotlib.collections import PolyCollection
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+except ImportError as error:
+    raise ImportError(
+        'Plots need the `plot` extra. In the lade_jax checkout, run: pip install ".[plot]"'
+    ) from error
+
+__all__ = ["landscape", "progress", "projection"]
+
+_OPTIMUM = {"marker": "*", "s": 130, "color": "#d62728", "edgecolor": "white", "linewidth": 0.5}
+_LOCAL = {"marker": "o", "s": 9, "color": "black", "edgecolor": "white", "linewidth": 0.3}
+_REGION = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
+_CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
+
+
+def landscape(
+    result: Result,
+    fun: Callable[..., Any],
+    *,
+    args: Any = (),
+    jit: bool | None = None,
+    vectorized: bool = False,
+    resolution: int = 200,
+    ax: Any = None,
+) -> Any:
+    """Draw `fun` over one or two free variables, with optima, taboo regions and subspaces.
+
+    It evaluates `fun` on a grid with `resolution` points a side (ten times that in 1-D). The
+    subspaces are those into which the optima divide the box. `args`, `jit` and `vectorized` are
+    as for `minimize`.
+    """
+    goal = make_goal(fun, result.bounds, args, 1, vectorized)
+    free = goal.free
+    if len(free) > 2:
+        raise ValueError(f"A landscape has 1 or 2 free variables, not {len(free)}. Use projection.")
+    if not 2 <= resolution <= 2000:
+        raise ValueError(f"resolution must be from 2 to 2,000, got {resolution}.")
+    ax = _axes(ax)
+    lines = [np.linspace(*goal.bounds[i], resolution * (10 if len(free) == 1 else 1)) for i in free]
+    grid = np.stack(np.meshgrid(*lines), axis=-1)
+    heights = _evaluate(goal, jit, grid.reshape(-1, len(free))).reshape(grid.shape[:-1])
+    if len(free) == 1:
+        ax.plot(lines[0], heights)
+        _mark(ax, result, lambda x, values: (x[:, free[0]], values))
+        spans = [[box[free[0]], ax.get_ylim()] for box in result.regions]
+        ax.set(ylabel="f", ylim=ax.get_ylim())
+    else:
+        _shade(ax, lines, heights, result.maximized)
+        _mark(ax, result, lambda x, _: x[:, free].T)
+        spans = list(result.regions[:, free])
+        ax.set(ylabel=f"x[{free[1]}]", ylim=goal.bounds[free[1]])
+    if spans:
+        corners = [[(a, c), (b, c), (b, d), (a, d)] for (a, b), (c, d) in spans]
+        ax.add_collection(PolyCollection(corners, label="taboo regions", **_REGION))
+    label = "subspaces"
+    for cuts, draw in zip(_cuts(result, free), (ax.axvline, ax.axhline), strict=False):
+        for cut in cuts:
+            draw(cut, label=label, **_CUT)
+            label = "_"
+    ax.set(xlabel=f"x[{free[0]}]", xlim=goal.bounds[free[0]])
+    return _with_legend(ax)
+
+
+def projection(result: Result, *, axes: tuple[int, int] | None = None, ax: Any = None) -> Any:
+    """Draw the optima on two `axes`, or by default on their first two principal components."""
+    dim = len(result.bounds)
+    if dim < 2 or not (axes is None or (len(axes) == 2 and all(0 <= i < dim for i in axes))):
+        raise ValueError(f"A projection needs two of the {dim} axes. For one, use landscape.")
+    ax = _axes(ax)
+    if axes is not None:
+        _mark(ax, result, lambda x, _: x[:, list(axes)].T)
+        ax.set(xlabel=f"x[{axes[0]}]", ylabel=f"x[{axes[1]}]")
+        return _with_legend(ax)
+    basis = _unit(result, result.x if len(result.x) > 2 else np.vstack([result.x, result.local_x]))
+    centre = basis.mean(axis=0) if len(basis) else np.zeros(dim)
+    directions = np.linalg.eigh((basis - centre).T @ (basis - centre)).eigenvectors[:, [-1, -2]]
+    _mark(ax, result, lambda x, _: ((_unit(result, x) - centre) @ directions).T)
+    ax.set(xlabel="first principal component, in box widths", ylabel="second principal component")
+    return _with_legend(ax)
+
+
+def progress(result: Result, *, ax: Any = None) -> Any:
+    """Draw the global optima found against evaluations, for each run and for all together."""
+    ax, runs = _axes(ax), result.runs or (result,)
+    end = max(run.nfev for run in runs)
+
+    def staircase(found_at: np.ndarray, **style: Any) -> None:
+        counts = [*range(len(found_at) + 1), len(found_at)]
+        ax.step([0, *np.sort(found_at), end], counts, where="post", **style)
+
+    if len(runs) > 1:
+        for index, run in enumerate(runs):
+            staircase(run.found_at, color="#1f77b4", alpha=0.4, label="_" if index else "each run")
+    staircase(result.found_at, color="#d62728", linewidth=2, label="merged" if runs[1:] else "_")
+    ax.set(xlabel="evaluations of a run", ylabel="global optima found", xlim=(0, end), ylim=0)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    return _with_legend(ax)
+
+
+def _axes(ax: Any) -> Any:
+    return ax or pyplot.subplots(layout="constrained")[1]
+
+
+def _with_legend(ax: Any) -> Any:
+    if ax.get_legend_handles_labels()[0]:
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "columnspacing": 1}
+        ax.legend(ncols=4, frameon=False, fontsize="small", **place)
+    return ax
+
+
+def _mark(ax: Any, result: Result, place: Callable[[np.ndarray, np.ndarray], Any]) -> None:
+    if len(result.local_x):
+        ax.scatter(
+            *place(result.local_x, result.local_fun), label="local optima", zorder=3, **_LOCAL
+        )
+    style = _OPTIMUM | {"label": "global optima", "zorder": 4, "clip_on": False}
+    ax.scatter(*place(result.x, result.fun), **style)
+
+
+def _shade(ax: Any, lines: list[np.ndarray], heights: np.ndarray, maximized: bool) -> None:
+    """Colour by quantile, so that a few huge values do not flatten the rest."""
+    finite = heights[np.isfinite(heights)]
+    levels = np.unique(np.quantile(finite, np.linspace(0, 1, 21))) if finite.size else finite
+    if len(levels) > 1:
+        colours = pyplot.get_cmap("Blues")(np.linspace(0.05, 0.85, len(levels) - 1))
+        filled = ax.contourf(*lines, heights, levels, colors=colours[:: -1 if maximized else 1])
+        ax.figure.colorbar(filled, ax=ax, label="f", format="%.3g")
+
+
+def _evaluate(goal: Goal, jit: bool | None, points: np.ndarray) -> np.ndarray:
+    with jax.enable_x64():
+        if traced := trace(goal, jit):
+            return np.asarray(jax.jit(jax.vmap(traced[0], (0, None)))(points, traced[1]))
+        groups = [points] if goal.vectorized else points[:, None]
+        return np.concatenate([goal.call(group) for group in groups])
+
+
+def _cuts(result: Result, free: np.ndarray) -> list[np.ndarray]:
+    if not len(result.x):
+        return []
+    with jax.enable_x64():
+        points = _unit(result, result.x)[:, free].T
+        intervals = np.asarray(jax.jit(subspaces.divide)(points, np.ones(len(result.x), bool)))
+    return [
+        lower + (np.flatnonzero(np.diff(axis)) + 1) / len(axis) * (upper - lower)
+        for axis, (lower, upper) in zip(intervals, result.bounds[free], strict=True)
+    ]
+
+
+def _unit(result: Result, points: np.ndarray) -> np.ndarray:
+    lower, upper = result.bounds.T
+    return (points - lower) / np.where(upper > lower, upper - lower, 1)
