@@ -6,6 +6,7 @@ from lade_jax._outcome import Outcome, outcome
 from lade_jax._params import Config, Params, default_params
 from lade_jax._result import Result
 from lade_jax._state import State
+from lade_jax._sweep import Sweep, sweep
 
 __all__ = [
     "Config",
@@ -13,6 +14,7 @@ __all__ = [
     "Params",
     "Result",
     "State",
+    "Sweep",
     "default_params",
     "init",
     "is_done",
@@ -21,4 +23,5 @@ __all__ = [
     "outcome",
     "run",
     "step",
+    "sweep",
 ]

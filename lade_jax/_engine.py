@@ -50,9 +50,10 @@ def run(
         >>> import jax, lade_jax
         >>> def peaks(x):
         ...     return -((x[0] ** 2 - 1) ** 2)
+        >>> def one_run(key):
+        ...     return lade_jax.run(peaks, [(-2, 2)], key, budget=5000)
         >>> with jax.enable_x64():
-        ...     keys = jax.random.split(jax.random.key(0), 3)
-        ...     found = jax.jit(jax.vmap(lambda key: lade_jax.run(peaks, [(-2, 2)], key, budget=5000)))(keys)
+        ...     found = jax.jit(jax.vmap(one_run))(jax.random.split(jax.random.key(0), 3))
         ...     found.is_optimum.sum(axis=1).tolist()
         [2, 2, 2]
     """

@@ -1,4 +1,4 @@
-"""Pictures of a `Result`. They need the `plot` extra. Each returns the Matplotlib axes it drew on."""
+"""Pictures of a `Result`. They need the `plot` extra, and return the axes they drew on."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,19 +10,21 @@ from lade_jax import _subspaces as subspaces
 from lade_jax._objective import Goal, trace
 from lade_jax._result import Result
 from lade_jax._search import make_goal
+from lade_jax._sweep import Sweep
 
 try:
     from matplotlib import pyplot
     from matplotlib.collections import PolyCollection
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    from lade_jax import _drawing as drawing
 except ImportError as error:
     raise ImportError(
         'Plots need the `plot` extra. In the lade_jax checkout, run: pip install ".[plot]"'
     ) from error
 
-__all__ = ["landscape", "progress", "projection"]
+__all__ = ["landscape", "progress", "projection", "sweep"]
 
-_OPTIMUM = {"marker": "*", "s": 130, "color": "#d62728", "edgecolor": "white", "linewidth": 0.5}
 _LOCAL = {"marker": "o", "s": 9, "color": "black", "edgecolor": "white", "linewidth": 0.3}
 _REGION = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
 _CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
@@ -60,7 +62,7 @@ def landscape(
         spans = [[box[free[0]], ax.get_ylim()] for box in result.regions]
         ax.set(ylabel="f", ylim=ax.get_ylim())
     else:
-        _shade(ax, lines, heights, result.maximized)
+        drawing.shade(ax, lines, heights, result.maximized)
         _mark(ax, result, lambda x, _: x[:, free].T)
         spans = list(result.regions[:, free])
         ax.set(ylabel=f"x[{free[1]}]", ylim=goal.bounds[free[1]])
@@ -113,6 +115,14 @@ def progress(result: Result, *, ax: Any = None) -> Any:
     return _with_legend(ax)
 
 
+def sweep(swept: Sweep, *, ax: Any = None) -> Any:
+    """Draw the optima that a run finds, with the standard error, for each setting of a sweep."""
+    counts = np.reshape([row["optima"] for row in swept.rows()], (len(swept.settings), -1))
+    drawing.sweep_lines(ax := _axes(ax), swept.settings, list(counts))
+    ax.set_ylabel("global optima found")
+    return _with_legend(ax)
+
+
 def _axes(ax: Any) -> Any:
     return ax or pyplot.subplots(layout="constrained")[1]
 
@@ -129,18 +139,7 @@ def _mark(ax: Any, result: Result, place: Callable[[np.ndarray, np.ndarray], Any
         ax.scatter(
             *place(result.local_x, result.local_fun), label="local optima", zorder=3, **_LOCAL
         )
-    style = _OPTIMUM | {"label": "global optima", "zorder": 4, "clip_on": False}
-    ax.scatter(*place(result.x, result.fun), **style)
-
-
-def _shade(ax: Any, lines: list[np.ndarray], heights: np.ndarray, maximized: bool) -> None:
-    """Colour by quantile, so that a few huge values do not flatten the rest."""
-    finite = heights[np.isfinite(heights)]
-    levels = np.unique(np.quantile(finite, np.linspace(0, 1, 21))) if finite.size else finite
-    if len(levels) > 1:
-        colours = pyplot.get_cmap("Blues")(np.linspace(0.05, 0.85, len(levels) - 1))
-        filled = ax.contourf(*lines, heights, levels, colors=colours[:: -1 if maximized else 1])
-        ax.figure.colorbar(filled, ax=ax, label="f", format="%.3g")
+    ax.scatter(*place(result.x, result.fun), label="global optima", **drawing.OPTIMUM)
 
 
 def _evaluate(goal: Goal, jit: bool | None, points: np.ndarray) -> np.ndarray:

@@ -31,6 +31,31 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     bench = command("bench", "Run the benchmark, and show PR and SR beside the paper's.")
     _add_experiment_flags(bench, functions="1-20")
 
+    sweep = command("sweep", "Run every combination of some parameters, with the same keys.")
+    sweep.add_argument("--grid", action="append", required=True, metavar="NAME=VALUE,VALUE,...")
+    _add_experiment_flags(sweep, functions="1-20")
+    for own in (bench, sweep):
+        own.add_argument("--preset", choices=["paper"], default="paper", help="(default: paper)")
+
+    score = command(
+        "score", "Score runs in the competition's format; test the first against the rest."
+    )
+    score.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="a folder or a zip")
+    score.add_argument("--json", action="store_true", help="print one JSON object")
+
+    report = command("report", "Write DIR/report.html, and its tables as Markdown, CSV and LaTeX.")
+    report.add_argument(
+        "folder", type=Path, metavar="DIR", help="the --out folder of an experiment"
+    )
+    report.add_argument(
+        "--against",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="PATH",
+        help="an entry to test against",
+    )
+
     study = command("study", "Run the paper's other studies, and one of mu and sd.")
     study.add_argument("names", nargs="+", choices=["table2", "table3", "figure4", "mu-sd"])
     _add_experiment_flags(study, functions=None)
@@ -53,6 +78,7 @@ def _add_experiment_flags(parser: argparse.ArgumentParser, functions: str | None
     add("--out", type=Path, default=Path("results"), metavar="DIR", help="(default: results)")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")
     add("--workers", type=_whole(1, 1024), help="processes on a CPU (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="send the work to this Dask scheduler")
     add("--no-cache", action="store_true", help="do not keep compiled code between commands")
 
 

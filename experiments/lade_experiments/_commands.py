@@ -1,40 +1,82 @@
 """What each subcommand does."""
 
+import json
+import sys
 from argparse import Namespace
 
+from lade_experiments import _entries as entries
+from lade_experiments import _folder as folders
 from lade_experiments import _problems as problems
 from lade_experiments import _studies as studies
 from lade_experiments import _tables as tables
 from lade_experiments._arguments import assignments
+from lade_experiments._comparison import compare
 from lade_experiments._errors import UserError
 from lade_experiments._experiment import Changes, Experiment, Setting
-from lade_experiments._folder import Folder
 from lade_experiments._outputs import rows
+from lade_experiments._report import write_report
 from lade_experiments._running import Resources, complete
 
 
 def bench(options: Namespace) -> None:
     """`lade bench`."""
-    setting = Setting("LADE", _changes(options), problems.parse(options.functions))
-    folder = _complete(options, Experiment("bench", (setting,), options.runs, options.seed))
-    print(tables.bench(rows(folder)).text())
+    setting = Setting(studies.DEFAULT, _changes(options), problems.parse(options.functions))
+    _run(options, Experiment("bench", (setting,), options.runs, options.seed, options.preset))
+
+
+def sweep(options: Namespace) -> None:
+    """`lade sweep`."""
+    axes = assignments("--grid", options.grid)
+    settings = studies.swept(axes, _changes(options), problems.parse(options.functions))
+    _run(options, Experiment("sweep", settings, options.runs, options.seed, options.preset))
 
 
 def study(options: Namespace) -> None:
     """`lade study`."""
-    numbers = problems.parse(options.functions) if options.functions else None
-    common = _changes(options)
-    _complete(
-        options, studies.experiment(options.names, numbers, common, options.runs, options.seed)
-    )
+    numbers = None if options.functions is None else problems.parse(options.functions)
+    names, common = options.names, _changes(options)
+    _run(options, studies.experiment(names, numbers, common, options.runs, options.seed))
+
+
+def score(options: Namespace) -> None:
+    """`lade score`."""
+    scored = [entries.score(path) for path in options.paths]
+    for entry in scored:
+        for warning in entry.warnings:
+            print(f"lade: {entry.path}: {warning}", file=sys.stderr)
+    summaries = [entry.summary() for entry in scored]
+    if options.json:
+        for summary in summaries[1:]:
+            verdicts = compare(summaries[0]["problems"], summary["problems"])
+            summary["first_against_this"] = {
+                n: verdict._asdict() for n, verdict in verdicts.items()
+            }
+        print(json.dumps(summaries[0] if len(scored) == 1 else {"entries": summaries}))
+        return
+    for summary in summaries:
+        print(tables.scores(summary["path"], summary["problems"]).text())
+        print(
+            "Mean PR {mean_pr:.4f}, static F1 {static_f1:.4f}, dynamic F1 {dynamic_f1:.4f}\n".format(
+                **summary
+            )
+        )
+    if len(scored) > 1:
+        print(tables.comparison({each["path"]: each["problems"] for each in summaries}).text())
+
+
+def report(options: Namespace) -> None:
+    """`lade report`."""
+    print(write_report(folders.load(options.folder), options.against))
 
 
 def _changes(options: Namespace) -> Changes:
     changes = assignments("--set", options.set)
     if several := [name for name, values in changes.items() if len(values) > 1]:
-        raise UserError(f"--set gives {several[0]} several values. Give one, with a decimal point.")
+        raise UserError(f"--set gives {several[0]} several values. Give one, or use `lade sweep`.")
     return {name: values[0] for name, values in changes.items()}
 
 
-def _complete(options: Namespace, experiment: Experiment) -> Folder:
-    return complete(experiment, options.out, Resources(options.workers, not options.no_cache))
+def _run(options: Namespace, experiment: Experiment) -> None:
+    resources = Resources(options.workers, not options.no_cache, options.scheduler)
+    summary = rows(complete(experiment, options.out, resources))
+    print("\n\n".join(table.text() for table in tables.of_experiment(experiment, summary)))

@@ -52,6 +52,10 @@ class Experiment:
 
     def check(self) -> None:
         """Refuse a bad parameter or too many runs before any work starts."""
+        if not (isinstance(self.runs, int) and 1 <= self.runs <= MAX_RUNS):
+            raise UserError(f"runs must be a whole number from 1 to {MAX_RUNS}, got {self.runs!r}.")
+        if not (isinstance(self.seed, int) and 0 <= self.seed < 2**63):
+            raise UserError(f"seed must be a whole number from 0 to 2**63 - 1, got {self.seed!r}.")
         total = self.runs * sum(len(setting.problems) for setting in self.settings)
         if total > MAX_TOTAL_RUNS:
             raise UserError(f"That is {total:,} runs; the limit is {MAX_TOTAL_RUNS:,}. Split it.")

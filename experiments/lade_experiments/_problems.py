@@ -37,10 +37,14 @@ def parse(text: str) -> tuple[int, ...]:
     return tuple(sorted(numbers))
 
 
+def suite(number: int) -> range:
+    """The problems of the suite that this one belongs to."""
+    return next(members for members in SUITES.values() if number in members)
+
+
 def family(number: int) -> tuple[int, ...]:
     """The problems of the same suite and dimension, which share one compiled engine."""
-    suite = next(suite for suite in SUITES.values() if number in suite)
-    return tuple(other for other in suite if get(other).dim == get(number).dim)
+    return tuple(other for other in suite(number) if get(other).dim == get(number).dim)
 
 
 @functools.cache

@@ -10,6 +10,7 @@ import functools
 from importlib import resources
 
 Column = dict[int, float]
+PROBLEMS = range(1, 21)
 
 
 @functools.cache

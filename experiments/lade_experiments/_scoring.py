@@ -36,9 +36,7 @@ def evaluate(task: Problem, points: np.ndarray) -> np.ndarray:
 
 def score_run(task: Problem, events: Sequence[Event]) -> RunScore:
     """Replay a run's archive, line by line, and score it."""
-    points = np.array([event.x for event in events], float).reshape(-1, task.dim)
-    gaps = np.abs(task.peak_value - evaluate(task, points))
-    known, tally = len(task.optima), _Tally(task, points, gaps)
+    known, tally = len(task.optima), _Tally(task, events)
     found, f1, area = (np.zeros(len(ACCURACIES)) for _ in range(3))
     times = np.minimum([*(event.evaluations for event in events), task.budget], task.budget)
     for index, event in enumerate(events):
@@ -63,9 +61,7 @@ def summarise(task: Problem, scores: Sequence[RunScore]) -> dict[str, Any]:
 
 def found_over_time(task: Problem, events: Sequence[Event], times: np.ndarray) -> np.ndarray:
     """The optima found at the finest accuracy, after each of `times` evaluations."""
-    points = np.array([event.x for event in events], float).reshape(-1, task.dim)
-    tally = _Tally(task, points, np.abs(task.peak_value - evaluate(task, points)))
-    counts = np.zeros(len(times))
+    tally, counts = _Tally(task, events), np.zeros(len(times))
     for index, event in enumerate(events):
         tally.apply(index, event.action)
         counts[times >= event.evaluations] = min(tally.found()[-1], len(task.optima))
@@ -80,7 +76,11 @@ def _batched(task: Problem) -> Any:
 class _Tally:
     """An archive of points, and its seeds: the points with no better seed within the radius."""
 
-    def __init__(self, task: Problem, points: np.ndarray, gaps: np.ndarray) -> None:
+    def __init__(self, task: Problem, events: Sequence[Event]) -> None:
+        points = np.array([event.x for event in events], float).reshape(-1, task.dim)
+        lower, upper = task.bounds.T
+        is_inside = np.all((lower <= points) & (points <= upper), axis=1)
+        gaps = np.where(is_inside, np.abs(task.peak_value - evaluate(task, points)), np.inf)
         self._radius, self._points, self._gaps = task.radius, points, gaps
         self._members: dict[tuple[float, ...], list[int]] = {}
         self._seeds: list[int] = []

@@ -1,9 +1,12 @@
-"""The paper's Section IV by name, and a study of mu and sd that it lacks."""
+"""The settings of sweeps, and of the studies that have a name."""
 
 import itertools
+import math
 
+from lade_experiments._errors import UserError
 from lade_experiments._experiment import Changes, Experiment, Setting
 
+MAX_SETTINGS = 10_000
 _ALL = tuple(range(1, 21))
 FIGURE_4_PROBLEMS = (13, 14, 19, 20)
 DEFAULT = "LADE"
@@ -21,6 +24,17 @@ def grid(axes: dict[str, list[float | bool]]) -> dict[str, Changes]:
     """Every combination of the values, by a name such as `lam=0.1,mu=1.3`."""
     combinations = (dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values()))
     return {",".join(f"{k}={_show(v)}" for k, v in c.items()): c for c in combinations}
+
+
+def swept(
+    axes: dict[str, list[float | bool]], common: Changes, numbers: tuple[int, ...]
+) -> tuple[Setting, ...]:
+    """The settings of a sweep."""
+    if both := set(axes) & set(common):
+        raise UserError(f"{both.pop()} is both swept and set. Keep one of the two.")
+    if not 0 < math.prod(map(len, axes.values())) <= MAX_SETTINGS or not axes:
+        raise UserError(f"The grid must have from 1 to {MAX_SETTINGS:,} combinations.")
+    return tuple(Setting(name, changes | common, numbers) for name, changes in grid(axes).items())
 
 
 def _show(value: float | bool) -> str:

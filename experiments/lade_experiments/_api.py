@@ -1,0 +1,46 @@
+"""`lade sweep` as a function."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lade_experiments import _problems as problems
+from lade_experiments import _studies as studies
+from lade_experiments._experiment import Experiment
+from lade_experiments._outputs import rows
+from lade_experiments._running import Resources, complete
+
+
+def sweep(
+    functions: str | Iterable[int],
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    out: str | os.PathLike[str],
+    runs: int = 50,
+    seed: int = 0,
+    preset: str = "paper",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **changes: Any,
+) -> list[dict[str, Any]]:
+    """Run every combination in `grid` on benchmark problems, as `lade sweep` does.
+
+    The work stays in this process unless `workers` or `scheduler` is given. With `workers`, a
+    script needs an `if __name__ == "__main__":` guard.
+
+    Returns:
+        The scores of each setting on each problem, as in the folder's `results.json`.
+    """
+    numbers = problems.parse(
+        functions if isinstance(functions, str) else ",".join(map(str, functions))
+    )
+    axes = {name: np.ravel(list(values)).tolist() for name, values in grid.items()}
+    common = {name: np.asarray(value).tolist() for name, value in changes.items()}
+    experiment = Experiment("sweep", studies.swept(axes, common, numbers), runs, seed, preset)
+    resources = Resources(
+        workers, cache=bool(workers or scheduler), scheduler=scheduler, in_process=not workers
+    )
+    return rows(complete(experiment, Path(out), resources))
