@@ -3,6 +3,9 @@ import os
 import jax
 import pytest
 
+# The tests run side by side, and one thread each is the quickest way to share the cores.
+os.environ.setdefault("NPROC", "1")
+
 
 @pytest.fixture(scope="session", autouse=True)
 def shared_compilation_cache(tmp_path_factory):

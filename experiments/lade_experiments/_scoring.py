@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from lade_experiments._competition import Event
+from lade_experiments._line_order import replay_order
 from lade_functions import Problem
 
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
@@ -35,16 +36,13 @@ def evaluate(task: Problem, points: np.ndarray) -> np.ndarray:
 
 
 def score_run(task: Problem, events: Sequence[Event]) -> RunScore:
-    """Replay a run's archive, line by line, and score it."""
-    known, tally = len(task.optima), _Tally(task, events)
-    found, f1, area = (np.zeros(len(ACCURACIES)) for _ in range(3))
-    times = np.minimum([*(event.evaluations for event in events), task.budget], task.budget)
-    for index, event in enumerate(events):
-        tally.apply(index, event.action)
-        found = np.minimum(tally.found(), known)
-        f1 = 2 * found / (known + tally.size)
-        area += f1 * (times[index + 1] - times[index])
-    return RunScore(found.astype(int).tolist(), f1.tolist(), (area / task.budget).tolist())
+    """Score a run's final archive, and the archive after each line for the dynamic F1."""
+    order = replay_order([event.evaluations for event in events])
+    found, f1 = _replay(task, events)
+    in_time = [events[index] for index in order]
+    f1_in_time = f1 if order == sorted(order) else _replay(task, in_time)[1]
+    spans = np.diff([0, *(event.evaluations for event in in_time), task.budget])
+    return RunScore(found[-1].tolist(), f1[-1].tolist(), (spans @ f1_in_time / task.budget).tolist())
 
 
 def summarise(task: Problem, scores: Sequence[RunScore]) -> dict[str, Any]:
@@ -61,11 +59,19 @@ def summarise(task: Problem, scores: Sequence[RunScore]) -> dict[str, Any]:
 
 def found_over_time(task: Problem, events: Sequence[Event], times: np.ndarray) -> np.ndarray:
     """The optima found at the finest accuracy, after each of `times` evaluations."""
-    tally, counts = _Tally(task, events), np.zeros(len(times))
+    in_time = sorted(events, key=lambda event: event.evaluations)
+    lines = np.searchsorted([event.evaluations for event in in_time], times, side="right")
+    return _replay(task, in_time)[0][lines, -1]
+
+
+def _replay(task: Problem, events: Sequence[Event]) -> tuple[np.ndarray, np.ndarray]:
+    """The optima found and the F1, by accuracy, before the first line and after each."""
+    known, tally = len(task.optima), _Tally(task, events)
+    found, sizes = np.zeros((len(events) + 1, len(ACCURACIES)), int), np.zeros(len(events) + 1)
     for index, event in enumerate(events):
         tally.apply(index, event.action)
-        counts[times >= event.evaluations] = min(tally.found()[-1], len(task.optima))
-    return counts
+        found[index + 1], sizes[index + 1] = np.minimum(tally.found(), known), tally.size
+    return found, 2 * found / (known + sizes[:, None])
 
 
 @functools.cache

@@ -325,6 +325,7 @@ def test_the_users_exception_carries_what_was_found_and_the_run_resumes(error, t
 
 
 def test_ctrl_c_ends_a_compiled_run_and_keeps_its_optima():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     solve("himmelblau", BOX, budget=10)
     threading.Timer(2.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt) as caught:
@@ -376,7 +377,7 @@ def test_a_seed_is_an_integer_or_a_key():
 def test_a_killed_run_resumes_in_a_new_process_to_the_same_result(tmp_path):
     script = """
 import os, sys, lade_jax, support
-lade_jax._checkpoint._SECONDS_BETWEEN_SAVES = 0
+lade_jax._checkpoint._SECONDS_BETWEEN_SAVES, lade_jax._checkpoint._MOST_TIME_SAVING = 0, 1
 lade_jax.minimize(support.himmelblau, [(-6, 6)] * 2, budget=5000, checkpoint=sys.argv[1],
                   callback=lambda result: result.nfev >= 2000 and os.kill(os.getpid(), 9))
 """
@@ -385,7 +386,7 @@ lade_jax.minimize(support.himmelblau, [(-6, 6)] * 2, budget=5000, checkpoint=sys
     resumed = minimize(
         himmelblau, BOX, budget=5000, checkpoint=tmp_path / "state", callback=seen.append
     )
-    assert 100 < seen[0].nfev < 2100
+    assert 2000 < seen[0].nfev < 2100
     assert_same_result(resumed, minimize(himmelblau, BOX, budget=5000))
 
 
