@@ -1,5 +1,7 @@
 """PDM, Algorithm 2: has the lifetime located a global peak, a local one, or a known one?"""
 
+from typing import Any
+
 import jax.numpy as jnp
 
 from lade_jax import _hill_valley as hill_valley
@@ -8,7 +10,7 @@ from lade_jax import _standing as standing
 from lade_jax._state import Array, Phase, State, read, update
 
 
-def distinguish(state: State) -> State:
+def distinguish(state: State, test_global: Any = False) -> State:
     """Steps 1, 4 and 5: judge the individual, and start the hill-valley test if it is needed."""
     state = standing.note_start(state)
     walker, peaks, params = state.walker, state.peaks, state.params
@@ -34,7 +36,7 @@ def distinguish(state: State) -> State:
     return hill_valley.begin(
         update(state, lifetime=lifetime),
         Phase.HILL_VALLEY,
-        wanted=~is_global & (nearest >= 0) & jnp.isfinite(walker.value),
+        wanted=(~is_global | test_global) & (nearest >= 0) & jnp.isfinite(walker.value),
         ends=(walker.x, read(peaks.x, nearest)),
         floor=jnp.minimum(walker.value, read(peaks.value, nearest)),
         samples=params.hill_valley_samples,

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from lade_jax import _clustering as clustering
 from lade_jax import _exploration as exploration
 from lade_jax import _history as history
+from lade_jax import _listed as listed
 from lade_jax import _peaks as table
 from lade_jax import _random as random
 from lade_jax import _taboo as taboo
@@ -20,8 +21,9 @@ from lade_jax._batching import batch_max
 from lade_jax._bounds import as_bounds
 from lade_jax._evaluation import BLOCK, Objective, evaluate_block
 from lade_jax._outcome import Outcome, outcome
-from lade_jax._params import MAX_BUDGET, Config, Params, default_params, whole_number
-from lade_jax._state import Array, Ledger, Lifetime, Phase, State, Walker
+from lade_jax._params import MAX_BUDGET, Config, Params, PlusParams, default_params, whole_number
+from lade_jax._plus import state as plus_state
+from lade_jax._state import Array, Ledger, Lifetime, Phase, State, Walker, update
 
 _START_VALUES = 32
 _MOST_RESERVED = 64
@@ -92,6 +94,9 @@ def init(
         global_modes=clustering.empty(dim, capacity),
         decisions=jnp.full((config.max_decisions, dim + 2), jnp.nan, float),
     )
+    if isinstance(params, PlusParams):
+        samples = listed.empty(dim, plus_state.MOST_SAMPLES)
+        state = update(state, listed=samples, plus=plus_state.empty(dim, capacity))
     state = exploration.begin(state, start, 1.0, lower=0.0, upper=1.0, obeys_taboo=False)
     return jax.tree.map(lambda leaf: jnp.array(leaf, leaf.dtype), state)
 

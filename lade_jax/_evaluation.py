@@ -78,7 +78,11 @@ def draw(state: State) -> tuple[State, Array]:
         ),
     )
     stream = jnp.where(walker.busy, random.skip(stream, BLOCK), state.stream)
-    return update(state, stream=stream), materialise(moves).reshape(BLOCK, dim)
+    moves = materialise(moves).reshape(BLOCK, dim)
+    if state.listed is not None:
+        points = jax.lax.dynamic_slice_in_dim(state.listed.points, walker.count, BLOCK)
+        moves = jnp.where(walker.phase > Phase.DONE, points, moves)
+    return update(state, stream=stream), moves
 
 
 def propose(state: State, walker: Walker, move: Array) -> tuple[Array, Array]:
@@ -114,7 +118,7 @@ def charge(
 
 def uneventful_values(walker: Walker) -> tuple[Array, Array]:
     """A range [low, high) of values that all leave the walker's next points the same."""
-    tests_valley = (walker.phase == Phase.HILL_VALLEY) | (walker.phase == Phase.COMPARE)
+    tests_valley = (walker.phase != Phase.EXPLORE) & (walker.phase != Phase.REFINE)
     low = jnp.where(tests_valley, walker.floor, -jnp.inf)
     return low, jnp.where(tests_valley, jnp.inf, walker.value)
 
@@ -142,5 +146,9 @@ def record(state: State, walker: Walker, ticks: Tick, resolution: Any) -> State:
         trace=lifetime.trace.at[places].set(ticks.walker_value, mode="drop"),
         start_value=jnp.where(is_first, ticks.value[0], lifetime.start_value),
     )
+    if state.listed is not None:
+        values, first = state.listed.values, state.walker.count
+        values = jax.lax.dynamic_update_slice_in_dim(values, ticks.value, first, 0)
+        state = update(state, listed=update(state.listed, values=values))
     retained = history.record(state.history, ticks.point, ticks.value, ticks.throw, state.params.sd)
     return update(state, walker=walker, ledger=ledger, lifetime=lifetime, history=retained)

@@ -64,7 +64,43 @@ class Params:
     use_subspaces: jax.Array = _switch()
 
 
-_FIELDS = {field.name: field.metadata for field in dataclasses.fields(Params)}
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class PlusParams(Params):
+    """The tunables of the `plus` preset. This type is what selects it; docs/plus.md explains them."""
+
+    explore_share: jax.Array = _number(0)
+    restart_share: jax.Array = _number(0)
+    revisit_share: jax.Array = _number(0)
+    jump_share: jax.Array = _number(0)
+    drop_within: jax.Array = _number(0)
+    repulsion: jax.Array = _number(0)
+    give_up_far: jax.Array = _number(0)
+    give_up_near: jax.Array = _number(0)
+    futile_visit: jax.Array = _number(0)
+    margin: jax.Array = _number(0)
+    start_draws: jax.Array = _number(0)
+    restart_sigma_low: jax.Array = _number(0)
+    restart_sigma_high: jax.Array = _number(0)
+    restart_blocks: jax.Array = _number(0)
+    isolation_power: jax.Array = _number(0)
+    gap_power: jax.Array = _number(0)
+    revisit_reach: jax.Array = _number(0)
+    revisit_least: jax.Array = _number(0)
+    revisit_narrowing: jax.Array = _number(0)
+    revisit_blocks: jax.Array = _number(0)
+    jump_reach_low: jax.Array = _number(0)
+    jump_reach_high: jax.Array = _number(0)
+    pool_bias: jax.Array = _number(0)
+    jump_patience: jax.Array = _number(0)
+    use_quick_refinement: jax.Array = _switch()
+    use_restarts: jax.Array = _switch()
+    use_revisits: jax.Array = _switch()
+    use_jumps: jax.Array = _switch()
+    use_yield: jax.Array = _switch()
+
+
+PRESETS = {"paper": Params, "plus": PlusParams}
+_FIELDS = {field.name: field.metadata for field in dataclasses.fields(PlusParams)}
 # What the paper and other optimisers call the same things.
 _USUAL_NAMES = {
     "lambda": "lam", "F": "scale_factor", "CR": "crossover_rate", "lt": "halvings",
@@ -120,8 +156,8 @@ class Config:
         return self if fits else dataclasses.replace(self, trace_size=needed)
 
 
-def default_params(dim: int, **changes: Any) -> Params:
-    """Return the paper's parameters for `dim` dimensions, with any `changes`.
+def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
+    """Return the parameters of a preset, "paper" or "plus", for `dim` dimensions, with any `changes`.
 
     A change may be an array or a traced value, as in
     `jax.vmap(lambda lam: default_params(2, lam=lam))`; concrete values are checked.
@@ -152,7 +188,48 @@ def default_params(dim: int, **changes: Any) -> Params:
         "use_potential_regions": True,
         "use_subspaces": True,
     }
-    return Params(**{name: _checked(name, value) for name, value in (values | changes).items()})
+    if preset not in PRESETS:
+        raise ValueError(f"There is no preset {preset!r}. Choose 'paper' or 'plus'.")
+    if preset == "plus":
+        values |= _plus_defaults(dim)
+    if foreign := [name for name in changes if name not in values]:
+        raise TypeError(f"{foreign[0]} belongs to the preset 'plus'. Choose it, or leave that out.")
+    checked = {name: _checked(name, value) for name, value in (values | changes).items()}
+    return PRESETS[preset](**checked)
+
+
+def _plus_defaults(dim: int) -> dict[str, Any]:
+    return {
+        "explore_share": 0.2,
+        "restart_share": 0.3,
+        "revisit_share": 0.5,
+        "jump_share": 0.01,
+        "drop_within": 0.2,
+        "repulsion": 0.0,
+        "give_up_far": 0.03,
+        "give_up_near": 0.002,
+        "futile_visit": 3.0,
+        "margin": 0.0,
+        "start_draws": 16.0,
+        "restart_sigma_low": 0.02,
+        "restart_sigma_high": 0.2,
+        "restart_blocks": 1.0,
+        "isolation_power": 2.0,
+        "gap_power": 0.0,
+        "revisit_reach": 0.6,
+        "revisit_least": 0.003,
+        "revisit_narrowing": 0.1,
+        "revisit_blocks": 1.0,
+        "jump_reach_low": 0.3,
+        "jump_reach_high": 0.9,
+        "pool_bias": 1.5,
+        "jump_patience": 0.5,
+        "use_quick_refinement": True,
+        "use_restarts": True,
+        "use_revisits": True,
+        "use_jumps": True,
+        "use_yield": True,
+    }
 
 
 def _lifetime_scale(dim: int) -> int:

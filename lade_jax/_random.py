@@ -9,6 +9,7 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 _INCREMENT = 0x9E3779B97F4A7C15
 
@@ -52,3 +53,8 @@ def uniform(stream: jax.Array, shape: tuple[int, ...] = ()) -> tuple[jax.Array, 
     """Return the advanced stream and float64 uniforms on [0, 1)."""
     stream, word = words(stream, shape)
     return stream, (word >> 11).astype(jnp.int64) * 2.0**-53
+
+
+def log_between(uniform: jax.Array, low: ArrayLike, high: ArrayLike) -> jax.Array:
+    """Turn a uniform on [0, 1) into a log-uniform between `low` and `high`."""
+    return low * jnp.divide(high, low) ** uniform

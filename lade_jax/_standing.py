@@ -20,8 +20,17 @@ def is_best(state: State, value: Array) -> Array:
 
 def is_refined(state: State, value: Array) -> Array:
     """LSP = 0. The logistic of Eq. 12 is a step, by default at a gap of 1e-6."""
-    target = state.params.refine_to * _wanted_tolerance(state)
-    return state.ledger.best - value <= jnp.maximum(target, _rounding(state) / 2)
+    return state.ledger.best - value <= refinement_target(state)
+
+
+def refinement_target(state: State) -> Array:
+    """The gap at which refinement stops."""
+    return jnp.maximum(state.params.refine_to * _wanted_tolerance(state), _rounding(state) / 2)
+
+
+def scale(state: State) -> Array:
+    """How far the best value stands above a typical one."""
+    return jnp.maximum(state.ledger.best - state.ledger.typical, 0.0)
 
 
 def gap_rate(state: State, value: Array) -> Array:
@@ -43,8 +52,7 @@ def note_start(state: State) -> State:
 
 
 def _wanted_tolerance(state: State) -> Array:
-    scale = jnp.maximum(state.ledger.best - state.ledger.typical, 0.0)
-    return state.params.tolerance + state.params.relative_tolerance * scale
+    return state.params.tolerance + state.params.relative_tolerance * scale(state)
 
 
 def _rounding(state: State) -> Array:

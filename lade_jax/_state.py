@@ -12,8 +12,6 @@ import chex
 import jax
 import jax.numpy as jnp
 
-from lade_jax._params import Params
-
 Array = jax.Array
 Record = TypeVar("Record")
 
@@ -28,6 +26,11 @@ class Phase(enum.IntEnum):
     COMPARE = 4
     RESTART = 5
     DONE = 6
+    # The `plus` preset alone has the rest.
+    LAUNCH = 7
+    EVOLVE = 8
+    FILE = 9
+    JUMP = 10
 
 
 @chex.dataclass(frozen=True, mappable_dataclass=False)
@@ -138,10 +141,18 @@ class Taboo:
 
 
 @chex.dataclass(frozen=True, mappable_dataclass=False)
+class Listed:
+    """Points drawn up beforehand, and their values."""
+
+    points: Array  # (n, D)
+    values: Array  # (n,)
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
 class State:
     """A run in progress: a pytree of fixed shapes. Its fields are private; use `outcome`."""
 
-    params: Params
+    params: Any  # a `Params` or a `PlusParams`
     bounds: Array  # (D, 2)
     stream: Array
     walker: Walker
@@ -153,6 +164,8 @@ class State:
     peak_modes: Modes
     global_modes: Modes
     decisions: Array  # (lifetimes, D + 2): where each ended, its value and the verdict
+    listed: Any = None  # with the `plus` preset, a `Listed`
+    plus: Any = None  # likewise, a `Plus`
 
 
 def update(record: Record, **changes: Any) -> Record:
@@ -185,6 +198,11 @@ def enter(state: State, phase: Any, busy: Any = False, **walker: Any) -> State:
     """Move on to a phase; with `busy`, to one that evaluates, as far as the budget goes."""
     busy = busy & (state.walker.evaluations < evaluation_limit(state.ledger, phase))
     return update(state, walker=update(state.walker, phase=phase, busy=busy, count=0, **walker))
+
+
+def has_ended(state: State, phase: Phase) -> Array:
+    """Whether the run is in `phase` and wants no more evaluations there."""
+    return (state.walker.phase == phase) & ~state.walker.busy
 
 
 def evaluation_limit(ledger: Ledger, phase: Any) -> Array:

@@ -42,7 +42,9 @@ def score_run(task: Problem, events: Sequence[Event]) -> RunScore:
     in_time = [events[index] for index in order]
     f1_in_time = f1 if order == sorted(order) else _replay(task, in_time)[1]
     spans = np.diff([0, *(event.evaluations for event in in_time), task.budget])
-    return RunScore(found[-1].tolist(), f1[-1].tolist(), (spans @ f1_in_time / task.budget).tolist())
+    return RunScore(
+        found[-1].tolist(), f1[-1].tolist(), (spans @ f1_in_time / task.budget).tolist()
+    )
 
 
 def summarise(task: Problem, scores: Sequence[RunScore]) -> dict[str, Any]:

@@ -1,0 +1,40 @@
+"""What a run of the `plus` preset does between its blocks of evaluations."""
+
+import jax
+import jax.numpy as jnp
+
+from lade_jax import _copies as copies
+from lade_jax import _refinement as refinement
+from lade_jax import _regions as regions
+from lade_jax import _restarting as restarting
+from lade_jax._batching import select, when
+from lade_jax._plus import filing, jumps, refining, restarts, revisits, schedule, strategy
+from lade_jax._plus.state import Kind
+from lade_jax._state import Phase, State, enter, has_ended
+
+
+def move_on(state: State) -> State:
+    """Carry each run whose phase has ended to the next phase that needs evaluations."""
+    state = when(has_ended(state, Phase.EXPLORE), refining.distinguish, state)
+    state = when(has_ended(state, Phase.HILL_VALLEY), refining.file_and_refine, state)
+    state = when(has_ended(state, Phase.REFINE), refinement.next_peak, state)
+    state = when(has_ended(state, Phase.FILE), filing.file_lead, state)
+    state = when(has_ended(state, Phase.SURVEY), _survey, state)
+    state = when(has_ended(state, Phase.COMPARE), copies.compare_next, state)
+    state = when(has_ended(state, Phase.RESTART), _restart, state)
+    state = when(has_ended(state, Phase.JUMP), jumps.next_round, state)
+    state = when(has_ended(state, Phase.LAUNCH), strategy.launch, state)
+    return when(has_ended(state, Phase.EVOLVE), strategy.next_generation, state)
+
+
+def _survey(state: State) -> State:
+    return enter(regions.simulate(state), Phase.COMPARE)
+
+
+def _restart(state: State) -> State:
+    state = restarting.close_lifetime(state)
+    follows_up = state.params.use_jumps & (state.plus.jumps.next_base >= 0)
+    state = select(follows_up, state, schedule.choose(state))
+    kind = jnp.where(follows_up, Kind.JUMP, state.plus.schedule.kind)
+    starts = [restarting.at_random, restarts.begin, revisits.begin, jumps.begin]
+    return restarting.finish_if_spent(jax.lax.switch(kind, starts, state))

@@ -1,0 +1,115 @@
+"""Jumps: differential evolution on the peaks themselves.
+
+Where a landscape repeats itself, the difference of two converged peaks is a step from a third
+to a fourth, and one evaluation tells how high that one is.
+"""
+
+import jax
+import jax.numpy as jnp
+
+from lade_jax import _listed as listed
+from lade_jax import _peaks as table
+from lade_jax import _random as random
+from lade_jax import _standing as standing
+from lade_jax._batching import select
+from lade_jax._evaluation import BLOCK
+from lade_jax._plus import strategy
+from lade_jax._plus.filing import COARSE
+from lade_jax._plus.state import MOST_SAMPLES, Lead, amend
+from lade_jax._state import Array, Phase, State, enter, read, update
+
+# From an optimum, a landing this near the best, as a share of the objective's scale, is refined.
+_NEAR_BEST = 0.01
+_LANDING_SIGMAS = 1e-6, 2e-4
+
+
+def begin(state: State) -> State:
+    """Jump from `next_base` by the best peaks around it, or else from one optimum by others."""
+    peaks, notes, jumps = state.peaks, state.plus.notes, state.plus.jumps
+    stream, words = random.words(state.stream, peaks.value.shape)
+    stream, reach = random.uniform(stream)
+    is_local, is_optimum = jumps.next_base >= 0, (peaks.identity >= 0) & ~peaks.is_copy
+    base = jnp.where(is_local, jumps.next_base, table.least(random.field(words, 0, 23), is_optimum))
+    x, value = read(peaks.x, base), read(peaks.value, base)
+    radius = random.log_between(reach, state.params.jump_reach_low, state.params.jump_reach_high)
+    is_near = table.squared_distances(peaks.x, x) <= radius**2 * read(notes.isolation, base)
+    merit = jnp.where(
+        is_local,
+        jnp.where(
+            is_near & notes.is_converged, (peaks.value - value).astype(jnp.float32), -jnp.inf
+        ),
+        jnp.where(is_optimum, random.field(words, 23, 23), -jnp.inf),
+    )
+    merits, members = jax.lax.top_k(merit, len(jumps.pool))
+    count = jnp.sum(jnp.isfinite(merits))
+    state = amend(
+        update(state, stream=stream),
+        "jumps",
+        pool=peaks.x.T[members],
+        members=count,
+        bar=jnp.where(is_local, value, state.ledger.best - _NEAR_BEST * standing.scale(state)),
+        rounds_left=jnp.where(is_local, _patience(state, count), 1),
+        has_moved=False,
+    )
+    return enter(amend(state, "lead", x=x, value=value), Phase.JUMP, quota=0)
+
+
+def next_round(state: State) -> State:
+    """Move to the best new landing that clears the bar. Try more, or refine it, or give up."""
+    jumps, values = state.plus.jumps, listed.values(state)
+    landing = _best_unknown(state, values, values > jumps.bar)
+    gained, value = landing >= 0, values[landing]
+    arrival = Lead(
+        x=state.listed.points[landing], value=value, obtained_at=listed.time_of(state, landing)
+    )
+    lead = select(gained, arrival, state.plus.lead)
+    rounds_left = jnp.where(
+        gained & (jumps.next_base >= 0), _patience(state, jumps.members), jumps.rounds_left
+    )
+    goes_on = (rounds_left > 0) & (jumps.members >= 2)
+    goes_on &= state.walker.evaluations < state.ledger.search_limit
+
+    stream, (first, second) = random.uniform(state.stream, (2, MOST_SAMPLES))
+    stream, scale = random.uniform(stream)
+    # Squaring favours the best peaks, which are the likeliest to be true summits.
+    a = (first**state.params.pool_bias * jumps.members).astype(jnp.int32)
+    b = (second**state.params.pool_bias * (jumps.members - 1)).astype(jnp.int32)
+    points = jnp.clip(lead.x + (jumps.pool[a] - jumps.pool[b + (b >= a)]), 0, 1)
+    state = amend(
+        update(state, stream=stream, plus=update(state.plus, lead=lead)),
+        "jumps",
+        bar=jnp.where(gained, value, jumps.bar),
+        rounds_left=rounds_left - 1,
+        has_moved=jumps.has_moved | gained,
+        next_base=jnp.where(goes_on, jumps.next_base, -1),
+    )
+    sigma = random.log_between(scale, *_LANDING_SIGMAS)
+    refining = strategy.begin(state, lead.x, sigma, 1, state.params.give_up_near, lead)
+    trying = listed.begin(
+        state, jnp.where(goes_on, Phase.JUMP, Phase.RESTART), goes_on, points, 2 * BLOCK
+    )
+    return select(~goes_on & state.plus.jumps.has_moved, refining, trying)
+
+
+def _patience(state: State, members: Array) -> Array:
+    """Rounds without a gain: about enough to try the pool's differences once."""
+    return jnp.ceil(state.params.jump_patience * members * (members - 1) / (2 * BLOCK)).astype(
+        jnp.int32
+    )
+
+
+def _best_unknown(state: State, values: Array, among: Array) -> Array:
+    """The best of the flagged landings that is not beside a peak at least as good, or −1."""
+    peaks = state.peaks
+    heights = jnp.where(standing.is_best(state, peaks.value), jnp.inf, peaks.value)
+
+    def is_known(carry: tuple[Array, Array]) -> Array:
+        index = carry[1]
+        is_beside = table.squared_distances(peaks.x, state.listed.points[index]) <= COARSE**2
+        return (index >= 0) & jnp.any(is_beside & (heights >= values[index]))
+
+    def pass_over(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        among = carry[0].at[carry[1]].set(False)
+        return among, table.least(-values, among)
+
+    return jax.lax.while_loop(is_known, pass_over, (among, table.least(-values, among)))[1]

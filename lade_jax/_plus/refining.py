@@ -1,0 +1,41 @@
+"""Quick refinement: a peak that may be global goes at once to an evolution strategy.
+
+LSS refines a little after each lifetime, in every direction alike. The strategy finishes in one
+go, follows narrow valleys, and shows a local peak for what it is within a few generations.
+"""
+
+import jax.numpy as jnp
+
+from lade_jax import _distinction as distinction
+from lade_jax import _refinement as refinement
+from lade_jax._batching import select
+from lade_jax._plus import filing, strategy
+from lade_jax._plus.state import Lead
+from lade_jax._state import State, read, update
+
+_FIRST_SIGMA = 2e-4
+
+
+def distinguish(state: State) -> State:
+    """PDM, with the hill-valley test for global peaks too, so that no copy is refined."""
+    return distinction.distinguish(state, test_global=state.params.use_quick_refinement)
+
+
+def file_and_refine(state: State) -> State:
+    """File the peak of a LADE lifetime, and refine it if it was judged global."""
+    walker, lifetime, params = state.walker, state.lifetime, state.params
+    is_copy = (
+        (walker.count > 0)
+        & ~walker.saw_valley
+        & read(state.plus.notes.is_converged, lifetime.peak)
+        & (walker.value <= read(state.peaks.value, lifetime.peak))
+    )
+    is_global = lifetime.is_global & ~is_copy
+    refines = is_global & params.use_quick_refinement
+    is_new = is_global | walker.saw_valley | (lifetime.peak < 0)
+    lifetime = update(lifetime, is_global=is_global, is_settled=lifetime.is_settled & ~refines)
+    state = distinction.file_peak(update(state, lifetime=lifetime))
+    state = filing.note(state, jnp.where(is_new, state.lifetime.peak, -1), filing.COARSE, False)
+    lead = Lead(x=walker.x, value=walker.value, obtained_at=walker.obtained_at)
+    quick = strategy.begin(state, walker.x, _FIRST_SIGMA, 1, params.give_up_near, lead)
+    return select(refines, quick, refinement.plan(state))

@@ -1,0 +1,43 @@
+"""Revisits: a strategy started around a local peak that is far from any better one.
+
+Such a peak is the best known of its funnel, whatever its value. A peak on the flank of a solved
+funnel may be far better, but it has better neighbours close by.
+"""
+
+import jax.numpy as jnp
+
+from lade_jax import _peaks as table
+from lade_jax import _random as random
+from lade_jax import _standing as standing
+from lade_jax._plus import strategy
+from lade_jax._plus.state import amend
+from lade_jax._state import Array, State, read, update
+
+
+def candidates(state: State) -> Array:
+    """The peaks that fall short of the best."""
+    return state.peaks.used & ~standing.is_best(state, state.peaks.value)
+
+
+def begin(state: State) -> State:
+    """Start near the most isolated peak, allowing for how often each has been tried."""
+    peaks, notes, params = state.peaks, state.plus.notes, state.params
+    dim = len(peaks.x)
+    gaps = (state.ledger.best - peaks.value).astype(jnp.float32)
+    priority = (
+        params.isolation_power.astype(jnp.float32) / 2 * jnp.log(notes.isolation)
+        - jnp.log1p(notes.visits)
+        - params.gap_power.astype(jnp.float32) * jnp.log(gaps)
+    )
+    focus = table.least(-priority, candidates(state))
+    stream, (far, narrow, size) = random.uniform(state.stream, (3,))
+    stream, words = random.words(stream, (dim,))
+    widest = params.revisit_reach * jnp.sqrt(read(notes.isolation, focus) / dim)
+    shortfall = (state.ledger.best - read(peaks.value, focus)) / standing.scale(state)
+    least = params.revisit_least * jnp.minimum(10 * shortfall, 1)
+    scatter = random.log_between(far, jnp.minimum(least, widest), widest)
+    offset = jnp.where(read(notes.is_converged, focus), scatter * random.as_normal(words), 0.0)
+    sigma = scatter * random.log_between(narrow, params.revisit_narrowing, 1.0)
+    blocks = 1 + jnp.floor(size * params.revisit_blocks)
+    state = amend(update(state, stream=stream), "schedule", focus=focus)
+    return strategy.begin(state, read(peaks.x, focus) + offset, sigma, blocks, params.give_up_near)

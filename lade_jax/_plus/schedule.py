@@ -1,0 +1,45 @@
+"""Which kind of lifetime comes next. Each has a share of the budget, which grows with its finds."""
+
+import jax.numpy as jnp
+
+from lade_jax import _peaks as table
+from lade_jax._plus import revisits
+from lade_jax._plus.state import Kind, amend
+from lade_jax._state import State
+
+_MEMORY = 0.1  # of the budget: the time in which a find fades to 1/e
+
+
+def choose(state: State) -> State:
+    """Charge the last lifetime to its kind, and pick the kind that is furthest behind."""
+    schedule, params, peaks = state.plus.schedule, state.params, state.peaks
+    cost = state.walker.evaluations - schedule.evaluations
+    optima = jnp.sum((peaks.identity >= 0) & ~peaks.is_copy, dtype=jnp.int32)
+    was_last = jnp.arange(len(Kind)) == schedule.kind
+    finds = schedule.finds * jnp.exp(-cost / (_MEMORY * state.ledger.budget))
+    finds += was_last * jnp.maximum(optima - schedule.optima, 0)
+    shares = jnp.array(
+        [params.explore_share, params.restart_share, params.revisit_share, params.jump_share]
+    )
+    weights = shares * (1 + params.use_yield * finds)
+    # The 1 moves the clock on even after a lifetime that found nothing to evaluate.
+    clock = schedule.clock + was_last * (cost + 1) / weights
+
+    is_open = jnp.array(
+        [
+            True,
+            params.use_restarts,
+            params.use_revisits & revisits.candidates(state).any(),
+            params.use_jumps & (optima >= 3),
+        ]
+    )
+    kind = table.least(clock, is_open)
+    return amend(
+        state,
+        "schedule",
+        kind=kind,
+        clock=jnp.maximum(clock, clock[kind]),  # a closed kind saves up nothing
+        finds=finds,
+        evaluations=state.walker.evaluations,
+        optima=optima,
+    )

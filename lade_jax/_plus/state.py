@@ -1,0 +1,141 @@
+"""What the `plus` preset adds to the state of a run."""
+
+import enum
+from typing import Any
+
+import chex
+import jax.numpy as jnp
+
+from lade_jax._state import Array, State, update
+
+MOST_SAMPLES = 64
+LANDMARKS = 8
+
+
+class Kind(enum.IntEnum):
+    """The kinds of lifetime."""
+
+    EXPLORE = 0
+    RESTART = 1
+    REVISIT = 2
+    JUMP = 3
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Strategy:
+    """An evolution strategy in progress."""
+
+    mean: Array  # (D,)
+    sigma: Array
+    first_sigma: Array
+    shape: Array  # (D, D), a square root of the covariance, with rows of unit length on average
+    path: Array  # (D,)
+    normals: Array  # (MOST_SAMPLES, D)
+    population: Array
+    recent_gain: Array
+    stalls: Array
+    give_up: Array  # it ends when it changes by less than this share of its gap to the best
+    landmarks: Array  # (LANDMARKS, D), the known optima nearest to its start
+    too_near: Array  # it ends within this distance of one
+    was_dropped: Array
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Lead:
+    """The best point of the lifetime."""
+
+    x: Array  # (D,)
+    value: Array
+    obtained_at: Array
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Jumps:
+    """A series of jumps in progress."""
+
+    pool: Array  # (size, D), the peaks whose differences are tried, best first
+    members: Array
+    bar: Array  # the value to beat
+    rounds_left: Array
+    has_moved: Array
+    next_base: Array  # the peak to jump from when this lifetime ends, or −1
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Notes:
+    """More columns for the table of peaks."""
+
+    isolation: Array  # (P,), the squared distance to the nearest better peak
+    visits: Array  # (P,)
+    blur: Array  # (P,), how far the true summit may be
+    is_converged: Array  # (P,)
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Schedule:
+    """The accounts by which kinds of lifetime take turns."""
+
+    kind: Array
+    focus: Array  # the peak being revisited, or −1
+    clock: Array  # (kinds,), evaluations spent over the kind's weight
+    finds: Array  # (kinds,), new optima, fading with time
+    evaluations: Array  # at the last reckoning
+    optima: Array  # likewise
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Plus:
+    """All of the above."""
+
+    strategy: Strategy
+    lead: Lead
+    jumps: Jumps
+    notes: Notes
+    schedule: Schedule
+
+
+def empty(dim: int, capacity: int) -> Plus:
+    """The start of a run."""
+    zero, count, no, point = jnp.float64(0), jnp.int32(0), jnp.array(False), jnp.zeros(dim)
+    column, accounts = jnp.zeros(capacity, jnp.float32), jnp.zeros(len(Kind))
+    return Plus(
+        strategy=Strategy(
+            mean=point,
+            sigma=zero,
+            first_sigma=zero,
+            shape=jnp.eye(dim),
+            path=point,
+            normals=jnp.zeros((MOST_SAMPLES, dim)),
+            population=count,
+            recent_gain=zero,
+            stalls=count,
+            give_up=zero,
+            landmarks=jnp.zeros((LANDMARKS, dim)),
+            too_near=zero,
+            was_dropped=no,
+        ),
+        lead=Lead(x=point, value=zero, obtained_at=count),
+        jumps=Jumps(
+            pool=jnp.zeros((min(2 * dim + 10, capacity), dim)),
+            members=count,
+            bar=zero,
+            rounds_left=count,
+            has_moved=no,
+            next_base=count - 1,
+        ),
+        notes=Notes(isolation=column, visits=column, blur=column, is_converged=column > 0),
+        schedule=Schedule(
+            kind=count,
+            focus=count - 1,
+            clock=accounts,
+            finds=accounts,
+            evaluations=count,
+            optima=count,
+        ),
+    )
+
+
+def amend(state: State, part: str, **changes: Any) -> State:
+    """Change fields of one part of `state.plus`."""
+    amended = update(getattr(state.plus, part), **changes)
+    return update(state, plus=update(state.plus, **{part: amended}))

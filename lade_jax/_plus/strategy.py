@@ -1,0 +1,158 @@
+"""An evolution strategy that learns the shape of its peak, and averages over ruggedness.
+
+It is MA-ES (Beyer and Sendhoff, 2017), the form of CMA-ES that needs no matrix decomposition.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from lade_jax import _listed as listed
+from lade_jax import _peaks as table
+from lade_jax import _random as random
+from lade_jax import _standing as standing
+from lade_jax._batching import materialise, select
+from lade_jax._evaluation import BLOCK
+from lade_jax._plus.state import LANDMARKS, MOST_SAMPLES, Lead, Strategy, amend
+from lade_jax._state import Array, Phase, State, enter, update
+
+_LARGEST_SIGMA = 0.3
+_SMALLEST_SIGMA = 1e-16
+_FAR_AWAY = 1e3
+
+
+def begin(
+    state: State, mean: Array, sigma: Any, blocks: Any, give_up: Any, lead: Lead | None = None
+) -> State:
+    """Start a strategy with a population of `blocks` times 16. `lead` is a point to beat."""
+    state = amend(
+        state,
+        "strategy",
+        mean=mean,
+        sigma=sigma,
+        first_sigma=sigma,
+        shape=jnp.eye(len(mean)),
+        path=0.0,
+        population=blocks * BLOCK,
+        recent_gain=0.0,
+        stalls=0,
+        give_up=give_up,
+        was_dropped=False,
+    )
+    state = amend(state, "lead", **(vars(lead) if lead else {"value": -jnp.inf}))
+    return enter(state, Phase.LAUNCH)
+
+
+def launch(state: State) -> State:
+    """Note the known optima nearest to the start, so as to stop if it heads for one."""
+    peaks, mean = state.peaks, state.plus.strategy.mean
+    squares = jnp.where(peaks.identity >= 0, table.squared_distances(peaks.x, fold(mean)), jnp.inf)
+    closeness, nearest = jax.lax.top_k(-squares.astype(jnp.float32), min(LANDMARKS, len(squares)))
+    landmarks = jnp.where(jnp.isfinite(closeness)[:, None], peaks.x.T[nearest], _FAR_AWAY)
+    state = amend(
+        state,
+        "strategy",
+        landmarks=jnp.resize(landmarks, (LANDMARKS, len(mean))),
+        too_near=state.params.drop_within * jnp.sqrt(jnp.minimum(-closeness[0], len(mean))),
+    )
+    return enter(state, Phase.EVOLVE, quota=0)
+
+
+def next_generation(state: State) -> State:
+    """Learn from the samples just evaluated, then draw more or end."""
+    before, lead, walker = state.plus.strategy, state.plus.lead, state.walker
+    values, is_first = listed.values(state), walker.quota == 0
+    ranks = _ranks(values, before, state)
+    strategy = select(is_first, before, _adapt(before, ranks))
+
+    top = table.least(-values, jnp.isfinite(values))
+    best = jnp.where(top >= 0, values[top], -jnp.inf)
+    gain = jnp.where(jnp.isfinite(lead.value) & (best > lead.value), best - lead.value, 0.0)
+    challenger = Lead(
+        x=state.listed.points[top], value=best, obtained_at=listed.time_of(state, top)
+    )
+    memory = len(strategy.mean) / (len(strategy.mean) + 2 * before.population / BLOCK)
+    distance = jnp.sqrt(table.squared_distances(strategy.landmarks.T, fold(strategy.mean)).min())
+    strategy = update(
+        strategy,
+        recent_gain=memory * strategy.recent_gain + gain,
+        stalls=jnp.where(best > lead.value, 0, strategy.stalls + 1),
+        was_dropped=distance < strategy.too_near,
+    )
+    lead = select(best > lead.value, challenger, lead)
+    spread = best - jnp.min(jnp.where(ranks < before.population // 2, values, jnp.inf))
+    ends = ~is_first & _should_end(state, strategy, lead, spread)
+    ends |= walker.evaluations >= state.ledger.search_limit
+
+    stream, words = random.words(state.stream, (strategy.normals.size,))
+    normals = materialise(random.as_normal(words).astype(float)).reshape(strategy.normals.shape)
+    points = fold(strategy.mean + strategy.sigma * (normals @ strategy.shape.T))
+    plus = update(state.plus, strategy=update(strategy, normals=normals), lead=lead)
+    state = update(state, stream=stream, plus=plus)
+    return listed.begin(
+        state, jnp.where(ends, Phase.FILE, Phase.EVOLVE), ~ends, points, strategy.population
+    )
+
+
+def fold(x: Array) -> Array:
+    """Reflect into the unit box. Clipping would leave a plateau outside for the mean to drift on."""
+    return jnp.abs(x - 2 * jnp.round(x / 2))
+
+
+def _ranks(values: Array, strategy: Strategy, state: State) -> Array:
+    places = jnp.arange(MOST_SAMPLES, dtype=jnp.int32)
+    squares = sum(
+        (state.listed.points[:, None, d] - strategy.landmarks[:, d]) ** 2
+        for d in range(len(strategy.mean))
+    )
+    reach = state.params.repulsion * strategy.sigma
+    near = squares.min(axis=1)
+    values = materialise(
+        jnp.where(near < reach**2 * len(strategy.mean), -1e9 * (2 - near / 100), values)
+    )
+    is_ahead = (values > values[:, None]) | (
+        (values == values[:, None]) & (places < places[:, None])
+    )
+    return is_ahead.astype(jnp.float32).sum(axis=1)
+
+
+def _adapt(strategy: Strategy, ranks: Array) -> Strategy:
+    dim, normals = len(strategy.mean), strategy.normals
+    weights = jnp.maximum(
+        jnp.log((strategy.population + 1).astype(jnp.float32) / 2 / (ranks + 1)), 0
+    )
+    weights = materialise(weights.astype(float))
+    weights /= weights.sum()
+    parents = 1 / jnp.sum(weights**2)
+    path_rate = (parents + 2) / (parents + dim + 5)
+    rank_one_rate = 2 / ((dim + 1.3) ** 2 + parents)
+    rank_many_rate = 2 * (parents - 2 + 1 / parents) / ((dim + 2) ** 2 + parents)
+    rank_many_rate = jnp.minimum(rank_many_rate, 1 - rank_one_rate)
+
+    step = weights @ normals
+    path = (1 - path_rate) * strategy.path + jnp.sqrt(parents * path_rate * (2 - path_rate)) * step
+    change = rank_one_rate * (jnp.outer(path, path) - jnp.eye(dim))
+    change += rank_many_rate * ((normals.T * weights) @ normals - jnp.eye(dim))
+    shape = strategy.shape + strategy.shape @ change / 2
+    size = jnp.sqrt(jnp.sum(shape**2) / dim)
+    usual_length = dim**0.5 * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
+    damping = 1 + path_rate + 2 * jnp.maximum(jnp.sqrt((parents - 1) / (dim + 1)) - 1, 0)
+    growth = jnp.exp(path_rate / damping * (jnp.linalg.norm(path) / usual_length - 1))
+    return update(
+        strategy,
+        mean=strategy.mean + strategy.sigma * (strategy.shape @ step),
+        sigma=jnp.minimum(strategy.sigma * size * growth, _LARGEST_SIGMA),
+        shape=shape / size,
+        path=path,
+    )
+
+
+def _should_end(state: State, strategy: Strategy, lead: Lead, spread: Array) -> Array:
+    change, gap = strategy.recent_gain + spread, state.ledger.best - lead.value
+    # While its steps grow, a small change only means that they are still too small.
+    has_narrowed = strategy.sigma < strategy.first_sigma / 2
+    is_hopeless = has_narrowed & (change < strategy.give_up * gap)
+    is_finished = (has_narrowed | (spread == 0)) & (spread <= standing.refinement_target(state) / 4)
+    is_stuck = (strategy.stalls > 20 + 4 * len(strategy.mean)) | (strategy.sigma < _SMALLEST_SIGMA)
+    return strategy.was_dropped | is_hopeless | is_finished | is_stuck
