@@ -35,7 +35,9 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     sweep.add_argument("--grid", action="append", required=True, metavar="NAME=VALUE,VALUE,...")
     _add_experiment_flags(sweep, functions="1-20")
     for own in (bench, sweep):
-        own.add_argument("--preset", choices=["paper"], default="paper", help="(default: paper)")
+        own.add_argument(
+            "--preset", choices=["paper", "plus"], default="paper", help="(default: paper)"
+        )
 
     score = command(
         "score", "Score runs in the competition's format; test the first against the rest."

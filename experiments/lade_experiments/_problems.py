@@ -9,7 +9,7 @@ import jax
 import lade_functions
 from lade_experiments._errors import UserError
 
-SUITES = {"cec2013": range(1, 21)}
+SUITES = {"cec2013": range(1, 21), "tuning": range(101, 107), "held-out": range(201, 209)}
 
 
 def get(number: int) -> lade_functions.Problem:

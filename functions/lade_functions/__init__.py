@@ -1,4 +1,4 @@
-"""The 20 problems of the CEC 2013 niching benchmark, as jitted pure JAX functions.
+"""The CEC 2013 niching benchmark and two seeded families, as jitted pure JAX functions.
 
 >>> import jax, lade_functions
 >>> himmelblau = lade_functions.problem(4)
@@ -7,7 +7,8 @@
 200.0
 """
 
+from lade_functions._instances import composition_instance, random_peaks
 from lade_functions._problem import Problem
 from lade_functions._suite import problem
 
-__all__ = ["Problem", "problem"]
+__all__ = ["Problem", "composition_instance", "problem", "random_peaks"]

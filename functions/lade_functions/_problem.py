@@ -18,7 +18,7 @@ class Problem:
     """A function to maximise, with all that is needed to score a search for its optima.
 
     Attributes:
-        number: Its place in the benchmark, 1 to 20.
+        number: What `problem` knows it by; 0 for an instance of your own.
         name: Its name in the benchmark's report.
         dim: The number of variables, D.
         bounds: The box, a read-only (D, 2) array of lower and upper limits.

@@ -1,5 +1,6 @@
-"""The benchmark's table of 20 problems."""
+"""The numbered problems: the benchmark's 20, and some seeded instances."""
 
+import dataclasses
 import functools
 from importlib import resources
 from numbers import Integral
@@ -8,6 +9,7 @@ import numpy as np
 
 from lade_functions import _simple as simple
 from lade_functions._composition import RECIPES, composition
+from lade_functions._instances import NUMBERED
 from lade_functions._problem import Problem, as_objective
 
 # number: name, formula, optima, box, peak value, radius, budget
@@ -42,15 +44,25 @@ _COMPOSED = {
 
 
 def problem(number: int) -> Problem:
-    """Return problem `number`, 1 to 20, of the CEC 2013 niching benchmark.
+    """Return problem `number`: 1 to 20 of the CEC 2013 niching benchmark, or a seeded instance.
 
-    Every call returns the same object, so whatever was compiled for its function is reused.
+    The instances 101 to 106 are for tuning, and 201 to 208 for a final comparison. Every call
+    returns the same object, so whatever was compiled for its function is reused.
     """
     if isinstance(number, bool) or not isinstance(number, Integral):
-        raise TypeError(f"The problem number must be an integer from 1 to 20, got {number!r}.")
+        raise TypeError(f"The problem number must be an integer, such as 1 to 20, got {number!r}.")
+    if number in NUMBERED:
+        return _seeded_problem(int(number))
     if not 1 <= number <= 20:
-        raise ValueError(f"There is no problem {number}: choose a number from 1 to 20.")
+        raise ValueError(
+            f"There is no problem {number}: choose from 1 to 20, 101 to 106 or 201 to 208."
+        )
     return _simple_problem(int(number)) if number <= 10 else _composed_problem(int(number))
+
+
+@functools.cache
+def _seeded_problem(number: int) -> Problem:
+    return dataclasses.replace(NUMBERED[number](seed=number), number=number)
 
 
 @functools.cache
