@@ -3,7 +3,7 @@
 from lade_jax._engine import init, is_done, run, step
 from lade_jax._minimize import maximize, minimize
 from lade_jax._outcome import Outcome, outcome
-from lade_jax._params import Config, Params, default_params
+from lade_jax._params import Config, Params, PlusParams, default_params
 from lade_jax._result import Result
 from lade_jax._state import State
 from lade_jax._sweep import Sweep, sweep
@@ -12,6 +12,7 @@ __all__ = [
     "Config",
     "Outcome",
     "Params",
+    "PlusParams",
     "Result",
     "State",
     "Sweep",

@@ -95,7 +95,7 @@ def init(
         decisions=jnp.full((config.max_decisions, dim + 2), jnp.nan, float),
     )
     if isinstance(params, PlusParams):
-        samples = listed.empty(dim, plus_state.MOST_SAMPLES)
+        samples = listed.empty(dim, BLOCK)
         state = update(state, listed=samples, plus=plus_state.empty(dim, capacity))
     state = exploration.begin(state, start, 1.0, lower=0.0, upper=1.0, obeys_taboo=False)
     return jax.tree.map(lambda leaf: jnp.array(leaf, leaf.dtype), state)

@@ -80,8 +80,7 @@ def draw(state: State) -> tuple[State, Array]:
     stream = jnp.where(walker.busy, random.skip(stream, BLOCK), state.stream)
     moves = materialise(moves).reshape(BLOCK, dim)
     if state.listed is not None:
-        points = jax.lax.dynamic_slice_in_dim(state.listed.points, walker.count, BLOCK)
-        moves = jnp.where(walker.phase > Phase.DONE, points, moves)
+        moves = jnp.where(walker.phase > Phase.DONE, state.listed.points, moves)
     return update(state, stream=stream), moves
 
 
@@ -147,8 +146,6 @@ def record(state: State, walker: Walker, ticks: Tick, resolution: Any) -> State:
         start_value=jnp.where(is_first, ticks.value[0], lifetime.start_value),
     )
     if state.listed is not None:
-        values, first = state.listed.values, state.walker.count
-        values = jax.lax.dynamic_update_slice_in_dim(values, ticks.value, first, 0)
-        state = update(state, listed=update(state.listed, values=values))
+        state = update(state, listed=update(state.listed, values=ticks.value))
     retained = history.record(state.history, ticks.point, ticks.value, ticks.throw, state.params.sd)
     return update(state, walker=walker, ledger=ledger, lifetime=lifetime, history=retained)

@@ -12,11 +12,11 @@ def empty(dim: int, size: int) -> Listed:
     return Listed(points=jnp.zeros((size, dim)), values=jnp.zeros(size))
 
 
-def begin(state: State, phase: Any, wanted: Array, points: Array, count: Any) -> State:
-    """Evaluate the first `count` of `points`."""
+def begin(state: State, phase: Any, wanted: Array, points: Array) -> State:
+    """Evaluate `points`, which fill one block."""
     state = update(state, listed=update(state.listed, points=points))
     # To the walker this is a hill-valley test along the box's diagonal that no valley can stop.
-    return enter(state, phase, busy=wanted, x=0.0, far_end=1.0, floor=-jnp.inf, quota=count)
+    return enter(state, phase, busy=wanted, x=0.0, far_end=1.0, floor=-jnp.inf, quota=len(points))
 
 
 def values(state: State) -> Array:

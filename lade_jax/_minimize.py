@@ -25,6 +25,7 @@ def _front_door(sign: int, name: str, doc: str) -> Any:
         budget: int | float | None = None,
         seed: int | jax.Array | None = 0,
         runs: int = 1,
+        preset: str = "plus",
         jit: bool | None = None,
         vectorized: bool = False,
         polish: bool = False,
@@ -44,7 +45,7 @@ def _front_door(sign: int, name: str, doc: str) -> Any:
             dim = len(goal.free)
             search = Search(
                 goal=goal,
-                params=user_params(dim, params),
+                params=user_params(dim, preset, params),
                 budget=budget_for(budget, dim),
                 keys=run_keys(seed, whole_number("runs", runs, 1, MAX_RUNS)),
                 config=config or Config(),
@@ -73,6 +74,7 @@ _DOC = """Find every global {optimum} of `fun` in a box.
         budget: Evaluations for each run; by default 50,000 for each variable, up to a million.
         seed: An integer or a JAX key; None for a fresh one.
         runs: Independent runs, in one vmapped call. Their optima are merged.
+        preset: "plus", or "paper" for LADE as published.
         jit: True to insist that JAX traces `fun`, False to call it from Python. By default it
             is traced if it can be.
         vectorized: Whether `fun` takes the points of all active runs, (n, D), and returns (n,).
@@ -82,7 +84,7 @@ _DOC = """Find every global {optimum} of `fun` in a box.
         checkpoint: A file to save to every few seconds, and to resume from if it exists.
         progress: Whether to show a bar; by default on long work in a terminal or a notebook.
         config: The capacities.
-        **params: Any field of `Params`, such as `lam=0.1` or `tolerance=1e-6`.
+        **params: Any field of `PlusParams`, such as `lam=0.1` or `tolerance=1e-6`.
 
     Returns:
         A `Result`, whose `x` holds the distinct global optima, best first. If Ctrl-C or an

@@ -77,20 +77,17 @@ class PlusParams(Params):
     give_up_far: jax.Array = _number(0)
     give_up_near: jax.Array = _number(0)
     futile_visit: jax.Array = _number(0)
-    margin: jax.Array = _number(0)
     start_draws: jax.Array = _number(0)
     restart_sigma_low: jax.Array = _number(0)
     restart_sigma_high: jax.Array = _number(0)
-    restart_blocks: jax.Array = _number(0)
     isolation_power: jax.Array = _number(0)
     gap_power: jax.Array = _number(0)
     revisit_reach: jax.Array = _number(0)
     revisit_least: jax.Array = _number(0)
     revisit_narrowing: jax.Array = _number(0)
-    revisit_blocks: jax.Array = _number(0)
     jump_reach_low: jax.Array = _number(0)
     jump_reach_high: jax.Array = _number(0)
-    pool_bias: jax.Array = _number(0)
+    jump_crossover: jax.Array = _number(0, 1)
     jump_patience: jax.Array = _number(0)
     use_quick_refinement: jax.Array = _switch()
     use_restarts: jax.Array = _switch()
@@ -188,7 +185,7 @@ def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
         "use_potential_regions": True,
         "use_subspaces": True,
     }
-    if preset not in PRESETS:
+    if not (isinstance(preset, str) and preset in PRESETS):
         raise ValueError(f"There is no preset {preset!r}. Choose 'paper' or 'plus'.")
     if preset == "plus":
         values |= _plus_defaults(dim)
@@ -203,27 +200,24 @@ def _plus_defaults(dim: int) -> dict[str, Any]:
         "explore_share": 0.2,
         "restart_share": 0.3,
         "revisit_share": 0.5,
-        "jump_share": 0.01,
+        "jump_share": 0.03,
         "drop_within": 0.2,
-        "repulsion": 0.0,
+        "repulsion": 1.5,
         "give_up_far": 0.03,
         "give_up_near": 0.002,
         "futile_visit": 3.0,
-        "margin": 0.0,
         "start_draws": 16.0,
         "restart_sigma_low": 0.02,
         "restart_sigma_high": 0.2,
-        "restart_blocks": 1.0,
         "isolation_power": 2.0,
-        "gap_power": 0.0,
+        "gap_power": 1.0,
         "revisit_reach": 0.6,
         "revisit_least": 0.003,
         "revisit_narrowing": 0.1,
-        "revisit_blocks": 1.0,
         "jump_reach_low": 0.3,
         "jump_reach_high": 0.9,
-        "pool_bias": 1.5,
-        "jump_patience": 0.5,
+        "jump_crossover": 0.5,
+        "jump_patience": 2.0,
         "use_quick_refinement": True,
         "use_restarts": True,
         "use_revisits": True,

@@ -123,7 +123,7 @@ def budget_for(budget: Any, dim: int) -> int:
     )
 
 
-def user_params(dim: int, changes: dict[str, Any]) -> Params:
+def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
     """The parameters, with a tolerance that works at any scale unless an absolute one is given."""
     relative = 0.0 if "tolerance" in changes else 1e-7
     usual = {
@@ -132,7 +132,7 @@ def user_params(dim: int, changes: dict[str, Any]) -> Params:
         "refine_to": 0.01,
         "refine_best": True,
     }
-    params = default_params(dim, **usual | changes)
+    params = default_params(dim, preset, **usual | changes)
     if several := [name for name, value in changes.items() if np.ndim(value)]:
         raise ValueError(f"{several[0]} must be one number. To try several, use lade_jax.sweep.")
     return params

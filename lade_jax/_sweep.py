@@ -66,6 +66,7 @@ def sweep(
     budget: int | float | None = None,
     seed: int | jax.Array | None = 0,
     runs: int = 10,
+    preset: str = "plus",
     jit: bool | None = None,
     vectorized: bool = False,
     checkpoint: PathLike | None = None,
@@ -87,7 +88,7 @@ def sweep(
     settings = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
     with jax.enable_x64():
         goal = make_goal(fun, bounds, args, 1 if maximize else -1, vectorized)
-        each = [user_params(len(goal.free), params | setting) for setting in settings]
+        each = [user_params(len(goal.free), preset, params | setting) for setting in settings]
         search = Search(
             goal=goal,
             params=jax.tree.map(lambda *values: np.repeat(values, runs), *each),

@@ -2,6 +2,7 @@ import os
 
 import jax
 import pytest
+from support import BENCH, lade
 
 # The tests run side by side, and one thread each is the quickest way to share the cores.
 os.environ.setdefault("NPROC", "1")
@@ -16,6 +17,13 @@ def shared_compilation_cache(tmp_path_factory):
         patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
         patch.setenv("MPLBACKEND", "Agg")
         yield
+
+
+@pytest.fixture(scope="session")
+def bench(tmp_path_factory, shared_compilation_cache):
+    """The folder and the output of an unbroken local `lade bench`."""
+    out = tmp_path_factory.mktemp("bench") / "out"
+    return out, lade(*BENCH, "--out", out, "--workers", 1)
 
 
 @pytest.fixture

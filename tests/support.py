@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 HIMMELBLAU_OPTIMA = [(3, 2), (-2.805118, 3.131313), (-3.779310, -3.283186), (3.584428, -1.848127)]
+BENCH = ("bench", "--functions", "F1,2-3", "--runs", 4, "--seed", 7, "--set", "lam=0.02")
 
 
 def himmelblau(x):
@@ -41,6 +43,24 @@ def python(*arguments, check=True, cwd=None, **variables):
 
 def lade(*arguments, **options):
     return python("-m", "lade_experiments", *arguments, **options)
+
+
+def start_lade(*arguments):
+    """Start the command in a process group of its own, as a shell does."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "lade_experiments", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        process_group=0,
+    )
+
+
+def wait_for(condition, process):
+    while not (found := condition()):
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.002)
+    return found
 
 
 def solutions(folder):

@@ -30,7 +30,7 @@ def random_peaks(dim: int, seed: int, optima: int = 10, lesser: int = 30) -> Pro
 
     Peak i is hᵢ / (1 + |Aᵢ(x − oᵢ)|^pᵢ) − 100. The first `optima` have h = 100, and the `lesser`
     ones have h from 50 to 99. Each has a width (within a factor of 5), axes (stretched by up to
-    10), a rotation and an exponent p (1.2 to 2.5) of its own.
+    10), a rotation and an exponent p (1, 1.5 or 2) of its own.
     """
     _check(dim=(dim, 1, MAX_DIM), seed=(seed, 0, 2**32 - 1), optima=(optima, 1, MAX_PEAKS))
     _check(lesser=(lesser, 0, MAX_PEAKS - optima))
@@ -40,14 +40,16 @@ def random_peaks(dim: int, seed: int, optima: int = 10, lesser: int = 30) -> Pro
     # A ratio of widths counts for more in more dimensions, so the range narrows with them.
     widths = 0.5 * dim**0.5 * 5 ** (random.uniform(-0.5, 0.5, count) / max(dim / 3, 1) ** 0.5)
     axes = widths[:, None] * 10 ** random.uniform(-0.5, 0.5, (count, dim))
-    exponents = random.uniform(1.2, 2.5, count)
+    exponents = random.choice([1, 1.5, 2], (count, 1))
     # From here on the axes are (coordinate, peak, point).
     matrices = (_rotations(random, count, dim) / axes[:, None]).transpose(1, 2, 0)[..., None]
 
     def formula(x: jax.Array) -> jax.Array:
         offsets = x[:, None] - summits.T[:, :, None]
         z = apart(ordered_sum(offset * row for offset, row in zip(offsets, matrices, strict=True)))
-        falls = jnp.exp(jnp.log(apart(ordered_sum(z * z))) * (exponents[:, None] / 2))
+        r = jnp.sqrt(apart(ordered_sum(z * z)))
+        # Square roots vectorise on a CPU; general powers do not.
+        falls = r * jnp.where(exponents == 1, 1, jnp.where(exponents == 2, r, jnp.sqrt(r)))
         return jnp.max(apart(heights[:, None] / (1 + falls)), axis=0) - _HEIGHT
 
     return _instance(f"random peaks, seed {seed}", summits[:optima], as_objective(formula, dim))

@@ -15,7 +15,7 @@ from lade_jax._batching import select
 from lade_jax._evaluation import BLOCK
 from lade_jax._plus import strategy
 from lade_jax._plus.filing import COARSE
-from lade_jax._plus.state import MOST_SAMPLES, Lead, amend
+from lade_jax._plus.state import Lead, amend
 from lade_jax._state import Array, Phase, State, enter, read, update
 
 # From an optimum, a landing this near the best, as a share of the objective's scale, is refined.
@@ -49,6 +49,7 @@ def begin(state: State) -> State:
         members=count,
         bar=jnp.where(is_local, value, state.ledger.best - _NEAR_BEST * standing.scale(state)),
         rounds_left=jnp.where(is_local, _patience(state, count), 1),
+        base_value=value,
         has_moved=False,
     )
     return enter(amend(state, "lead", x=x, value=value), Phase.JUMP, quota=0)
@@ -69,12 +70,8 @@ def next_round(state: State) -> State:
     goes_on = (rounds_left > 0) & (jumps.members >= 2)
     goes_on &= state.walker.evaluations < state.ledger.search_limit
 
-    stream, (first, second) = random.uniform(state.stream, (2, MOST_SAMPLES))
+    stream, points = _landings(state, lead.x)
     stream, scale = random.uniform(stream)
-    # Squaring favours the best peaks, which are the likeliest to be true summits.
-    a = (first**state.params.pool_bias * jumps.members).astype(jnp.int32)
-    b = (second**state.params.pool_bias * (jumps.members - 1)).astype(jnp.int32)
-    points = jnp.clip(lead.x + (jumps.pool[a] - jumps.pool[b + (b >= a)]), 0, 1)
     state = amend(
         update(state, stream=stream, plus=update(state.plus, lead=lead)),
         "jumps",
@@ -84,18 +81,31 @@ def next_round(state: State) -> State:
         next_base=jnp.where(goes_on, jumps.next_base, -1),
     )
     sigma = random.log_between(scale, *_LANDING_SIGMAS)
-    refining = strategy.begin(state, lead.x, sigma, 1, state.params.give_up_near, lead)
-    trying = listed.begin(
-        state, jnp.where(goes_on, Phase.JUMP, Phase.RESTART), goes_on, points, 2 * BLOCK
-    )
+    refining = strategy.begin(state, lead.x, sigma, state.params.give_up_near, lead)
+    # A landing on the very summit of another optimum needs no refining.
+    is_exact = (jumps.next_base < 0) & standing.is_refined(state, lead.value)
+    is_exact &= standing.is_best(state, jumps.base_value)
+    refining = select(is_exact, enter(refining, Phase.FILE), refining)
+    trying = listed.begin(state, jnp.where(goes_on, Phase.JUMP, Phase.RESTART), goes_on, points)
     return select(~goes_on & state.plus.jumps.has_moved, refining, trying)
 
 
+def _landings(state: State, x: Array) -> tuple[Array, Array]:
+    """Mutants x + (Pa − Pb). From an optimum, some are crossovers of x with Pa instead."""
+    jumps = state.plus.jumps
+    stream, (first, second, kind) = random.uniform(state.stream, (3, BLOCK))
+    stream, coins = random.uniform(stream, (BLOCK, len(x)))
+    a = (first * jumps.members).astype(jnp.int32)
+    b = (second * (jumps.members - 1)).astype(jnp.int32)
+    mutants = jnp.clip(x + (jumps.pool[a] - jumps.pool[b + (b >= a)]), 0, 1)
+    crosses = (jumps.next_base < 0) & (kind < state.params.jump_crossover)
+    return stream, jnp.where(crosses[:, None], jnp.where(coins < 0.5, jumps.pool[a], x), mutants)
+
+
 def _patience(state: State, members: Array) -> Array:
-    """Rounds without a gain: about enough to try the pool's differences once."""
-    return jnp.ceil(state.params.jump_patience * members * (members - 1) / (2 * BLOCK)).astype(
-        jnp.int32
-    )
+    """Rounds without a gain, in which each difference is tried about `jump_patience` times."""
+    tries = state.params.jump_patience * members * (members - 1)
+    return jnp.ceil(tries / BLOCK).astype(jnp.int32)
 
 
 def _best_unknown(state: State, values: Array, among: Array) -> Array:

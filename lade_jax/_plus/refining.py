@@ -37,5 +37,5 @@ def file_and_refine(state: State) -> State:
     state = distinction.file_peak(update(state, lifetime=lifetime))
     state = filing.note(state, jnp.where(is_new, state.lifetime.peak, -1), filing.COARSE, False)
     lead = Lead(x=walker.x, value=walker.value, obtained_at=walker.obtained_at)
-    quick = strategy.begin(state, walker.x, _FIRST_SIGMA, 1, params.give_up_near, lead)
+    quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near, lead)
     return select(refines, quick, refinement.plan(state))

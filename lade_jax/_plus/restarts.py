@@ -12,15 +12,13 @@ _START_DRAWS = 16
 
 
 def begin(state: State) -> State:
-    """Start at the most remote of a few random points, with a random step and population."""
+    """Start at the most remote of a few random points, with a random step."""
     peaks, params = state.peaks, state.params
     stream, starts = random.uniform(state.stream, (_START_DRAWS, len(peaks.x)))
-    stream, (scale, size, choosiness) = random.uniform(stream, (3,))
-    starts = params.margin + starts * (1 - 2 * params.margin)
+    stream, (scale, choosiness) = random.uniform(stream, (2,))
     squares = jax.vmap(table.squared_distances, (None, 0))(peaks.x, starts)
     remoteness = jnp.min(jnp.where(peaks.identity >= 0, squares, jnp.inf), axis=1)
     chosen = table.least(-remoteness, jnp.arange(_START_DRAWS) < params.start_draws**choosiness)
     sigma = random.log_between(scale, params.restart_sigma_low, params.restart_sigma_high)
-    blocks = 1 + jnp.floor(size * params.restart_blocks)
     state = update(state, stream=stream)
-    return strategy.begin(state, starts[chosen], sigma, blocks, params.give_up_far)
+    return strategy.begin(state, starts[chosen], sigma, params.give_up_far)

@@ -6,9 +6,9 @@ from typing import Any
 import chex
 import jax.numpy as jnp
 
+from lade_jax._evaluation import BLOCK
 from lade_jax._state import Array, State, update
 
-MOST_SAMPLES = 64
 LANDMARKS = 8
 
 
@@ -30,8 +30,7 @@ class Strategy:
     first_sigma: Array
     shape: Array  # (D, D), a square root of the covariance, with rows of unit length on average
     path: Array  # (D,)
-    normals: Array  # (MOST_SAMPLES, D)
-    population: Array
+    normals: Array  # (BLOCK, D)
     recent_gain: Array
     stalls: Array
     give_up: Array  # it ends when it changes by less than this share of its gap to the best
@@ -55,6 +54,7 @@ class Jumps:
 
     pool: Array  # (size, D), the peaks whose differences are tried, best first
     members: Array
+    base_value: Array
     bar: Array  # the value to beat
     rounds_left: Array
     has_moved: Array
@@ -105,8 +105,7 @@ def empty(dim: int, capacity: int) -> Plus:
             first_sigma=zero,
             shape=jnp.eye(dim),
             path=point,
-            normals=jnp.zeros((MOST_SAMPLES, dim)),
-            population=count,
+            normals=jnp.zeros((BLOCK, dim)),
             recent_gain=zero,
             stalls=count,
             give_up=zero,
@@ -118,6 +117,7 @@ def empty(dim: int, capacity: int) -> Plus:
         jumps=Jumps(
             pool=jnp.zeros((min(2 * dim + 10, capacity), dim)),
             members=count,
+            base_value=zero,
             bar=zero,
             rounds_left=count,
             has_moved=no,

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lade_jax import _listed as listed
 from lade_jax import _peaks as table
@@ -14,18 +15,19 @@ from lade_jax import _random as random
 from lade_jax import _standing as standing
 from lade_jax._batching import materialise, select
 from lade_jax._evaluation import BLOCK
-from lade_jax._plus.state import LANDMARKS, MOST_SAMPLES, Lead, Strategy, amend
+from lade_jax._plus.state import LANDMARKS, Lead, Strategy, amend
 from lade_jax._state import Array, Phase, State, enter, update
 
 _LARGEST_SIGMA = 0.3
 _SMALLEST_SIGMA = 1e-16
 _FAR_AWAY = 1e3
+# A generation is one block of evaluations, and its better half are the parents.
+_WEIGHTS = np.maximum(np.log((BLOCK + 1) / 2 / np.arange(1, BLOCK + 1)), 0)
+_WEIGHTS /= _WEIGHTS.sum()
 
 
-def begin(
-    state: State, mean: Array, sigma: Any, blocks: Any, give_up: Any, lead: Lead | None = None
-) -> State:
-    """Start a strategy with a population of `blocks` times 16. `lead` is a point to beat."""
+def begin(state: State, mean: Array, sigma: Any, give_up: Any, lead: Lead | None = None) -> State:
+    """Start a strategy. `lead` is a point to beat."""
     state = amend(
         state,
         "strategy",
@@ -34,7 +36,6 @@ def begin(
         first_sigma=sigma,
         shape=jnp.eye(len(mean)),
         path=0.0,
-        population=blocks * BLOCK,
         recent_gain=0.0,
         stalls=0,
         give_up=give_up,
@@ -72,7 +73,7 @@ def next_generation(state: State) -> State:
     challenger = Lead(
         x=state.listed.points[top], value=best, obtained_at=listed.time_of(state, top)
     )
-    memory = len(strategy.mean) / (len(strategy.mean) + 2 * before.population / BLOCK)
+    memory = len(strategy.mean) / (len(strategy.mean) + 2)
     distance = jnp.sqrt(table.squared_distances(strategy.landmarks.T, fold(strategy.mean)).min())
     strategy = update(
         strategy,
@@ -81,7 +82,7 @@ def next_generation(state: State) -> State:
         was_dropped=distance < strategy.too_near,
     )
     lead = select(best > lead.value, challenger, lead)
-    spread = best - jnp.min(jnp.where(ranks < before.population // 2, values, jnp.inf))
+    spread = best - jnp.min(jnp.where(ranks < BLOCK // 2, values, jnp.inf))
     ends = ~is_first & _should_end(state, strategy, lead, spread)
     ends |= walker.evaluations >= state.ledger.search_limit
 
@@ -90,54 +91,44 @@ def next_generation(state: State) -> State:
     points = fold(strategy.mean + strategy.sigma * (normals @ strategy.shape.T))
     plus = update(state.plus, strategy=update(strategy, normals=normals), lead=lead)
     state = update(state, stream=stream, plus=plus)
-    return listed.begin(
-        state, jnp.where(ends, Phase.FILE, Phase.EVOLVE), ~ends, points, strategy.population
-    )
+    return listed.begin(state, jnp.where(ends, Phase.FILE, Phase.EVOLVE), ~ends, points)
 
 
 def fold(x: Array) -> Array:
-    """Reflect into the unit box. Clipping would leave a plateau outside for the mean to drift on."""
+    """Reflect into the unit box. Clipping would leave a plateau for the mean to drift on."""
     return jnp.abs(x - 2 * jnp.round(x / 2))
 
 
 def _ranks(values: Array, strategy: Strategy, state: State) -> Array:
-    places = jnp.arange(MOST_SAMPLES, dtype=jnp.int32)
-    squares = sum(
-        (state.listed.points[:, None, d] - strategy.landmarks[:, d]) ** 2
-        for d in range(len(strategy.mean))
-    )
-    reach = state.params.repulsion * strategy.sigma
-    near = squares.min(axis=1)
-    values = materialise(
-        jnp.where(near < reach**2 * len(strategy.mean), -1e9 * (2 - near / 100), values)
-    )
-    is_ahead = (values > values[:, None]) | (
-        (values == values[:, None]) & (places < places[:, None])
-    )
-    return is_ahead.astype(jnp.float32).sum(axis=1)
+    """How many samples are ahead of each. Those too near a known optimum come last."""
+    dim, places = len(strategy.mean), jnp.arange(BLOCK, dtype=jnp.int32)
+    offsets = state.listed.points[:, None] - strategy.landmarks
+    clearance = sum(offsets[..., d] ** 2 for d in range(dim)).min(axis=1)
+    is_near = clearance < dim * (state.params.repulsion * strategy.sigma) ** 2
+    is_repelled = materialise(is_near | ~jnp.isfinite(values))
+    merit = materialise(jnp.where(is_near & jnp.isfinite(values), clearance, values))
+    is_better = (merit > merit[:, None]) | ((merit == merit[:, None]) & (places < places[:, None]))
+    is_ahead = jnp.where(is_repelled == is_repelled[:, None], is_better, ~is_repelled)
+    return is_ahead.astype(jnp.float32).sum(axis=1).astype(jnp.int32)
 
 
 def _adapt(strategy: Strategy, ranks: Array) -> Strategy:
     dim, normals = len(strategy.mean), strategy.normals
-    weights = jnp.maximum(
-        jnp.log((strategy.population + 1).astype(jnp.float32) / 2 / (ranks + 1)), 0
-    )
-    weights = materialise(weights.astype(float))
-    weights /= weights.sum()
-    parents = 1 / jnp.sum(weights**2)
+    weights = materialise(jnp.asarray(_WEIGHTS)[ranks])
+    parents = 1 / float(np.sum(_WEIGHTS**2))
     path_rate = (parents + 2) / (parents + dim + 5)
     rank_one_rate = 2 / ((dim + 1.3) ** 2 + parents)
     rank_many_rate = 2 * (parents - 2 + 1 / parents) / ((dim + 2) ** 2 + parents)
-    rank_many_rate = jnp.minimum(rank_many_rate, 1 - rank_one_rate)
+    rank_many_rate = min(rank_many_rate, 1 - rank_one_rate)
 
     step = weights @ normals
-    path = (1 - path_rate) * strategy.path + jnp.sqrt(parents * path_rate * (2 - path_rate)) * step
+    path = (1 - path_rate) * strategy.path + (parents * path_rate * (2 - path_rate)) ** 0.5 * step
     change = rank_one_rate * (jnp.outer(path, path) - jnp.eye(dim))
     change += rank_many_rate * ((normals.T * weights) @ normals - jnp.eye(dim))
     shape = strategy.shape + strategy.shape @ change / 2
     size = jnp.sqrt(jnp.sum(shape**2) / dim)
     usual_length = dim**0.5 * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
-    damping = 1 + path_rate + 2 * jnp.maximum(jnp.sqrt((parents - 1) / (dim + 1)) - 1, 0)
+    damping = 1 + path_rate + 2 * max(((parents - 1) / (dim + 1)) ** 0.5 - 1, 0)
     growth = jnp.exp(path_rate / damping * (jnp.linalg.norm(path) / usual_length - 1))
     return update(
         strategy,

@@ -6,20 +6,12 @@ import shutil
 import ioh
 import numpy as np
 import pytest
-from support import DATA, lade, solutions
+from support import BENCH, DATA, lade, solutions
 
 from lade_experiments import _folder as folders
 from lade_experiments import _problems as problems
 from lade_experiments._outputs import rows
 from lade_experiments.cli import main
-
-BENCH = ("bench", "--functions", "F1,2-3", "--runs", 4, "--seed", 7, "--set", "lam=0.02")
-
-
-@pytest.fixture(scope="module")
-def bench(tmp_path_factory):
-    out = tmp_path_factory.mktemp("bench") / "out"
-    return out, lade(*BENCH, "--out", out, "--workers", 1)
 
 
 def test_the_table_stands_beside_the_papers(bench):

@@ -1,0 +1,97 @@
+"""Whatever stops a command, no finished run is lost and the rest comes out the same."""
+
+import errno
+import os
+import shutil
+import signal
+
+import filelock
+import pytest
+from support import BENCH, lade, solutions, start_lade, wait_for
+
+from lade_experiments.cli import main
+
+
+def stored(out):
+    return {file.name: file.stat().st_mtime_ns for file in out.glob("runs/problem*.json")}
+
+
+def everything(out):
+    return {file: file.read_bytes() for file in out.rglob("[!.]*") if file.is_file()}
+
+
+def run_here(out, *flags):
+    return main([*map(str, BENCH), "--out", str(out), "--workers", "1", *flags])
+
+
+@pytest.fixture
+def copy(bench, tmp_path):
+    return shutil.copytree(bench[0], tmp_path / "out")
+
+
+def test_kill_then_ctrl_c_then_the_same_command(bench, tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    command, kept = (*BENCH, "--out", tmp_path, "--workers", 1), {}
+    for ending, status in [(signal.SIGKILL, -9), (signal.SIGINT, 130)]:
+        with start_lade(*command) as process:
+            wait_for(lambda kept=kept: len(stored(tmp_path)) > len(kept), process)
+            os.killpg(process.pid, ending)
+            error = process.stderr.read()
+        assert process.returncode == status and "Traceback" not in error
+        assert kept.items() <= stored(tmp_path).items()
+        kept = stored(tmp_path)
+    assert "repeat the command" in error
+    lade(*command)
+    assert kept.items() <= stored(tmp_path).items()
+    assert solutions(tmp_path) == solutions(bench[0])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--seed", "8"], "other seed"),
+        (["--runs", "5"], "other runs"),
+        (["--set", "mu=2"], "other functions or parameters"),
+        (["--preset", "plus"], "other preset"),
+    ],
+)
+def test_a_folder_made_with_other_settings_is_refused(copy, flags, message, capsys):
+    before = everything(copy)
+    assert run_here(copy, *flags) == 2
+    assert message in capsys.readouterr().err and everything(copy) == before
+
+
+def test_a_folder_of_other_files_is_refused(tmp_path, capsys):
+    (tmp_path / "results.json").write_text("mine")
+    assert run_here(tmp_path) == 2
+    assert "holds other files" in capsys.readouterr().err
+    assert list(everything(tmp_path).values()) == [b"mine"]
+
+
+def test_a_second_writer_is_refused(copy, capsys):
+    with filelock.FileLock(copy / ".lock"):
+        assert run_here(copy) == 2
+    assert "Another command is writing" in capsys.readouterr().err
+    assert run_here(copy) == 0
+
+
+def test_a_full_disk_leaves_every_file_whole(copy, monkeypatch, capsys):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    before = everything(copy)
+    monkeypatch.setattr(os, "fsync", full)
+    assert run_here(copy) == 1
+    assert "results.json: No space left" in capsys.readouterr().err
+    assert everything(copy) == before and not list(copy.rglob("*.partial"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"), [("{", "is damaged"), ('{"format_version": 99}', "a later lade_jax")]
+)
+def test_an_unreadable_piece_is_named_and_kept(copy, content, message, capsys):
+    piece = next(copy.glob("runs/problem*.json"))
+    piece.write_text(content)
+    assert run_here(copy) == 2
+    error = capsys.readouterr().err
+    assert piece.name in error and message in error and piece.read_text() == content
