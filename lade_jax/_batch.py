@@ -11,6 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from lade_jax._engine import init, step
 from lade_jax._evaluation import BLOCK
+from lade_jax._limits import check_memory
 from lade_jax._outcome import Outcome, outcome
 from lade_jax._params import Config, Params
 from lade_jax._state import Array, Phase, State
@@ -22,8 +23,9 @@ _RUNS = PartitionSpec("runs")
 
 
 def start(bounds: np.ndarray, keys: Array, params: Params, budget: int, config: Config) -> State:
-    """Begin one run for each key. Each parameter is a scalar or has a value for each run."""
+    """Begin one run for each key, if there is memory. A parameter may have a value for each run."""
     params = jax.tree.map(lambda leaf: np.broadcast_to(leaf, len(keys)), params)
+    check_memory(_start.eval_shape(bounds, keys, params, budget, config), len(keys))
     return _start(bounds, keys, params, budget, config)
 
 
@@ -61,6 +63,18 @@ def chunks(advance: Advance, states: State, longest: int = 2**30) -> Iterator[St
         yield states
 
 
+def over_runs(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.vmap`, which a batch of one run skips: it doubles the time spent tracing."""
+
+    def mapped(*batches: Any) -> Any:
+        if len(jax.tree.leaves(batches)[0]) > 1:
+            return jax.vmap(function)(*batches)
+        result = function(*jax.tree.map(lambda leaf: leaf[0], batches))
+        return jax.tree.map(lambda leaf: leaf[None], result)
+
+    return mapped
+
+
 def compile_for(runs: int, function: Callable[..., Any]) -> Any:
     """`jax.jit`, with options that suit a batch of this size."""
     return jax.jit(function, compiler_options=_quick_options() if runs == 1 else None)
@@ -95,10 +109,10 @@ def outcomes(states: State) -> list[Outcome]:
 
 @functools.partial(jax.jit, static_argnames="config")
 def _start(bounds: Array, keys: Array, params: Params, budget: Array, config: Config) -> State:
-    return jax.vmap(functools.partial(init, bounds, budget=budget, config=config))(keys, params)
+    return over_runs(functools.partial(init, bounds, budget=budget, config=config))(keys, params)
 
 
-_outcomes = jax.jit(jax.vmap(outcome))
+_outcomes = jax.jit(over_runs(outcome))
 
 
 @jax.jit
@@ -109,7 +123,7 @@ def _take(states: State, lanes: Array) -> State:
 @functools.lru_cache(maxsize=32)
 def _compiled(objective: Callable[[Array, Any], Any], devices: tuple[Any, ...], runs: int) -> Any:
     def advance(states: State, args: Any, evaluations: Array) -> State:
-        return jax.vmap(lambda state: step(lambda x: objective(x, args), state, evaluations))(
+        return over_runs(lambda state: step(lambda x: objective(x, args), state, evaluations))(
             states
         )
 

@@ -52,6 +52,7 @@ def when(due: jax.Array, action: Callable[[Tree], Tree], state: Tree) -> Tree:
     pairs = zip(traced.jaxpr.invars, traced.jaxpr.outvars, strict=True)
     changed = [i for i, (before, after) in enumerate(pairs) if before is not after]
 
+    @jax.jit  # traced once, however often the rules below call it
     def edits(leaves: Leaves) -> Leaves:
         results = jaxpr_as_fun(traced)(*leaves)
         return [results[i] for i in changed]

@@ -1,7 +1,5 @@
 """PDM, Algorithm 2: has the lifetime located a global peak, a local one, or a known one?"""
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from lade_jax import _hill_valley as hill_valley
@@ -10,7 +8,7 @@ from lade_jax import _standing as standing
 from lade_jax._state import Array, Phase, State, read, update
 
 
-def distinguish(state: State, test_global: Any = False) -> State:
+def distinguish(state: State, test_global: bool = False) -> State:
     """Steps 1, 4 and 5: judge the individual, and start the hill-valley test if it is needed."""
     state = standing.note_start(state)
     walker, peaks, params = state.walker, state.peaks, state.params

@@ -16,7 +16,7 @@ import numpy as np
 
 from lade_jax import _evaluation as evaluation
 from lade_jax._algorithm import move_on
-from lade_jax._batch import compile_for
+from lade_jax._batch import compile_for, over_runs
 from lade_jax._evaluation import BLOCK, Tick
 from lade_jax._objective import Goal
 from lade_jax._state import Array, Phase, State, Walker, update
@@ -94,12 +94,12 @@ class _Programs:
         self._structure, self._layout = structure, layout
         jit = functools.partial(compile_for, layout[0][0][0])
         self.pack, self.unpack = jit(self._pack), jit(self._unpack)
-        self.plan = jit(lambda packed, values: jax.vmap(_plan)(self._unpack(packed), values))
+        self.plan = jit(lambda packed, values: over_runs(_plan)(self._unpack(packed), values))
         self.close = jit(self._close)
 
     def _close(self, packed: Packed, values: Array, resolution: Array) -> tuple[Packed, Array]:
-        states = jax.vmap(_close, (0, 0, None))(self._unpack(packed), values, resolution)
-        return self._pack(states), jax.vmap(_plan)(states, jnp.full_like(values, jnp.nan))
+        states = over_runs(functools.partial(_close, resolution))(self._unpack(packed), values)
+        return self._pack(states), over_runs(_plan)(states, jnp.full_like(values, jnp.nan))
 
     def _pack(self, states: State) -> Packed:
         groups: dict[str, list[Array]] = {}
@@ -119,7 +119,7 @@ class _Programs:
 _programs = functools.lru_cache(maxsize=16)(_Programs)
 
 
-def _close(state: State, values: Array, resolution: Array) -> State:
+def _close(resolution: Array, state: State, values: Array) -> State:
     state, walker, ticks = _replay(state, values)
     resolution = jnp.maximum(resolution, state.ledger.resolution)
     return move_on(evaluation.record(state, walker, ticks, resolution))

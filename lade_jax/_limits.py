@@ -13,11 +13,10 @@ MAX_RUNS = 10_000
 _COPIES = 5
 
 
-def check_memory(one_run: State, runs: int) -> None:
-    """Refuse a batch of `runs` states shaped like `one_run` if it cannot fit."""
-    each = _COPIES * sum(
-        leaf.size * np.dtype(leaf.dtype).itemsize for leaf in jax.tree.leaves(one_run)
-    )
+def check_memory(batch: State, runs: int) -> None:
+    """Refuse a batch of `runs` runs, given by its shapes, if it cannot fit."""
+    sizes = (leaf.size * np.dtype(leaf.dtype).itemsize for leaf in jax.tree.leaves(batch))
+    each = _COPIES * sum(sizes) // runs
     available = memory()
     if available and each * runs > available:
         raise ValueError(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from lade_jax._objective import Goal, Traced
 from lade_jax._result import Result
@@ -45,7 +45,7 @@ def polish(result: Result, goal: Goal, objective: Traced, numbers: list[Any]) ->
         return result
     starts, (lower, upper) = result.x[:, goal.free], goal.bounds[goal.free].T
     unit = (starts - lower) / np.where(upper > lower, upper - lower, 1)
-    room = np.minimum(KDTree(unit).query(unit, 2, p=np.inf)[0][:, 1] / 3, _FARTHEST)
+    room = np.minimum(scipy.spatial.KDTree(unit).query(unit, 2, p=np.inf)[0][:, 1] / 3, _FARTHEST)
     reach = room[:, None] * (upper - lower)
     values = goal.sign * result.fun
     polished = _polish_all(objective, numbers, lower, upper, starts, values, reach)

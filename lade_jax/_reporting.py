@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads `spatial`, half a second, only on first use
 
 from lade_jax._objective import Goal
 from lade_jax._result import Result
@@ -63,17 +63,22 @@ def _of_run(goal: Goal, found: Any, ending: str | None) -> Result:
 
 def _fields(goal: Goal, optima: Points, summits: Points) -> dict[str, Any]:
     optima, summits = _best_first(goal, optima), _best_first(goal, summits)
-    everything = _unit(goal, np.vstack([optima[0], summits[0]]))
-    is_kept = np.ones(len(everything), bool)
-    tree = KDTree(everything)
-    for index, point in enumerate(everything):
-        if is_kept[index]:
-            near = np.array(tree.query_ball_point(point, _LOCAL_RESOLUTION, p=np.inf), int)
-            is_kept[near[(near > index) & (near >= len(optima[0]))]] = False
-    summits = _take(summits, is_kept[len(optima[0]) :])
+    summits = _distinct(goal, summits, optima) if len(summits[0]) else summits
     names = ("x", "fun", "found_at", "local_x", "local_fun", "local_found_at")
     fields: dict[str, Any] = dict(zip(names, [*optima, *summits], strict=True))
     return fields | {"bounds": goal.bounds.copy(), "maximized": goal.sign > 0}
+
+
+def _distinct(goal: Goal, summits: Points, optima: Points) -> Points:
+    """The summits that have no optimum and no better summit beside them."""
+    everything, first = _unit(goal, np.vstack([optima[0], summits[0]])), len(optima[0])
+    is_kept = np.ones(len(everything), bool)
+    tree = scipy.spatial.KDTree(everything)
+    for index, point in enumerate(everything):
+        if is_kept[index]:
+            near = np.array(tree.query_ball_point(point, _LOCAL_RESOLUTION, p=np.inf), int)
+            is_kept[near[(near > index) & (near >= first)]] = False
+    return _take(summits, is_kept[first:])
 
 
 def _merge_optima(
@@ -96,8 +101,10 @@ def _merge_optima(
         is_new = np.ones(len(own[0]), bool)
         if len(merged[0]):
             known, offered = _unit(goal, merged[0]), _unit(goal, own[0])
-            distances, nearest = KDTree(known).query(offered)
-            is_mutual = KDTree(offered).query(known[nearest])[1] == np.arange(len(offered))
+            distances, nearest = scipy.spatial.KDTree(known).query(offered)
+            is_mutual = scipy.spatial.KDTree(offered).query(known[nearest])[1] == np.arange(
+                len(offered)
+            )
             is_new = ~is_mutual | (distances > reach)
             for index, match in zip(np.flatnonzero(~is_new), nearest[~is_new], strict=True):
                 merged[2][match] = min(merged[2][match], own[2][index])
@@ -149,7 +156,11 @@ def _scatter(goal: Goal, found: Any) -> float:
 
 
 def _least_distance(points: np.ndarray) -> float:
-    return float(KDTree(points).query(points, 2)[0][:, 1].min()) if len(points) > 1 else np.inf
+    return (
+        float(scipy.spatial.KDTree(points).query(points, 2)[0][:, 1].min())
+        if len(points) > 1
+        else np.inf
+    )
 
 
 def _unit(goal: Goal, points: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Driving a batch on a user's objective: progress, callbacks, checkpoints and Ctrl-C."""
 
 import dataclasses
-import functools
 import secrets
 import sys
 from collections.abc import Callable
@@ -16,9 +15,7 @@ from lade_jax import _batch as batch
 from lade_jax._archive import PathLike
 from lade_jax._bounds import as_bounds
 from lade_jax._checkpoint import Checkpoint
-from lade_jax._engine import init
 from lade_jax._host import HostStepper
-from lade_jax._limits import check_memory
 from lade_jax._objective import Goal, Traced
 from lade_jax._params import MAX_BUDGET, Config, Params, default_params, whole_number
 from lade_jax._reporting import report
@@ -44,9 +41,6 @@ class Search:
         """The batch before its first evaluation, if there is memory for it."""
         box = self.goal.bounds[self.goal.free]
         config = self.config.fitted_to(len(box), self.params)
-        one = jax.tree.map(lambda leaf: np.ravel(leaf)[0], self.params)
-        begin = functools.partial(init, box, budget=self.budget, config=config)
-        check_memory(jax.eval_shape(begin, self.keys[0], one), len(self.keys))
         return batch.start(box, self.keys, self.params, self.budget, config)
 
     def evaluate(self, x: np.ndarray) -> float:

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 
 from lade_jax import _copies as copies
-from lade_jax import _refinement as refinement
 from lade_jax import _regions as regions
 from lade_jax import _restarting as restarting
 from lade_jax._batching import select, when
@@ -17,7 +16,6 @@ def move_on(state: State) -> State:
     """Carry each run whose phase has ended to the next phase that needs evaluations."""
     state = when(has_ended(state, Phase.EXPLORE), refining.distinguish, state)
     state = when(has_ended(state, Phase.HILL_VALLEY), refining.file_and_refine, state)
-    state = when(has_ended(state, Phase.REFINE), refinement.next_peak, state)
     state = when(has_ended(state, Phase.FILE), filing.file_lead, state)
     state = when(has_ended(state, Phase.SURVEY), _survey, state)
     state = when(has_ended(state, Phase.COMPARE), copies.compare_next, state)

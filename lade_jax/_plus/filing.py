@@ -40,11 +40,10 @@ def file_lead(state: State) -> State:
     state = note(state, jnp.maximum(added, improved), blur, True, visits)
 
     located = jnp.where(is_wanted, jnp.maximum(added, same), -1)
-    is_best = standing.is_best(state, state.peaks.value)
-    is_global = is_best | (state.peaks.is_global & ~state.params.use_quick_refinement)
+    is_global = standing.is_best(state, state.peaks.value)
     state = update(
         state,
-        peaks=update(state.peaks, is_global=is_global, current=-1),
+        peaks=update(state.peaks, is_global=is_global),
         lifetime=update(state.lifetime, peak=located),
     )
     return enter(_judge_revisit(state, located, is_news), Phase.SURVEY)

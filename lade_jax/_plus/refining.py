@@ -1,24 +1,23 @@
 """Quick refinement: a peak that may be global goes at once to an evolution strategy.
 
-LSS refines a little after each lifetime, in every direction alike. The strategy finishes in one
-go, follows narrow valleys, and shows a local peak for what it is within a few generations.
+It takes the place of LSS, which refines a little after each lifetime, in every direction alike.
+The strategy finishes in one go, follows narrow valleys, and soon shows a local peak for what it is.
 """
 
 import jax.numpy as jnp
 
 from lade_jax import _distinction as distinction
-from lade_jax import _refinement as refinement
 from lade_jax._batching import select
 from lade_jax._plus import filing, strategy
 from lade_jax._plus.state import Lead
-from lade_jax._state import State, read, update
+from lade_jax._state import Phase, State, enter, read, update
 
 _FIRST_SIGMA = 2e-4
 
 
 def distinguish(state: State) -> State:
     """PDM, with the hill-valley test for global peaks too, so that no copy is refined."""
-    return distinction.distinguish(state, test_global=state.params.use_quick_refinement)
+    return distinction.distinguish(state, test_global=True)
 
 
 def file_and_refine(state: State) -> State:
@@ -38,4 +37,4 @@ def file_and_refine(state: State) -> State:
     state = filing.note(state, jnp.where(is_new, state.lifetime.peak, -1), filing.COARSE, False)
     lead = Lead(x=walker.x, value=walker.value, obtained_at=walker.obtained_at)
     quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near, lead)
-    return select(refines, quick, refinement.plan(state))
+    return select(refines, quick, enter(state, Phase.SURVEY))
