@@ -1,6 +1,7 @@
 """Reading the box from whatever form it comes in."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -18,6 +19,7 @@ def as_bounds(bounds: Any) -> Any:
     Raises:
         ValueError: Naming the axis at fault. Traced bounds are checked for their shape alone.
     """
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(bounds)):
         traced = jnp.asarray(bounds, float)
         if traced.ndim != 2 or traced.shape[1] != 2:

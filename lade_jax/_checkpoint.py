@@ -59,7 +59,9 @@ class Checkpoint:
                 f"{self._path} belongs to another search: it differs in {', '.join(differences)}. "
                 "Repeat the call that made it, or give another path."
             )
-        return jax.device_put(jax.tree.structure(self._fresh).unflatten(stored[n] for n in fresh))
+        return jax.device_put(
+            jax.tree.unflatten(jax.tree.structure(self._fresh), map(stored.get, fresh))
+        )
 
     def save_if_due(self, states: State) -> None:
         """Save every few seconds, or less often if saving is slow."""

@@ -64,4 +64,4 @@ def relative_distances(state: State) -> Array:
     """PRRD squared, Eq. 10, from the individual to every peak."""
     peaks = state.peaks
     ratios = (peaks.centre - state.walker.x[:, None]) / peaks.half_widths
-    return sum(ratio**2 for ratio in ratios)
+    return jnp.asarray(sum(ratio**2 for ratio in ratios))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 
 from lade_jax import _random as random
 from lade_jax import _taboo as taboo
@@ -42,7 +43,7 @@ def random_start(
 
 
 def directions(
-    words: Array, shared_words: Array, axes: Array, ordinals: Array, dim: int, params: Params
+    words: Array, shared_words: Array, axes: np.ndarray, ordinals: Array, dim: int, params: Params
 ) -> Array:
     """F (VX₁ − VX₂) of Eq. 4 in units of the virtual range, crossed over by Eq. 2.
 

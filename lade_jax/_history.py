@@ -5,6 +5,7 @@ and the crowd at a summit does not push earlier lifetimes out.
 """
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -32,7 +33,7 @@ def record(history: Array, points: Array, values: Array, throws: Array, sd: Arra
 
 def around(history: Array, centre: Array) -> tuple[Array, Array]:
     """The retained point nearest to `centre` in each column: offsets (D, columns) and values."""
-    squares = sum((history[:, axis] - centre[axis]) ** 2 for axis in range(len(centre)))
+    squares: Any = sum((history[:, axis] - centre[axis]) ** 2 for axis in range(len(centre)))
     # `argmin` does not vectorise. Put the row's number in the low bits of a float, and take `min`.
     low_bits = np.int64(2 ** len(history).bit_length() - 1)
     tagged = (squares + 1).clip(max=1e3).view(jnp.int64) & ~low_bits | jnp.arange(len(history))
@@ -46,6 +47,6 @@ def _rows(points: Array, sd: Array, size: int) -> Array:
     # At this size a step of `sd` crosses two or three cell walls, in any dimension.
     cells = (points * (3 / math.sqrt(dim) / sd)).astype(jnp.int32).astype(jnp.uint32)
     factors = [np.uint32(pow(0x9E3779B1, axis + 1, 2**32)) for axis in range(dim)]
-    mixed = sum(cells[:, axis] * factors[axis] for axis in range(dim))
+    mixed: Any = sum(cells[:, axis] * factors[axis] for axis in range(dim))
     mixed = (mixed ^ (mixed >> 15)) * np.uint32(0x2C1B3C6D)
     return ((mixed >> 8) % size).astype(jnp.int32)

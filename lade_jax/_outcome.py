@@ -1,15 +1,15 @@
 """What a run has found, as arrays of fixed shape in the problem's own units."""
 
-import chex
 import jax
 import jax.numpy as jnp
 
 from lade_jax import _standing as standing
 from lade_jax._evaluation import decode
+from lade_jax._pytree import pytree
 from lade_jax._state import Array, Phase, State
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Outcome:
     """The table of peaks of one run, padded to its capacity P.
 

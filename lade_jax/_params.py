@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+from lade_jax._pytree import pytree
 
 MAX_DIM = 100
 MAX_BUDGET = 10**9
@@ -33,7 +34,7 @@ def _switch() -> Any:
     return dataclasses.field(metadata={"type": bool, "range": (0, 1), "open": False})
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Params:
     """Every tunable of the algorithm, as a pytree: `vmap` over it and a sweep compiles once.
 
@@ -64,31 +65,24 @@ class Params:
     use_subspaces: jax.Array = _switch()
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class PlusParams(Params):
-    """The tunables of the `plus` preset. This type is what selects it; docs/plus.md explains them."""
+    """The tunables of the `plus` preset, which this type selects. docs/plus.md explains them."""
 
-    explore_share: jax.Array = _number(0)
-    restart_share: jax.Array = _number(0)
-    revisit_share: jax.Array = _number(0)
-    jump_share: jax.Array = _number(0)
-    drop_within: jax.Array = _number(0)
-    repulsion: jax.Array = _number(0)
-    give_up_far: jax.Array = _number(0)
-    give_up_near: jax.Array = _number(0)
-    futile_visit: jax.Array = _number(0)
-    start_draws: jax.Array = _number(0)
-    restart_sigma_low: jax.Array = _number(0)
-    restart_sigma_high: jax.Array = _number(0)
-    isolation_power: jax.Array = _number(0)
-    gap_power: jax.Array = _number(0)
-    revisit_reach: jax.Array = _number(0)
-    revisit_least: jax.Array = _number(0)
-    revisit_narrowing: jax.Array = _number(0)
-    jump_reach_low: jax.Array = _number(0)
-    jump_reach_high: jax.Array = _number(0)
+    explore_share: jax.Array = _number(1e-6, 1e6)
+    restart_share: jax.Array = _number(1e-6, 1e6)
+    revisit_share: jax.Array = _number(1e-6, 1e6)
+    jump_share: jax.Array = _number(1e-6, 1e6)
+    repulsion: jax.Array = _number(0, 100)
+    drop_within: jax.Array = _number(0, 0.9)
+    give_up_far: jax.Array = _number(0, 1)
+    give_up_near: jax.Array = _number(0, 1)
+    restart_sigma_low: jax.Array = _positive(1)
+    restart_sigma_high: jax.Array = _positive(1)
+    revisit_reach: jax.Array = _positive(10)
+    local_jumps: jax.Array = _number(0, 1)
     jump_crossover: jax.Array = _number(0, 1)
-    jump_patience: jax.Array = _number(0)
+    jump_patience: jax.Array = _positive(1000)
     use_quick_refinement: jax.Array = _switch()
     use_restarts: jax.Array = _switch()
     use_revisits: jax.Array = _switch()
@@ -96,6 +90,27 @@ class PlusParams(Params):
     use_yield: jax.Array = _switch()
 
 
+_PLUS_DEFAULTS = {
+    "explore_share": 0.35,
+    "restart_share": 0.3,
+    "revisit_share": 0.5,
+    "jump_share": 0.1,
+    "repulsion": 1.5,
+    "drop_within": 0.2,
+    "give_up_far": 0.03,
+    "give_up_near": 0.002,
+    "restart_sigma_low": 0.02,
+    "restart_sigma_high": 0.2,
+    "revisit_reach": 1.0,
+    "local_jumps": 0.3,
+    "jump_crossover": 0.5,
+    "jump_patience": 2.0,
+    "use_quick_refinement": True,
+    "use_restarts": True,
+    "use_revisits": True,
+    "use_jumps": True,
+    "use_yield": True,
+}
 PRESETS = {"paper": Params, "plus": PlusParams}
 _FIELDS = {field.name: field.metadata for field in dataclasses.fields(PlusParams)}
 # What the paper and other optimisers call the same things.
@@ -154,7 +169,7 @@ class Config:
 
 
 def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
-    """Return the parameters of a preset, "paper" or "plus", for `dim` dimensions, with any `changes`.
+    """The parameters of a preset, "paper" or "plus", in `dim` dimensions, with any `changes`.
 
     A change may be an array or a traced value, as in
     `jax.vmap(lambda lam: default_params(2, lam=lam))`; concrete values are checked.
@@ -188,42 +203,11 @@ def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
     if not (isinstance(preset, str) and preset in PRESETS):
         raise ValueError(f"There is no preset {preset!r}. Choose 'paper' or 'plus'.")
     if preset == "plus":
-        values |= _plus_defaults(dim)
+        values |= _PLUS_DEFAULTS
     if foreign := [name for name in changes if name not in values]:
         raise TypeError(f"{foreign[0]} belongs to the preset 'plus'. Choose it, or leave that out.")
     checked = {name: _checked(name, value) for name, value in (values | changes).items()}
     return PRESETS[preset](**checked)
-
-
-def _plus_defaults(dim: int) -> dict[str, Any]:
-    return {
-        "explore_share": 0.2,
-        "restart_share": 0.3,
-        "revisit_share": 0.5,
-        "jump_share": 0.03,
-        "drop_within": 0.2,
-        "repulsion": 1.5,
-        "give_up_far": 0.03,
-        "give_up_near": 0.002,
-        "futile_visit": 3.0,
-        "start_draws": 16.0,
-        "restart_sigma_low": 0.02,
-        "restart_sigma_high": 0.2,
-        "isolation_power": 2.0,
-        "gap_power": 1.0,
-        "revisit_reach": 0.6,
-        "revisit_least": 0.003,
-        "revisit_narrowing": 0.1,
-        "jump_reach_low": 0.3,
-        "jump_reach_high": 0.9,
-        "jump_crossover": 0.5,
-        "jump_patience": 2.0,
-        "use_quick_refinement": True,
-        "use_restarts": True,
-        "use_revisits": True,
-        "use_jumps": True,
-        "use_yield": True,
-    }
 
 
 def _lifetime_scale(dim: int) -> int:

@@ -109,7 +109,7 @@ def least(scores: Array, among: Array) -> Array:
 
 def squared_distances(points: Array, x: Array) -> Array:
     """From `x` (D,) to each of `points` (D, P)."""
-    return sum((row - coordinate) ** 2 for row, coordinate in zip(points, x, strict=True))
+    return jnp.asarray(sum((row - own) ** 2 for row, own in zip(points, x, strict=True)))
 
 
 def _rank(state: State, value: Array, is_global: Array) -> Array:

@@ -57,4 +57,4 @@ def uniform(stream: jax.Array, shape: tuple[int, ...] = ()) -> tuple[jax.Array, 
 
 def log_between(uniform: jax.Array, low: ArrayLike, high: ArrayLike) -> jax.Array:
     """Turn a uniform on [0, 1) into a log-uniform between `low` and `high`."""
-    return low * jnp.divide(high, low) ** uniform
+    return jnp.multiply(low, jnp.divide(high, low) ** uniform)

@@ -6,14 +6,14 @@ along the last axis, which is the one that vectorises.
 
 import dataclasses
 import enum
-from typing import Any, TypeVar
+from typing import Any
 
-import chex
 import jax
 import jax.numpy as jnp
 
+from lade_jax._pytree import Record, pytree
+
 Array = jax.Array
-Record = TypeVar("Record")
 
 
 class Phase(enum.IntEnum):
@@ -33,7 +33,7 @@ class Phase(enum.IntEnum):
     JUMP = 10
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Walker:
     """The part of a run that changes with every evaluation.
 
@@ -62,7 +62,7 @@ class Walker:
     evaluations: Array
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Ledger:
     """What all the evaluations of a run add up to."""
 
@@ -78,7 +78,7 @@ class Ledger:
     ticks: Array  # slots in which the run could have evaluated
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Lifetime:
     """What is known of the current lifetime."""
 
@@ -93,7 +93,7 @@ class Lifetime:
     peak: Array  # the index of the peak it located, or −1
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Peaks:
     """The lists P and GP, as one padded table."""
 
@@ -122,7 +122,7 @@ class Peaks:
     dropped_optima: Array  # those among them that were as good as the best, and no known copy
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Modes:
     """Where mean shift takes each member of a set of peaks."""
 
@@ -131,7 +131,7 @@ class Modes:
     basis: Array  # (P,), the members when all the modes were last computed
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Taboo:
     """The peak regions, rounded outward to a grid of 16-bit integers."""
 
@@ -140,7 +140,7 @@ class Taboo:
     extent: Array  # the entries from here on are padding
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Listed:
     """Points drawn up beforehand, and their values."""
 
@@ -148,7 +148,7 @@ class Listed:
     values: Array  # (n,)
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class State:
     """A run in progress: a pytree of fixed shapes. Its fields are private; use `outcome`."""
 

@@ -96,7 +96,7 @@ def _rejection(
         peaks = jnp.sum(members & jnp.all(cells == cell[:, None], axis=0))
         return stream, cell, draws + 1, luck[0] < jnp.exp(-peaks * log_total)
 
-    start = (stream, counts, jnp.int32(0), jnp.array(False))
+    start: tuple[Array, ...] = (stream, counts, jnp.int32(0), jnp.array(False))
     stream, cell, _, _ = jax.lax.while_loop(lambda c: ~c[3] & (c[2] < _MOST_DRAWS), draw, start)
     return stream, cell
 

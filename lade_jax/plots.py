@@ -26,7 +26,7 @@ except ImportError as error:
 __all__ = ["landscape", "progress", "projection", "sweep"]
 
 _LOCAL = {"marker": "o", "s": 9, "color": "black", "edgecolor": "white", "linewidth": 0.3}
-_REGION = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
+_REGION: dict[str, Any] = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
 _CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
 
 
@@ -53,7 +53,8 @@ def landscape(
     if not 2 <= resolution <= 2000:
         raise ValueError(f"resolution must be from 2 to 2,000, got {resolution}.")
     ax = _axes(ax)
-    lines = [np.linspace(*goal.bounds[i], resolution * (10 if len(free) == 1 else 1)) for i in free]
+    count = resolution * (10 if len(free) == 1 else 1)
+    lines = [np.linspace(low, high, count) for low, high in goal.bounds[free]]
     grid = np.stack(np.meshgrid(*lines), axis=-1)
     heights = _evaluate(goal, jit, grid.reshape(-1, len(free))).reshape(grid.shape[:-1])
     if len(free) == 1:

@@ -58,8 +58,8 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         help="an entry to test against",
     )
 
-    study = command("study", "Run the paper's other studies, and one of mu and sd.")
-    study.add_argument("names", nargs="+", choices=["table2", "table3", "figure4", "mu-sd"])
+    study = command("study", "Run the paper's other studies, one of mu and sd, or plus's ablation.")
+    study.add_argument("names", nargs="+", choices=["table2", "table3", "figure4", "mu-sd", "plus"])
     _add_experiment_flags(study, functions=None)
 
     options, unknown = parser.parse_known_args(arguments)

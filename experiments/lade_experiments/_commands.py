@@ -55,11 +55,8 @@ def score(options: Namespace) -> None:
         return
     for summary in summaries:
         print(tables.scores(summary["path"], summary["problems"]).text())
-        print(
-            "Mean PR {mean_pr:.4f}, static F1 {static_f1:.4f}, dynamic F1 {dynamic_f1:.4f}\n".format(
-                **summary
-            )
-        )
+        means = "Mean PR {mean_pr:.4f}, static F1 {static_f1:.4f}, dynamic F1 {dynamic_f1:.4f}"
+        print(means.format_map(summary), end="\n\n")
     if len(scored) > 1:
         print(tables.comparison({each["path"]: each["problems"] for each in summaries}).text())
 

@@ -85,7 +85,8 @@ class Experiment:
             Setting(entry["name"], entry["changes"], tuple(entry["problems"]))
             for entry in data["settings"]
         )
-        return cls(**data | {"settings": settings, "judged": tuple(data["judged"])})
+        fields: dict[str, Any] = data | {"settings": settings, "judged": tuple(data["judged"])}
+        return cls(**fields)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -71,7 +71,7 @@ def landscapes(folder: Folder) -> list[Picture]:
     figure, panels = _panels(len(numbers), (3.4, 2.8), across=4)
     for number, ax in zip(numbers, panels, strict=True):
         task = problems.get(number)
-        lines = [np.linspace(*limits, 200) for limits in task.bounds]
+        lines = [np.linspace(low, high, 200) for low, high in task.bounds]
         grid = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
         drawing.shade(ax, lines, evaluate(task, grid).reshape(200, 200), maximized=True)
         points = np.array([event.x for event in events_of(folder.records[firsts[number]])])

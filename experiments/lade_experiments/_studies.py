@@ -41,8 +41,19 @@ def _show(value: float | bool) -> str:
     return str(value).lower().removesuffix(".0")
 
 
-LAMBDAS = {DEFAULT: {}} | grid({"lam": [1e-4, 1e-3, 1e-1, 1.0]})
+LAMBDAS: dict[str, Changes] = {DEFAULT: {}, **grid({"lam": [1e-4, 1e-3, 1e-1, 1.0]})}
 MU_AND_SD = grid({"mu": [1.05, 1.15, 1.5], "sd": [0.001, 0.005, 0.02]})
+
+PLUS_ABLATIONS: dict[str, Changes] = {
+    "plus": {},
+    "no quick refinement": {"use_quick_refinement": False},
+    "no restarts": {"use_restarts": False},
+    "no revisits": {"use_revisits": False},
+    "no jumps": {"use_jumps": False},
+    "no crossover": {"jump_crossover": 0.0},
+    "no repulsion": {"repulsion": 0.0},
+    "no yield": {"use_yield": False},
+}
 
 # name: settings, problems
 STUDIES = {
@@ -50,6 +61,7 @@ STUDIES = {
     "table3": (LAMBDAS, _ALL),
     "figure4": (LAMBDAS, FIGURE_4_PROBLEMS),
     "mu-sd": (MU_AND_SD, (12, 13, 14)),
+    "plus": (PLUS_ABLATIONS, (8, 9, 14, 15, 16, 19)),
 }
 
 
@@ -57,6 +69,8 @@ def experiment(
     names: list[str], numbers: tuple[int, ...] | None, common: Changes, runs: int, seed: int
 ) -> Experiment:
     """The runs of the named studies; a setting that they share is run once."""
+    if "plus" in names and set(names) != {"plus"}:
+        raise UserError("The study `plus` uses another preset. Give it a command of its own.")
     settings: dict[str, Setting] = {}
     for study in (study for study in STUDIES if study in names):
         variants, usual = STUDIES[study]
@@ -66,4 +80,5 @@ def experiment(
                 name, common | changes, tuple(sorted({*earlier, *(numbers or usual)}))
             )
     judged = (numbers or FIGURE_4_PROBLEMS) if "figure4" in names else ()
-    return Experiment("study", tuple(settings.values()), runs, seed, judged=judged)
+    preset = "plus" if "plus" in names else "paper"
+    return Experiment("study", tuple(settings.values()), runs, seed, preset, judged)

@@ -52,7 +52,7 @@ class Table:
     def csv(self) -> str:
         """With full precision, and no text that a spreadsheet would run as a formula."""
         output = io.StringIO()
-        lines = [[_defuse(cell) for cell in line] for line in [self.header, *self.rows]]
+        lines = [map(_defuse, self.header), *(map(_defuse, row) for row in self.rows)]
         csv.writer(output, lineterminator="\n").writerows(lines)
         return output.getvalue()
 

@@ -61,6 +61,11 @@ def of_experiment(experiment: Experiment, rows: Sequence[Row]) -> list[Table]:
         return [bench(rows)]
     if experiment.kind == "sweep":
         return [_settings("sweep", "PR at 1e-5 for each setting", groups)]
+    if experiment.preset == "plus":
+        return [
+            _settings("ablation-pr", "PR at 1e-5 without each mechanism", groups),
+            _settings("ablation-f1", "Dynamic F1 at 1e-5 without each", groups, "dynamic_f1"),
+        ]
     found = [
         _beside_paper("table2", "Table II: PR at 1e-5 without each component", groups),
         _beside_paper("table3", "Table III: PR at 1e-5 for each λ", groups),
@@ -85,8 +90,10 @@ def tidy(experiment: Experiment, rows: Sequence[Row]) -> Table:
     names = list(dict.fromkeys(name for each in changes.values() for name in each))
     measures = ["pr", "sr", "static_f1", "dynamic_f1"]
     lines = [
-        [row["problem"], row["setting"], *map(changes[row["setting"]].get, names), row["runs"]]
-        + [accuracy, *(row[measure][index] for measure in measures)]
+        [
+            *(row["problem"], row["setting"], *map(changes[row["setting"]].get, names)),
+            *(row["runs"], accuracy, *(row[measure][index] for measure in measures)),
+        ]
         for row in rows
         for index, accuracy in enumerate(ACCURACIES)
     ]
@@ -180,7 +187,8 @@ def _beside_paper(name: str, title: str, groups: dict[str, list[Row]]) -> Table 
     if not set(theirs) <= set(groups):
         return None
     numbers = [row["problem"] for row in groups[list(theirs)[-1]]]
-    columns, gaps = {}, []
+    columns: dict[str, dict[int, float]] = {}
+    gaps = []
     for label, paper in theirs.items():
         ours = column(groups[label])
         columns |= {label: ours, f"{label} (paper)": paper}
@@ -194,11 +202,11 @@ def _beside_paper(name: str, title: str, groups: dict[str, list[Row]]) -> Table 
     )
 
 
-def _settings(name: str, title: str, groups: dict[str, list[Row]]) -> Table:
+def _settings(name: str, title: str, groups: dict[str, list[Row]], measure: str = "pr") -> Table:
     numbers = sorted({row["problem"] for rows in groups.values() for row in rows})
     lines: list[list[Cell]] = []
     for label, rows in groups.items():
-        ratios = column(rows)
+        ratios = column(rows, measure)
         mean = fmean(ratios.values()) if len(ratios) == len(numbers) else None
         lines.append([label, *map(ratios.get, numbers), mean])
     return Table(name, title, ["setting", *(f"F{number}" for number in numbers), "mean"], lines)

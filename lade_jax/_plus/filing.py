@@ -7,16 +7,19 @@ import jax.numpy as jnp
 from lade_jax import _peaks as table
 from lade_jax import _standing as standing
 from lade_jax._plus.state import Kind, amend
+from lade_jax._plus.strategy import fold
 from lade_jax._state import Array, Phase, State, enter, read, update, write
 
 COARSE = 1e-3  # how near its summit a LADE lifetime ends
+_FUTILE_VISIT = 3
 
 
 def file_lead(state: State) -> State:
     """Add the strategy's best point as a peak, or improve the entry of the same peak."""
     peaks, plus = state.peaks, state.plus
     lead, notes, strategy = plus.lead, plus.notes, plus.strategy
-    blur = jnp.minimum(3 * strategy.sigma * len(lead.x) ** 0.5, COARSE)
+    reach = 3 * strategy.sigma * len(lead.x) ** 0.5
+    blur = jnp.minimum(reach, COARSE)
     squares = table.squared_distances(peaks.x, lead.x)
     # Whether two optima are one is left to the hill-valley test.
     is_rival = standing.is_best(state, lead.value) & (peaks.identity >= 0)
@@ -28,7 +31,11 @@ def file_lead(state: State) -> State:
     is_news = is_wanted & ((same < 0) | ~read(notes.is_converged, same))
     improved = jnp.where(is_wanted & (lead.value >= read(peaks.value, same)), same, -1)
 
-    is_settled = state.walker.evaluations < state.ledger.search_limit
+    # A strategy that gave up early leaves a lead for revisits, but no local optimum to report.
+    is_settled = (reach + jnp.linalg.norm(lead.x - fold(strategy.mean)) <= 2 * COARSE) & (
+        strategy.sigma < strategy.first_sigma / 2
+    )
+    is_settled |= (same >= 0) & read(peaks.is_settled, same)
     state = update(
         state,
         peaks=write(peaks, improved, **vars(lead), is_settled=is_settled),
@@ -69,7 +76,7 @@ def _judge_revisit(state: State, located: Array, is_news: Array) -> State:
     """A revisit that taught nothing counts for more. One that did is followed by jumps."""
     peaks, notes, schedule = state.peaks, state.plus.notes, state.plus.schedule
     focus = jnp.where(schedule.kind == Kind.REVISIT, schedule.focus, -1)
-    visits = read(notes.visits, focus) + jnp.where(is_news, 1, state.params.futile_visit)
+    visits = read(notes.visits, focus) + jnp.where(is_news, 1, _FUTILE_VISIT)
     state = amend(state, "notes", visits=write(notes, focus, visits=visits).visits)
     leader = jnp.where(
         (focus < 0) | (read(peaks.value, located) > read(peaks.value, focus)), located, focus

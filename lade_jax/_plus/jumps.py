@@ -13,7 +13,7 @@ from lade_jax import _random as random
 from lade_jax import _standing as standing
 from lade_jax._batching import select
 from lade_jax._evaluation import BLOCK
-from lade_jax._plus import strategy
+from lade_jax._plus import revisits, strategy
 from lade_jax._plus.filing import COARSE
 from lade_jax._plus.state import Lead, amend
 from lade_jax._state import Array, Phase, State, enter, read, update
@@ -21,23 +21,31 @@ from lade_jax._state import Array, Phase, State, enter, read, update
 # From an optimum, a landing this near the best, as a share of the objective's scale, is refined.
 _NEAR_BEST = 0.01
 _LANDING_SIGMAS = 1e-6, 2e-4
+# The pool's radius, in units of the distance to the nearest better peak. After a revisit the
+# lattice is the one just sampled; a wider pool catches lattices as coarse as that distance.
+_FOLLOW_UP_REACH = 0.3, 0.9
+_WIDE_REACH = 0.6, 1.8
 
 
 def begin(state: State) -> State:
-    """Jump from `next_base` by the best peaks around it, or else from one optimum by others."""
+    """Jump from a local peak by the best peaks around it, or from one optimum by others."""
     peaks, notes, jumps = state.peaks, state.plus.notes, state.plus.jumps
     stream, words = random.words(state.stream, peaks.value.shape)
-    stream, reach = random.uniform(stream)
-    is_local, is_optimum = jumps.next_base >= 0, (peaks.identity >= 0) & ~peaks.is_copy
-    base = jnp.where(is_local, jumps.next_base, table.least(random.field(words, 0, 23), is_optimum))
+    stream, (reach, luck) = random.uniform(stream, (2,))
+    is_optimum, lots = (peaks.identity >= 0) & ~peaks.is_copy, random.field(words, 0, 23)
+    follows_up = jumps.next_base >= 0
+    wants_local = (luck < state.params.local_jumps) | (jnp.sum(is_optimum) < 3)
+    local = jnp.where(follows_up, jumps.next_base, jnp.where(wants_local, _draw(state, lots), -1))
+    is_local = local >= 0
+    base = jnp.where(is_local, local, table.least(lots, is_optimum))
     x, value = read(peaks.x, base), read(peaks.value, base)
-    radius = random.log_between(reach, state.params.jump_reach_low, state.params.jump_reach_high)
-    is_near = table.squared_distances(peaks.x, x) <= radius**2 * read(notes.isolation, base)
+
+    low, high = jnp.where(follows_up, jnp.array(_FOLLOW_UP_REACH), jnp.array(_WIDE_REACH))
+    squared_radius = random.log_between(reach, low, high) ** 2 * read(notes.isolation, base)
+    is_near = notes.is_converged & (table.squared_distances(peaks.x, x) <= squared_radius)
     merit = jnp.where(
         is_local,
-        jnp.where(
-            is_near & notes.is_converged, (peaks.value - value).astype(jnp.float32), -jnp.inf
-        ),
+        jnp.where(is_near, -standing.gap_rate(state, peaks.value), -jnp.inf).astype(jnp.float32),
         jnp.where(is_optimum, random.field(words, 23, 23), -jnp.inf),
     )
     merits, members = jax.lax.top_k(merit, len(jumps.pool))
@@ -50,6 +58,7 @@ def begin(state: State) -> State:
         bar=jnp.where(is_local, value, state.ledger.best - _NEAR_BEST * standing.scale(state)),
         rounds_left=jnp.where(is_local, _patience(state, count), 1),
         base_value=value,
+        next_base=local,
         has_moved=False,
     )
     return enter(amend(state, "lead", x=x, value=value), Phase.JUMP, quota=0)
@@ -88,6 +97,14 @@ def next_round(state: State) -> State:
     refining = select(is_exact, enter(refining, Phase.FILE), refining)
     trying = listed.begin(state, jnp.where(goes_on, Phase.JUMP, Phase.RESTART), goes_on, points)
     return select(~goes_on & state.plus.jumps.has_moved, refining, trying)
+
+
+def _draw(state: State, lots: Array) -> Array:
+    """A converged local peak, drawn in proportion to isolation³/√gap; or −1."""
+    notes = state.plus.notes
+    weights = jnp.log(notes.isolation) + revisits.promise(state) / 2
+    gumbel = -jnp.log(-jnp.log(lots))
+    return table.least(-weights - gumbel, revisits.candidates(state) & notes.is_converged)
 
 
 def _landings(state: State, x: Array) -> tuple[Array, Array]:

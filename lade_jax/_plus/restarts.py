@@ -1,4 +1,4 @@
-"""Strategy restarts: a lifetime as an evolution strategy, started away from the known optima."""
+"""Strategy restarts: a lifetime as an evolution strategy, started away from the known peaks."""
 
 import jax
 import jax.numpy as jnp
@@ -17,8 +17,8 @@ def begin(state: State) -> State:
     stream, starts = random.uniform(state.stream, (_START_DRAWS, len(peaks.x)))
     stream, (scale, choosiness) = random.uniform(stream, (2,))
     squares = jax.vmap(table.squared_distances, (None, 0))(peaks.x, starts)
-    remoteness = jnp.min(jnp.where(peaks.identity >= 0, squares, jnp.inf), axis=1)
-    chosen = table.least(-remoteness, jnp.arange(_START_DRAWS) < params.start_draws**choosiness)
+    remoteness = jnp.min(jnp.where(peaks.used, squares, jnp.inf), axis=1)
+    chosen = table.least(-remoteness, jnp.arange(_START_DRAWS) < _START_DRAWS**choosiness)
     sigma = random.log_between(scale, params.restart_sigma_low, params.restart_sigma_high)
     state = update(state, stream=stream)
     return strategy.begin(state, starts[chosen], sigma, params.give_up_far)

@@ -13,30 +13,33 @@ from lade_jax._plus import strategy
 from lade_jax._plus.state import amend
 from lade_jax._state import Array, State, read, update
 
+_LEAST_SCATTER = 0.005  # of the box; less around a peak that is nearly as good as the best
+_NARROWEST_STEP = 0.1  # of the scatter
+
 
 def candidates(state: State) -> Array:
     """The peaks that fall short of the best."""
     return state.peaks.used & ~standing.is_best(state, state.peaks.value)
 
 
+def promise(state: State) -> Array:
+    """The logarithm of each peak's squared isolation over its gap to the best."""
+    gaps = standing.gap_rate(state, state.peaks.value)
+    return jnp.log(state.plus.notes.isolation / gaps.astype(jnp.float32))
+
+
 def begin(state: State) -> State:
-    """Start near the most isolated peak, allowing for how often each has been tried."""
+    """Start near the most promising peak, allowing for how often each has been tried."""
     peaks, notes, params = state.peaks, state.plus.notes, state.params
     dim = len(peaks.x)
-    gaps = (state.ledger.best - peaks.value).astype(jnp.float32)
-    priority = (
-        params.isolation_power.astype(jnp.float32) / 2 * jnp.log(notes.isolation)
-        - jnp.log1p(notes.visits)
-        - params.gap_power.astype(jnp.float32) * jnp.log(gaps)
-    )
-    focus = table.least(-priority, candidates(state))
+    focus = table.least(jnp.log1p(notes.visits) - promise(state), candidates(state))
     stream, (far, narrow) = random.uniform(state.stream, (2,))
     stream, words = random.words(stream, (dim,))
     widest = params.revisit_reach * jnp.sqrt(read(notes.isolation, focus) / dim)
     shortfall = (state.ledger.best - read(peaks.value, focus)) / standing.scale(state)
-    least = params.revisit_least * jnp.minimum(10 * shortfall, 1)
+    least = _LEAST_SCATTER * jnp.minimum(10 * shortfall, 1)
     scatter = random.log_between(far, jnp.minimum(least, widest), widest)
     offset = jnp.where(read(notes.is_converged, focus), scatter * random.as_normal(words), 0.0)
-    sigma = scatter * random.log_between(narrow, params.revisit_narrowing, 1.0)
+    sigma = scatter * random.log_between(narrow, _NARROWEST_STEP, 1.0)
     state = amend(update(state, stream=stream), "schedule", focus=focus)
     return strategy.begin(state, read(peaks.x, focus) + offset, sigma, params.give_up_near)

@@ -30,7 +30,7 @@ def choose(state: State) -> State:
             True,
             params.use_restarts,
             params.use_revisits & revisits.candidates(state).any(),
-            params.use_jumps & (optima >= 3),
+            params.use_jumps & (jnp.sum(state.plus.notes.is_converged) >= 3),
         ]
     )
     kind = table.least(clock, is_open)

@@ -3,10 +3,10 @@
 import enum
 from typing import Any
 
-import chex
 import jax.numpy as jnp
 
 from lade_jax._evaluation import BLOCK
+from lade_jax._pytree import pytree
 from lade_jax._state import Array, State, update
 
 LANDMARKS = 8
@@ -21,7 +21,7 @@ class Kind(enum.IntEnum):
     JUMP = 3
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Strategy:
     """An evolution strategy in progress."""
 
@@ -39,7 +39,7 @@ class Strategy:
     was_dropped: Array
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Lead:
     """The best point of the lifetime."""
 
@@ -48,7 +48,7 @@ class Lead:
     obtained_at: Array
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Jumps:
     """A series of jumps in progress."""
 
@@ -58,10 +58,10 @@ class Jumps:
     bar: Array  # the value to beat
     rounds_left: Array
     has_moved: Array
-    next_base: Array  # the peak to jump from when this lifetime ends, or −1
+    next_base: Array  # the local peak to jump from, now or when this lifetime ends; or −1
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Notes:
     """More columns for the table of peaks."""
 
@@ -71,7 +71,7 @@ class Notes:
     is_converged: Array  # (P,)
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Schedule:
     """The accounts by which kinds of lifetime take turns."""
 
@@ -83,7 +83,7 @@ class Schedule:
     optima: Array  # likewise
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@pytree
 class Plus:
     """All of the above."""
 

@@ -103,7 +103,7 @@ def _ranks(values: Array, strategy: Strategy, state: State) -> Array:
     """How many samples are ahead of each. Those too near a known optimum come last."""
     dim, places = len(strategy.mean), jnp.arange(BLOCK, dtype=jnp.int32)
     offsets = state.listed.points[:, None] - strategy.landmarks
-    clearance = sum(offsets[..., d] ** 2 for d in range(dim)).min(axis=1)
+    clearance = jnp.asarray(sum(offsets[..., d] ** 2 for d in range(dim))).min(axis=1)
     is_near = clearance < dim * (state.params.repulsion * strategy.sigma) ** 2
     is_repelled = materialise(is_near | ~jnp.isfinite(values))
     merit = materialise(jnp.where(is_near & jnp.isfinite(values), clearance, values))

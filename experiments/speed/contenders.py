@@ -1,0 +1,154 @@
+"""One measurement: `python contenders.py CASE` prints its times and memory as JSON."""
+
+import json
+import resource
+import runpy
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.optimize import differential_evolution
+
+import lade_functions
+import lade_jax
+from lade_experiments._solving import run_keys
+from lade_functions import Problem
+from lade_jax import _batch as batch
+
+# A contender compiles, then returns the work to time. That returns its number of evaluations.
+Work = Callable[[], int]
+
+_POPULATION = 20
+_REFERENCE = Path(__file__).parents[2] / "tests" / "reference.py"
+
+
+def engine(task: Problem, runs: int, budget: int) -> Work:
+    """Our runs in one vmapped call, driven as `lade bench` drives them."""
+    keys, params = run_keys(0, task.number, np.arange(runs) + 1), lade_jax.default_params(task.dim)
+    fresh = batch.start(task.bounds, keys, params, budget, lade_jax.Config())
+    advance = batch.stepper(lambda x, _: task.function(x), ())
+    batch.outcomes(advance(fresh, 1))
+
+    def work() -> int:
+        for states in batch.chunks(advance, fresh):  # noqa: B007
+            pass
+        return sum(int(found.evaluations) for found in batch.outcomes(states))
+
+    return work
+
+
+def floor(task: Problem, runs: int, budget: int) -> Work:
+    """The objective alone, in a jitted loop, on `runs` points at a time."""
+    lower, upper = task.bounds.T
+    points = jax.random.uniform(jax.random.key(0), (64, runs, task.dim), float, lower, upper)
+
+    @jax.jit
+    def loop(ticks: int) -> jax.Array:
+        def tick(index: jax.Array, total: jax.Array) -> jax.Array:
+            return total + jax.vmap(task.function)(points[index % len(points)])
+
+        return jax.lax.fori_loop(0, ticks, tick, jnp.zeros(runs))
+
+    loop(1)
+    return lambda: len(loop(budget).block_until_ready()) * budget
+
+
+def evosax(task: Problem, runs: int, budget: int) -> Work:
+    """evosax's DE under `vmap`. It does no niching."""
+    from evosax.algorithms import DifferentialEvolution
+
+    solver = DifferentialEvolution(population_size=_POPULATION, solution=jnp.zeros(task.dim))
+    params, (lower, upper) = solver.default_params, task.bounds.T
+
+    def one_run(key: jax.Array, generations: int) -> jax.Array:
+        def generation(index: jax.Array, state: Any) -> Any:
+            asking, telling = jax.random.split(jax.random.fold_in(key, index))
+            points, state = solver.ask(asking, state, params)
+            points = jnp.clip(points, lower, upper)
+            return solver.tell(telling, points, -jax.vmap(task.function)(points), state, params)[0]
+
+        points = jax.random.uniform(key, (_POPULATION, task.dim), float, lower, upper)
+        state = solver.init(key, points, -jax.vmap(task.function)(points), params)
+        return jax.lax.fori_loop(1, generations, generation, state).best_fitness
+
+    keys, loop = jax.random.split(jax.random.key(0), runs), jax.jit(jax.vmap(one_run, (0, None)))
+    loop(keys, 1)
+    return lambda: len(loop(keys, budget // _POPULATION).block_until_ready()) * budget
+
+
+def scipy(task: Problem, runs: int, budget: int) -> Work:
+    """SciPy's `differential_evolution`, started again whenever it converges."""
+    task.function(task.optima[0])
+
+    def work() -> int:
+        spent = 0
+        while spent < budget:
+            spent += differential_evolution(
+                lambda x: -float(task.function(x)),
+                task.bounds,
+                maxiter=(budget - spent) // (15 * task.dim),
+                polish=False,
+                seed=spent,
+            ).nfev
+        return spent
+
+    return work
+
+
+def numpy(task: Problem, runs: int, budget: int) -> Work:
+    """The plain NumPy LADE that the tests keep."""
+    task.function(task.optima[0])
+    solver = runpy.run_path(str(_REFERENCE))["Lade"](
+        lambda x: float(task.function(x)), task.bounds, budget, seed=0
+    )
+
+    def work() -> int:
+        solver.run()
+        return solver.spent
+
+    return work
+
+
+def python(task: Problem, runs: int, budget: int) -> Work:
+    """`minimize` on Himmelblau's function in plain Python, whose own time is about 1 µs."""
+
+    def himmelblau(x: np.ndarray) -> float:
+        a, b = x.tolist()
+        return (a**2 + b - 11) ** 2 + (a + b**2 - 7) ** 2
+
+    lade_jax.minimize(himmelblau, task.bounds, budget=100, jit=False)
+    return lambda: lade_jax.minimize(himmelblau, task.bounds, budget=budget, jit=False).nfev
+
+
+CONTENDERS = {each.__name__: each for each in (engine, floor, evosax, scipy, numpy, python)}
+
+
+def measure(contender: str, problem: int, dim: int, runs: int, budget: int) -> dict[str, float]:
+    """Time one case. Problem 0 is composition 4 in `dim` dimensions."""
+    with jax.enable_x64():
+        task = (
+            lade_functions.problem(problem)
+            if problem
+            else lade_functions.composition_instance(4, dim, seed=0)
+        )
+        began = time.perf_counter()
+        work = CONTENDERS[contender](task, runs, budget)
+        compiled = time.perf_counter()
+        evaluations = work()
+        seconds = time.perf_counter() - compiled
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "evaluations": evaluations,
+        "microseconds": round(1e6 * seconds / evaluations, 3),
+        "compile_seconds": round(compiled - began, 1),
+        "peak_megabytes": round(peak / (1e6 if sys.platform == "darwin" else 1e3)),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(*json.loads(sys.argv[1]))))
