@@ -18,7 +18,8 @@ from lade_jax._state import Array, Phase, State
 
 Advance = Callable[[State, int], State]
 
-_CHUNK_SECONDS = 0.25
+# Each chunk copies the batch, which can take 40 ms; Ctrl-C waits for at most one.
+_CHUNK_SECONDS = 1.0
 _RUNS = PartitionSpec("runs")
 
 
@@ -53,7 +54,7 @@ def stepper(objective: Callable[[Array, Any], Any], args: Any) -> Advance:
 
 
 def chunks(advance: Advance, states: State, longest: int = 2**30) -> Iterator[State]:
-    """Run a batch to its end, yielding it several times a second and every `longest` ticks."""
+    """Run a batch to its end, yielding it about once a second and every `longest` ticks."""
     size = BLOCK
     while not is_finished(states):
         began = time.perf_counter()

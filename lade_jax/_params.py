@@ -91,7 +91,7 @@ class PlusParams(Params):
 
 
 _PLUS_DEFAULTS = {
-    "explore_share": 0.35,
+    "explore_share": 0.25,
     "restart_share": 0.3,
     "revisit_share": 0.5,
     "jump_share": 0.1,
