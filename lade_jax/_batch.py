@@ -18,7 +18,7 @@ from lade_jax._state import Array, Phase, State
 
 Advance = Callable[[State, int], State]
 
-# Each chunk copies the batch, which can take 40 ms; Ctrl-C waits for at most one.
+# A chunk may copy the batch, which can take 40 ms; Ctrl-C waits for at most one.
 _CHUNK_SECONDS = 1.0
 _RUNS = PartitionSpec("runs")
 
@@ -30,17 +30,18 @@ def start(bounds: np.ndarray, keys: Array, params: Params, budget: int, config: 
     return _start(bounds, keys, params, budget, config)
 
 
-def stepper(objective: Callable[[Array, Any], Any], args: Any) -> Advance:
+def stepper(objective: Callable[[Array, Any], Any], args: Any, in_place: bool = False) -> Advance:
     """Return a function that advances a batch by some evaluations of `objective(x, args)`.
 
-    It compiles once for each `objective` (by equality) and shape of batch.
+    It compiles once for each `objective` (by equality) and shape of batch. `in_place` saves
+    a copy of the batch in each call, but an interrupted call then leaves no batch to report.
     """
     args = jax.device_put(args) if jax.local_device_count() == 1 else args
 
     def advance(states: State, evaluations: int) -> State:
         runs = len(states.stream)
         devices = tuple(jax.local_devices()[:runs])
-        compiled = _compiled(objective, devices, runs)
+        compiled = _compiled(objective, devices, runs, in_place)
         if len(devices) == 1:
             return compiled(states, args, evaluations)
         # Copies of the first runs fill the last device's share.
@@ -76,9 +77,9 @@ def over_runs(function: Callable[..., Any]) -> Callable[..., Any]:
     return mapped
 
 
-def compile_for(runs: int, function: Callable[..., Any]) -> Any:
+def compile_for(runs: int, function: Callable[..., Any], **options: Any) -> Any:
     """`jax.jit`, with options that suit a batch of this size."""
-    return jax.jit(function, compiler_options=_quick_options() if runs == 1 else None)
+    return jax.jit(function, compiler_options=_quick_options() if runs == 1 else None, **options)
 
 
 @functools.cache
@@ -122,14 +123,16 @@ def _take(states: State, lanes: Array) -> State:
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled(objective: Callable[[Array, Any], Any], devices: tuple[Any, ...], runs: int) -> Any:
+def _compiled(
+    objective: Callable[[Array, Any], Any], devices: tuple[Any, ...], runs: int, in_place: bool
+) -> Any:
     def advance(states: State, args: Any, evaluations: Array) -> State:
         return over_runs(lambda state: step(lambda x: objective(x, args), state, evaluations))(
             states
         )
 
     if len(devices) == 1:
-        return compile_for(runs, advance)
+        return compile_for(runs, advance, donate_argnums=(0,) * in_place)
     # Each device loops until its own runs end; no device waits on another within a chunk.
     shared = PartitionSpec()
     return jax.jit(

@@ -34,7 +34,8 @@ def solve(piece: Piece, progress: Callable[[int], Any] | None = None) -> dict[st
     with jax.enable_x64():
         keys = run_keys(experiment.seed, piece.problem, np.array([run_id.run for run_id in ids]))
         states = batch.start(task.bounds, keys, params, task.budget, config)
-        advance = batch.stepper(problems.objective_of(family), family.index(piece.problem))
+        objective, member = problems.objective_of(family), family.index(piece.problem)
+        advance = batch.stepper(objective, member, in_place=True)
         reported = 0
         for states in batch.chunks(advance, states):  # noqa: B020
             spent = batch.spent(states) * len(piece.ids) // piece.lanes

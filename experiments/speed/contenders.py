@@ -1,5 +1,6 @@
 """One measurement: `python contenders.py CASE` prints its times and memory as JSON."""
 
+import functools
 import json
 import resource
 import runpy
@@ -30,13 +31,12 @@ _REFERENCE = Path(__file__).parents[2] / "tests" / "reference.py"
 def engine(task: Problem, runs: int, budget: int) -> Work:
     """Our runs in one vmapped call, driven as `lade bench` drives them."""
     keys, params = run_keys(0, task.number, np.arange(runs) + 1), lade_jax.default_params(task.dim)
-    fresh = batch.start(task.bounds, keys, params, budget, lade_jax.Config())
-    advance = batch.stepper(lambda x, _: task.function(x), ())
-    batch.outcomes(advance(fresh, 1))
+    start = functools.partial(batch.start, task.bounds, keys, params, budget, lade_jax.Config())
+    advance = batch.stepper(lambda x, _: task.function(x), (), in_place=True)
+    batch.outcomes(advance(start(), 1))
 
     def work() -> int:
-        for states in batch.chunks(advance, fresh):  # noqa: B007
-            pass
+        *_, states = batch.chunks(advance, start())
         return sum(int(found.evaluations) for found in batch.outcomes(states))
 
     return work
