@@ -20,18 +20,20 @@ from lade_jax._state import Array, Phase, State, enter, read, update
 
 # From an optimum, a landing this near the best, as a share of the objective's scale, is refined.
 _NEAR_BEST = 0.01
+_LEAST_LEAP = 5e-4
 _LANDING_SIGMAS = 1e-6, 2e-4
 # The pool's radius, in units of the distance to the nearest better peak. After a revisit the
 # lattice is the one just sampled; a wider pool catches lattices as coarse as that distance.
 _FOLLOW_UP_REACH = 0.3, 0.9
 _WIDE_REACH = 0.6, 1.8
+_MIXED_POOLS = 0.25
 
 
 def begin(state: State) -> State:
-    """Jump from a local peak by the best peaks around it, or from one optimum by others."""
+    """Jump from a local peak by the best peaks around it, or from an optimum by good peaks."""
     peaks, notes, jumps = state.peaks, state.plus.notes, state.plus.jumps
     stream, words = random.words(state.stream, peaks.value.shape)
-    stream, (reach, luck) = random.uniform(stream, (2,))
+    stream, (reach, luck, mixing) = random.uniform(stream, (3,))
     is_optimum, lots = (peaks.identity >= 0) & ~peaks.is_copy, random.field(words, 0, 23)
     follows_up = jumps.next_base >= 0
     wants_local = (luck < state.params.local_jumps) | (jnp.sum(is_optimum) < 3)
@@ -43,11 +45,11 @@ def begin(state: State) -> State:
     low, high = jnp.where(follows_up, jnp.array(_FOLLOW_UP_REACH), jnp.array(_WIDE_REACH))
     squared_radius = random.log_between(reach, low, high) ** 2 * read(notes.isolation, base)
     is_near = notes.is_converged & (table.squared_distances(peaks.x, x) <= squared_radius)
-    merit = jnp.where(
-        is_local,
-        jnp.where(is_near, -standing.gap_rate(state, peaks.value), -jnp.inf).astype(jnp.float32),
-        jnp.where(is_optimum, random.field(words, 23, 23), -jnp.inf),
-    )
+    gaps = standing.gap_rate(state, peaks.value)
+    # Now and then good local peaks join in: they bring coordinates that no optimum has yet.
+    donors = jnp.where(mixing < _MIXED_POOLS, peaks.used & ~peaks.is_copy, is_optimum)
+    merit = jnp.where(is_local, -gaps, random.field(words, 23, 23) - gaps)
+    merit = jnp.where(jnp.where(is_local, is_near, donors), merit, -jnp.inf).astype(jnp.float32)
     merits, members = jax.lax.top_k(merit, len(jumps.pool))
     count = jnp.sum(jnp.isfinite(merits))
     state = amend(
@@ -59,7 +61,7 @@ def begin(state: State) -> State:
         rounds_left=jnp.where(is_local, _patience(state, count), 1),
         base_value=value,
         next_base=local,
-        has_moved=False,
+        moves=0,
     )
     return enter(amend(state, "lead", x=x, value=value), Phase.JUMP, quota=0)
 
@@ -67,7 +69,9 @@ def begin(state: State) -> State:
 def next_round(state: State) -> State:
     """Move to the best new landing that clears the bar. Try more, or refine it, or give up."""
     jumps, values = state.plus.jumps, listed.values(state)
-    landing = _best_unknown(state, values, values > jumps.bar)
+    # Two entries of one peak differ by a tiny step, on which a series would creep up any slope.
+    is_leap = table.squared_distances(state.listed.points.T, state.plus.lead.x) > _LEAST_LEAP**2
+    landing = _best_unknown(state, values, is_leap & (values > jumps.bar))
     gained, value = landing >= 0, values[landing]
     arrival = Lead(
         x=state.listed.points[landing], value=value, obtained_at=listed.time_of(state, landing)
@@ -76,7 +80,7 @@ def next_round(state: State) -> State:
     rounds_left = jnp.where(
         gained & (jumps.next_base >= 0), _patience(state, jumps.members), jumps.rounds_left
     )
-    goes_on = (rounds_left > 0) & (jumps.members >= 2)
+    goes_on = (rounds_left > 0) & (jumps.members >= 2) & (jumps.moves < len(jumps.pool))
     goes_on &= state.walker.evaluations < state.ledger.search_limit
 
     stream, points = _landings(state, lead.x)
@@ -86,7 +90,7 @@ def next_round(state: State) -> State:
         "jumps",
         bar=jnp.where(gained, value, jumps.bar),
         rounds_left=rounds_left - 1,
-        has_moved=jumps.has_moved | gained,
+        moves=jumps.moves + gained,
         next_base=jnp.where(goes_on, jumps.next_base, -1),
     )
     sigma = random.log_between(scale, *_LANDING_SIGMAS)
@@ -96,7 +100,7 @@ def next_round(state: State) -> State:
     is_exact &= standing.is_best(state, jumps.base_value)
     refining = select(is_exact, enter(refining, Phase.FILE), refining)
     trying = listed.begin(state, jnp.where(goes_on, Phase.JUMP, Phase.RESTART), goes_on, points)
-    return select(~goes_on & state.plus.jumps.has_moved, refining, trying)
+    return select(~goes_on & (state.plus.jumps.moves > 0), refining, trying)
 
 
 def _draw(state: State, lots: Array) -> Array:

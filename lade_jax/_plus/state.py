@@ -57,7 +57,7 @@ class Jumps:
     base_value: Array
     bar: Array  # the value to beat
     rounds_left: Array
-    has_moved: Array
+    moves: Array
     next_base: Array  # the local peak to jump from, now or when this lifetime ends; or −1
 
 
@@ -120,7 +120,7 @@ def empty(dim: int, capacity: int) -> Plus:
             base_value=zero,
             bar=zero,
             rounds_left=count,
-            has_moved=no,
+            moves=count,
             next_base=count - 1,
         ),
         notes=Notes(isolation=column, visits=column, blur=column, is_converged=column > 0),

@@ -64,7 +64,7 @@ def next_generation(state: State) -> State:
     """Learn from the samples just evaluated, then draw more or end."""
     before, lead, walker = state.plus.strategy, state.plus.lead, state.walker
     values, is_first = listed.values(state), walker.quota == 0
-    ranks = _ranks(values, before, state)
+    ranks = rank(values, before, state)
     strategy = select(is_first, before, _adapt(before, ranks))
 
     top = table.least(-values, jnp.isfinite(values))
@@ -99,7 +99,7 @@ def fold(x: Array) -> Array:
     return jnp.abs(x - 2 * jnp.round(x / 2))
 
 
-def _ranks(values: Array, strategy: Strategy, state: State) -> Array:
+def rank(values: Array, strategy: Strategy, state: State) -> Array:
     """How many samples are ahead of each. Those too near a known optimum come last."""
     dim, places = len(strategy.mean), jnp.arange(BLOCK, dtype=jnp.int32)
     offsets = state.listed.points[:, None] - strategy.landmarks

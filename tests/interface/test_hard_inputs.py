@@ -402,6 +402,7 @@ def test_a_callback_stops_the_run():
         ({"seed": 1}, "seed"),
         ({"budget": 600}, "budget"),
         ({"lam": 0.5}, "lam"),
+        ({"preset": "paper"}, "preset"),
         ({"name": "sphere"}, "objective"),
         ({"scale": 2.0}, "objective or args"),
         ({"config": Config(max_peaks=8)}, "config"),
@@ -470,6 +471,7 @@ def test_a_result_and_a_checkpoint_of_format_1_open_whole(tmp_path):
         ({"budget": 1e12}, "1,000,000,000"),
         ({"runs": 10**6}, "runs must be"),
         ({"seed": 1.5}, "seed must be"),
+        ({"preset": "best"}, "'paper' or 'plus'"),
         ({"lam": [0.1, 1]}, "sweep"),
         ({"polish": True, "jit": False}, "polish=True needs"),
     ],
@@ -512,3 +514,18 @@ def test_progress_shows_when_asked(capsys):
     assert capsys.readouterr().err == ""
     solve("sphere", UNIT, budget=1000, progress=True)
     assert "evals" in capsys.readouterr().err
+
+
+def test_a_sweep_gives_each_setting_the_runs_it_would_get_alone(tmp_path):
+    options = {"budget": 3000, "runs": 1, "jit": False}
+    alone = minimize(himmelblau, BOX, sd=0.01, **options)
+    swept = lade_jax.sweep(himmelblau, BOX, {"sd": [0.005, 0.01, 0.05]}, **options)
+    assert_same_result(swept.results[1], alone)
+    assert not np.array_equal(swept.results[2].regions, alone.regions)
+    swept.to_csv(tmp_path / "sweep.csv")
+    lines = (tmp_path / "sweep.csv").read_text().splitlines()
+    assert lines[0] == "sd,run,optima,best,nfev,status" and lines[2].startswith("0.01,0,")
+
+
+def test_the_papers_preset_finds_the_same_optima():
+    assert_same_points(minimize(himmelblau, BOX, preset="paper").x, HIMMELBLAU_OPTIMA)

@@ -1,0 +1,163 @@
+"""The mechanisms of the `plus` preset, alone and in whole runs."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import export
+from support import assert_same_points
+
+import lade_jax
+from lade_jax._evaluation import BLOCK, evaluate_block
+from lade_jax._plus import filing, jumps, revisits, schedule, strategy
+from lade_jax._plus.state import Kind, amend
+from lade_jax._state import Phase, update, write
+
+pytestmark = pytest.mark.usefixtures("float64")
+UNIT = [(0, 1)] * 2
+CONFIG = lade_jax.Config(max_peaks=128, history_size=512)
+BUDGET = 12_001
+SWITCHES = ["use_quick_refinement", "use_restarts", "use_revisits", "use_jumps", "use_yield"]
+jit = functools.cache(jax.jit)
+
+
+def uneven_grid(x):
+    """49 optima, at the squares of 1/14, 3/14, … 13/14 on each axis."""
+    return jnp.sum(jnp.sin(7 * jnp.pi * jnp.sqrt(x)) ** 2)
+
+
+def one_run(key, params):
+    return lade_jax.run(uneven_grid, UNIT, key, params, budget=BUDGET, config=CONFIG)
+
+
+def lanes():
+    """The preset, then the preset less each switch."""
+    changes = {name: np.array(["", *SWITCHES]) != name for name in SWITCHES}
+    params = lade_jax.default_params(2, "plus", **changes)
+    return jax.tree.map(lambda leaf: np.broadcast_to(leaf, 1 + len(SWITCHES)), params)
+
+
+@functools.cache
+def batch():
+    return jax.device_get(jax.jit(jax.vmap(one_run, (None, 0)))(jax.random.key(0), lanes()))
+
+
+def test_jumps_complete_a_grid_of_optima_that_the_budget_is_too_small_to_search():
+    found, axis = batch(), (np.arange(1, 14, 2) / 14) ** 2
+    assert_same_points(found.x[0][found.is_optimum[0]], [(a, b) for a in axis for b in axis])
+    assert found.is_optimum[1 + SWITCHES.index("use_jumps")].sum() < 40
+
+
+def test_each_switch_changes_the_run_and_none_the_budget():
+    assert batch().evaluations.tolist() == [BUDGET] * 6
+    assert len({tuple(times) for times in batch().obtained_at}) == 6
+
+
+def test_a_run_alone_is_the_run_in_the_batch():
+    alone = jax.jit(one_run)(jax.random.key(0), lade_jax.default_params(2, "plus"))
+    jax.tree.map(lambda one, many: np.testing.assert_array_equal(one, many[0]), alone, batch())
+
+
+def test_it_lowers_for_cuda_with_no_host_callback():
+    batched = jax.jit(lambda key: jax.tree.leaves(jax.vmap(one_run, (None, 0))(key, lanes())))
+    module = export.export(batched, platforms=["cuda"])(jax.random.key(0)).mlir_module()
+    assert "stablehlo.while" in module and "callback" not in module
+
+
+@jit
+def blank_state():
+    params = lade_jax.default_params(2, "plus")
+    return lade_jax.init(UNIT, jax.random.key(1), params, budget=10**6, config=CONFIG)
+
+
+@jit
+def add_peak(state, index, x, value):
+    identity = jnp.where(value == 0, index, -1)
+    peaks = write(state.peaks, index, used=True, x=x, value=value, identity=identity)
+    return filing.note(update(state, peaks=peaks), index, 1e-6, True)
+
+
+def state_with(points, values):
+    state = blank_state()
+    for index, (x, value) in enumerate(zip(points, values, strict=True)):
+        state = add_peak(state, index, np.array(x, float), float(value))
+    return update(state, ledger=update(state.ledger, best=0.0, typical=-1.0, worst=-10.0))
+
+
+def finish(state, objective, phase, action):
+    @jax.jit
+    def loop(state):
+        return jax.lax.while_loop(
+            lambda state: state.walker.phase == phase,
+            lambda state: evaluate_block(objective, action(state)),
+            state,
+        )
+
+    return loop(state)
+
+
+def test_the_strategy_follows_a_narrow_slanted_valley_to_its_end():
+    def valley(x):
+        return -1e6 * (x[0] - x[1]) ** 2 - (x[0] + x[1] - 1.4) ** 2
+
+    state = strategy.begin(state_with([], []), jnp.array([0.2, 0.3]), 0.01, give_up=0.0)
+    state = finish(jit(strategy.launch)(state), valley, Phase.EVOLVE, strategy.next_generation)
+    np.testing.assert_allclose(state.plus.lead.x, 0.7, atol=1e-3)
+    assert state.walker.evaluations < 2000
+
+
+def test_samples_near_a_known_optimum_rank_after_the_rest_and_undefined_ones_last():
+    state = strategy.begin(state_with([(0.5, 0.5)], [0]), jnp.array([0.6, 0.5]), 0.02, 0.0)
+    state = jit(strategy.launch)(state)
+    # They run away from the optimum, and downhill. Repulsion reaches 1.5 · 0.02 · √2 = 0.042.
+    points = np.column_stack([0.5 + 0.01 * np.arange(BLOCK), np.full(BLOCK, 0.5)])
+    values = np.append(-1e30 * np.arange(BLOCK - 1), -np.inf)
+    state = update(state, listed=update(state.listed, points=points))
+    order = np.argsort(jit(strategy.rank)(values, state.plus.strategy, state))
+    assert order.tolist() == [*range(5, 15), 4, 3, 2, 1, 0, 15]
+
+
+def test_folding_reflects_at_the_walls():
+    np.testing.assert_allclose(
+        strategy.fold(np.array([-0.2, 0.3, 1.2, 2.1, 1])), [0.2, 0.3, 0.8, 0.1, 1]
+    )
+
+
+def test_jumps_walk_a_lattice_to_the_summit_that_no_search_has_seen():
+    def lattice(x):
+        return -jnp.sum((x - 0.5) ** 2) - jnp.sum(jnp.sin(50 * jnp.pi * x) ** 2)
+
+    points = np.array([(0.56, 0.58), (0.58, 0.58), (0.56, 0.6), (0.58, 0.6)])
+    state = amend(state_with(points, map(lattice, points)), "jumps", next_base=0)
+    state = finish(jit(jumps.begin)(state), lattice, Phase.JUMP, jumps.next_round)
+    np.testing.assert_allclose(state.plus.lead.x, 0.5, atol=1e-12)
+
+
+@pytest.mark.parametrize("step", [1e-6, 1e-3])
+def test_jumps_do_not_creep_up_a_slope_on_the_difference_of_two_near_copies(step):
+    state = state_with([(0.1, 0.1), (0.1 + step, 0.1)], [-0.9 + step / 2, -0.9])
+    state = jit(jumps.begin)(amend(state, "jumps", next_base=0))
+    state = finish(state, lambda x: x[0] - 1, Phase.JUMP, jumps.next_round)
+    assert 0 < state.walker.evaluations < 500
+
+
+def test_a_revisit_prefers_a_poor_lone_peak_to_a_good_one_beside_the_optimum():
+    state = state_with([(0.1, 0.1), (0.12, 0.1), (0.9, 0.9)], [0, -0.1, -5])
+    assert jit(revisits.begin)(state).plus.schedule.focus == 2
+    tired = amend(state, "notes", visits=state.plus.notes.visits.at[2].set(100))
+    assert jit(revisits.begin)(tired).plus.schedule.focus == 1
+
+
+def test_kinds_of_lifetime_get_their_shares_of_the_evaluations_whatever_each_costs():
+    state = state_with([(0.1, 0.1), (0.5, 0.1), (0.9, 0.9)], [-1, -2, -3])
+    costs, spent = [300, 1000, 500, 50], np.zeros(len(Kind))
+    for _ in range(400):
+        kind = int(state.plus.schedule.kind)
+        spent[kind] += costs[kind]
+        state = update(state, walker=update(state.walker, evaluations=spent.sum()))
+        state = jit(schedule.choose)(state)
+    names = ("explore_share", "restart_share", "revisit_share", "jump_share")
+    shares = np.array([getattr(state.params, name) for name in names])
+    np.testing.assert_allclose(spent / spent.sum(), shares / shares.sum(), atol=0.01)
