@@ -1,6 +1,7 @@
 """The mechanisms of the `plus` preset, alone and in whole runs."""
 
 import functools
+import re
 
 import jax
 import jax.numpy as jnp
@@ -23,13 +24,13 @@ SWITCHES = ["use_quick_refinement", "use_restarts", "use_revisits", "use_jumps",
 jit = functools.cache(jax.jit)
 
 
-def uneven_grid(x):
-    """49 optima, at the squares of 1/14, 3/14, … 13/14 on each axis."""
-    return jnp.sum(jnp.sin(7 * jnp.pi * jnp.sqrt(x)) ** 2)
+def grid(x):
+    """49 optima, at 1/14, 3/14, … 13/14 on each axis."""
+    return jnp.sum(jnp.sin(7 * jnp.pi * x) ** 2)
 
 
 def one_run(key, params):
-    return lade_jax.run(uneven_grid, UNIT, key, params, budget=BUDGET, config=CONFIG)
+    return lade_jax.run(grid, UNIT, key, params, budget=BUDGET, config=CONFIG)
 
 
 def lanes():
@@ -45,7 +46,7 @@ def batch():
 
 
 def test_jumps_complete_a_grid_of_optima_that_the_budget_is_too_small_to_search():
-    found, axis = batch(), (np.arange(1, 14, 2) / 14) ** 2
+    found, axis = batch(), np.arange(1, 14, 2) / 14
     assert_same_points(found.x[0][found.is_optimum[0]], [(a, b) for a in axis for b in axis])
     assert found.is_optimum[1 + SWITCHES.index("use_jumps")].sum() < 40
 
@@ -63,7 +64,8 @@ def test_a_run_alone_is_the_run_in_the_batch():
 def test_it_lowers_for_cuda_with_no_host_callback():
     batched = jax.jit(lambda key: jax.tree.leaves(jax.vmap(one_run, (None, 0))(key, lanes())))
     module = export.export(batched, platforms=["cuda"])(jax.random.key(0)).mlir_module()
-    assert "stablehlo.while" in module and "callback" not in module
+    assert "stablehlo.while" in module
+    assert set(re.findall(r"custom_call @([\w.]+)", module)) <= {"mhlo.topk"}
 
 
 @jit
