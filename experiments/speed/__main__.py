@@ -47,13 +47,13 @@ def on_each(contender: str, runs: int, budget: int = 0, times: int = 1) -> dict[
 
 
 def plan() -> Plan:
-    """Every case. A peer whose rate is steady gets a short budget."""
+    """Every case. The peers get short budgets, which flatter the NumPy LADE: its history grows."""
     peers = {
         "lade_jax, 50 runs": on_each("engine", 50),
         "the objective alone": on_each("floor", 50),
         "evosax DE, 50 runs": on_each("evosax", 50, 10_000),
         "SciPy DE": on_each("scipy", 1, SHORT),
-        "NumPy LADE": on_each("numpy", 1),
+        "NumPy LADE": on_each("numpy", 1, SHORT),
     }
     runs = {f"{runs} at once": on_each("engine", runs, SHORT) for runs in (1, 10, 50, 500)}
     budgets = {f"{times} × budget": on_each("engine", 10, times=times) for times in (1, 10)}
