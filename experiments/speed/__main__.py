@@ -51,9 +51,10 @@ def plan() -> Plan:
     peers = {
         "lade_jax, 50 runs": on_each("engine", 50),
         "the objective alone": on_each("floor", 50),
-        "evosax DE, 50 runs": on_each("evosax", 50, 10_000),
-        "SciPy DE": on_each("scipy", 1, SHORT),
-        "NumPy LADE": on_each("numpy", 1, SHORT),
+        "evosax DE, 50 runs of 20": on_each("evosax", 50, 10_000),
+        "evosax DE, 50 runs of 100": on_each("evosax_100", 50, 4_000),
+        "SciPy DE": on_each("scipy", 1, 20_000),
+        "NumPy LADE": on_each("numpy", 1, 20_000),
     }
     runs = {f"{runs} at once": on_each("engine", runs, SHORT) for runs in (1, 10, 50, 500)}
     budgets = {f"{times} × budget": on_each("engine", 10, times=times) for times in (1, 10)}
@@ -96,7 +97,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=list(tables), default=list(tables))
     parser.add_argument("--workers", type=int, default=cores(), help="cases at once; 1 on a GPU")
     options = parser.parse_args()
-    if "peers" in options.only and not importlib.util.find_spec("evosax"):
+    if "peers" in options.only and not all(map(importlib.util.find_spec, ["evosax", "ioh"])):
         parser.error('the peers need the `speed` extra. Run: pip install ".[speed]"')
     if options.workers < 1 or options.out.is_dir() or not options.out.parent.is_dir():
         parser.error("give --workers at least 1, and --out a file in a folder that exists")

@@ -24,7 +24,6 @@ from lade_jax import _batch as batch
 # A contender compiles, then returns the work to time. That returns its number of evaluations.
 Work = Callable[[], int]
 
-_POPULATION = 20
 _REFERENCE = Path(__file__).parents[2] / "tests" / "reference.py"
 
 
@@ -58,11 +57,11 @@ def floor(task: Problem, runs: int, budget: int) -> Work:
     return lambda: len(loop(budget).block_until_ready()) * budget
 
 
-def evosax(task: Problem, runs: int, budget: int) -> Work:
+def evosax(task: Problem, runs: int, budget: int, population: int = 20) -> Work:
     """evosax's DE under `vmap`. It does no niching."""
     from evosax.algorithms import DifferentialEvolution
 
-    solver = DifferentialEvolution(population_size=_POPULATION, solution=jnp.zeros(task.dim))
+    solver = DifferentialEvolution(population_size=population, solution=jnp.zeros(task.dim))
     params, (lower, upper) = solver.default_params, task.bounds.T
 
     def one_run(key: jax.Array, generations: int) -> jax.Array:
@@ -72,24 +71,36 @@ def evosax(task: Problem, runs: int, budget: int) -> Work:
             points = jnp.clip(points, lower, upper)
             return solver.tell(telling, points, -jax.vmap(task.function)(points), state, params)[0]
 
-        points = jax.random.uniform(key, (_POPULATION, task.dim), float, lower, upper)
+        points = jax.random.uniform(key, (population, task.dim), float, lower, upper)
         state = solver.init(key, points, -jax.vmap(task.function)(points), params)
         return jax.lax.fori_loop(1, generations, generation, state).best_fitness
 
     keys, loop = jax.random.split(jax.random.key(0), runs), jax.jit(jax.vmap(one_run, (0, None)))
     loop(keys, 1)
-    return lambda: len(loop(keys, budget // _POPULATION).block_until_ready()) * budget
+    return lambda: len(loop(keys, budget // population).block_until_ready()) * budget
+
+
+def evosax_100(task: Problem, runs: int, budget: int) -> Work:
+    """The same with a population of 100. Its cost for each evaluation grows with that."""
+    return evosax(task, runs, budget, population=100)
+
+
+def one_point_at_a_time(task: Problem) -> Callable[[np.ndarray], float]:
+    """The problem in ioh's C++. Calling JAX for each point would slow the scalar peers unfairly."""
+    import ioh
+
+    return ioh.iohcpp.problem.CEC2013.create(1100 + task.number, 1, task.dim)
 
 
 def scipy(task: Problem, runs: int, budget: int) -> Work:
     """SciPy's `differential_evolution`, started again whenever it converges."""
-    task.function(task.optima[0])
+    function = one_point_at_a_time(task)
 
     def work() -> int:
         spent = 0
         while spent < budget:
             spent += differential_evolution(
-                lambda x: -float(task.function(x)),
+                lambda x: -function(x),
                 task.bounds,
                 maxiter=(budget - spent) // (15 * task.dim),
                 polish=False,
@@ -102,9 +113,8 @@ def scipy(task: Problem, runs: int, budget: int) -> Work:
 
 def numpy(task: Problem, runs: int, budget: int) -> Work:
     """The plain NumPy LADE that the tests keep."""
-    task.function(task.optima[0])
     solver = runpy.run_path(str(_REFERENCE))["Lade"](
-        lambda x: float(task.function(x)), task.bounds, budget, seed=0
+        one_point_at_a_time(task), task.bounds, budget, seed=0
     )
 
     def work() -> int:
@@ -125,7 +135,9 @@ def python(task: Problem, runs: int, budget: int) -> Work:
     return lambda: lade_jax.minimize(himmelblau, task.bounds, budget=budget, jit=False).nfev
 
 
-CONTENDERS = {each.__name__: each for each in (engine, floor, evosax, scipy, numpy, python)}
+CONTENDERS = {
+    each.__name__: each for each in (engine, floor, evosax, evosax_100, scipy, numpy, python)
+}
 
 
 def measure(contender: str, problem: int, dim: int, runs: int, budget: int) -> dict[str, float]:
