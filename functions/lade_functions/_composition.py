@@ -60,7 +60,8 @@ def composition(
 
     Args:
         recipe: The components gᵢ, with their λᵢ and σᵢ.
-        shifts: The global optima oᵢ, (components, D), with D at most `MAX_DIM`.
+        shifts: The global optima oᵢ, (components, D), with D from 2 to `MAX_DIM`. On a line,
+            gᵢᵐᵃˣ of a Weierstrass component is 0.
         rotations: The matrices Mᵢ, (components, D, D), or None for the identity.
     """
     shifts = np.array(shifts, dtype=np.float64)
@@ -108,9 +109,9 @@ def _blend(values: list[jax.Array], distances: jax.Array) -> jax.Array:
 
 
 def _check(count: int, shifts: np.ndarray, rotations: np.ndarray | None) -> None:
-    if shifts.ndim != 2 or len(shifts) != count or not 1 <= shifts.shape[1] <= MAX_DIM:
+    if shifts.ndim != 2 or len(shifts) != count or not 2 <= shifts.shape[1] <= MAX_DIM:
         raise ValueError(
-            f"shifts must have shape ({count}, D) with D from 1 to {MAX_DIM}, got {shifts.shape}."
+            f"shifts must have shape ({count}, D) with D from 2 to {MAX_DIM}, got {shifts.shape}."
         )
     expected = (*shifts.shape, shifts.shape[1])
     if rotations is not None and rotations.shape != expected:

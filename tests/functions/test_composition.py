@@ -1,9 +1,12 @@
 """The composition builder on constants of its caller's, against the formulas written plainly."""
 
+from importlib import resources
+
 import jax
 import numpy as np
 import pytest
 
+from lade_functions import problem
 from lade_functions._composition import RECIPES, composition
 from lade_functions._trigonometry import squared_chord
 
@@ -19,7 +22,7 @@ def griewank_rosenbrock(z):
 
 
 def weierstrass(z):
-    return sum(np.sum(0.5**k * (1 - np.cos(2 * np.pi * 3**k * z))) for k in range(21))
+    return sum(np.sum(0.5**k * (1 - np.cos(2 * np.pi * (3**k * z % 1)))) for k in range(21))
 
 
 def griewank(z):
@@ -39,7 +42,7 @@ def plain_fourth_composition(x, shifts, rotations):
     return -np.average(values, weights=weights if weights.any() else None)
 
 
-@pytest.mark.parametrize("dim", [1, 100])
+@pytest.mark.parametrize("dim", [2, 100])
 def test_any_shifts_and_rotations_give_the_plain_formula(dim):
     rng = np.random.default_rng(dim)
     shifts = rng.uniform(-4, 4, (8, dim))
@@ -53,11 +56,24 @@ def test_any_shifts_and_rotations_give_the_plain_formula(dim):
     np.testing.assert_array_equal(values[:8], 0)
 
 
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="needs extended precision")
+def test_f20_near_its_optima_is_closer_to_extended_precision_than_ioh_is():
+    task, rng = problem(20), np.random.default_rng(0)
+    with resources.files("lade_functions").joinpath("data/cec2013.npz").open("rb") as file:
+        rotations = np.load(file)["rotations_cf4_d20"]
+    points = (task.optima + rng.normal(size=(5, 8, 20)) * 0.03).reshape(-1, 20)
+    with jax.enable_x64():
+        values = jax.vmap(task.function)(points)
+    exact = [plain_fourth_composition(x, task.optima, rotations) for x in np.longdouble(points)]
+    np.testing.assert_allclose(values, np.float64(exact), rtol=0, atol=5e-8)
+
+
 @pytest.mark.parametrize(
     ("shifts", "rotations", "message"),
     [
         (np.zeros((6, 2)), None, "shifts must have shape"),
-        (np.zeros((8, 101)), None, "1 to 100"),
+        (np.zeros((8, 101)), None, "2 to 100"),
+        (np.zeros((8, 1)), None, "2 to 100"),
         (np.zeros((8, 2)), np.zeros((8, 3, 3)), "rotations must have shape"),
         (np.full((8, 2), np.nan), None, "finite"),
     ],

@@ -60,7 +60,8 @@ def on_bounds(number):
 @pytest.mark.parametrize("sample", [anywhere, near_optima, on_bounds])
 def test_values_agree_with_ioh(number, sample):
     points, reference = sample(number), oracle(number)
-    tolerance = 1e-10 if number <= 10 else 1e-7
+    # On F20, ioh itself is up to 1.4e-7 from extended precision. test_composition.py is stricter.
+    tolerance = 1e-10 if number <= 10 else 1e-7 if number < 20 else 2e-7
     expected = [reference(point) for point in points]
     np.testing.assert_allclose(evaluate(number, points), expected, rtol=0, atol=tolerance)
 

@@ -517,10 +517,10 @@ def test_progress_shows_when_asked(capsys):
 
 
 def test_a_sweep_gives_each_setting_the_runs_it_would_get_alone(tmp_path):
-    options = {"budget": 3000, "runs": 1, "jit": False}
-    alone = minimize(himmelblau, BOX, sd=0.01, **options)
-    swept = lade_jax.sweep(himmelblau, BOX, {"sd": [0.005, 0.01, 0.05]}, **options)
-    assert_same_result(swept.results[1], alone)
+    options = {"budget": 3000, "jit": False}
+    alone = minimize(himmelblau, BOX, sd=0.01, runs=3, **options).runs[0]
+    swept = lade_jax.sweep(himmelblau, BOX, {"sd": [0.005, 0.01, 0.05]}, runs=1, **options)
+    assert_same_result(swept.results[1].runs[0], alone)
     assert not np.array_equal(swept.results[2].regions, alone.regions)
     swept.to_csv(tmp_path / "sweep.csv")
     lines = (tmp_path / "sweep.csv").read_text().splitlines()
