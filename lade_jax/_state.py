@@ -135,8 +135,8 @@ class Modes:
 class Taboo:
     """The peak regions, rounded outward to a grid of 16-bit integers."""
 
-    first: Array  # (D, P)
-    span: Array  # (D, P)
+    first: Array  # (portions, D, P / portions)
+    span: Array  # likewise
     extent: Array  # the entries from here on are padding
 
 

@@ -21,6 +21,11 @@ from lade_experiments._solving import solve
 Progress = Callable[[int], Any]
 
 _CACHE_BYTES = 2**30
+_XLA_FLAGS = (
+    "--xla_cpu_prefer_vector_width=512",
+    # Merges a loop, such as a block of ticks, into one kernel. XLA ignores a name it does not know.
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000",
+)
 _evaluations: Any = None  # in a worker: its counter, which the parent reads
 
 
@@ -36,7 +41,7 @@ def prefers_processes() -> bool:
 
 def one_core_environment() -> dict[str, str]:
     """Variables that suit a process with one core. They change its speed, never its results."""
-    flags = f"--xla_cpu_prefer_vector_width=512 {os.environ.get('XLA_FLAGS', '')}"
+    flags = " ".join([*_XLA_FLAGS, os.environ.get("XLA_FLAGS", "")])
     # XLA sizes its thread pool by NPROC. Handing small kernels to other threads only costs.
     return {"NPROC": "1", "OPENBLAS_NUM_THREADS": "1", "XLA_FLAGS": flags}
 
