@@ -131,8 +131,9 @@ def _compiled(
             states
         )
 
+    donated = (0,) if in_place else ()
     if len(devices) == 1:
-        return compile_for(runs, advance, donate_argnums=(0,) * in_place)
+        return compile_for(runs, advance, donate_argnums=donated)
     # Each device loops until its own runs end; no device waits on another within a chunk.
     shared = PartitionSpec()
     return jax.jit(
@@ -142,5 +143,6 @@ def _compiled(
             in_specs=(_RUNS, shared, shared),
             out_specs=_RUNS,
             check_vma=False,
-        )
+        ),
+        donate_argnums=donated,
     )

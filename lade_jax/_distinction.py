@@ -14,9 +14,8 @@ def distinguish(state: State, test_global: bool = False) -> State:
     walker, peaks, params = state.walker, state.peaks, state.params
     fitness_distance = params.lam * (state.ledger.best - walker.value)  # SFD, Eq. 7
     # On a plateau or in a corner both sides are 0, so a point that equals the best is global.
-    is_global = (fitness_distance < improvement_rate(state)) | standing.is_refined(
-        state, walker.value
-    )
+    is_global = fitness_distance < improvement_rate(state)
+    is_global |= standing.is_refined(state, walker.value)
     is_global &= jnp.isfinite(walker.value)
     nearest = table.least(relative_distances(state), peaks.used)
     is_complete = walker.level >= params.halvings
@@ -44,11 +43,17 @@ def distinguish(state: State, test_global: bool = False) -> State:
 def file_peak(state: State) -> State:
     """Steps 2 and 6: add the individual to P, and to GP, unless its peak is known."""
     lifetime, walker = state.lifetime, state.walker
-    is_valid = jnp.isfinite(walker.value)
-    is_new = is_valid & (lifetime.is_global | walker.saw_valley | (lifetime.peak < 0))
+    is_new = has_new_peak(state)
     state, index = table.admit(state, is_new, lifetime.is_global)
-    located = jnp.where(is_new | ~is_valid, index, lifetime.peak)
+    located = jnp.where(is_new | ~jnp.isfinite(walker.value), index, lifetime.peak)
     return update(state, lifetime=update(lifetime, peak=located))
+
+
+def has_new_peak(state: State) -> Array:
+    """Whether the lifetime's end is to be added to P."""
+    lifetime, walker = state.lifetime, state.walker
+    is_apart = lifetime.is_global | walker.saw_valley | (lifetime.peak < 0)
+    return jnp.isfinite(walker.value) & is_apart
 
 
 def improvement_rate(state: State) -> Array:

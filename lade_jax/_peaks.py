@@ -93,6 +93,11 @@ def admit(state: State, wanted: Array, is_global: Array) -> tuple[State, Array]:
     return state, index
 
 
+def is_optimum(peaks: Peaks) -> Array:
+    """One entry for each distinct optimum."""
+    return (peaks.identity >= 0) & ~peaks.is_copy
+
+
 def first(flags: Array) -> Array:
     """The index of the first true flag, or −1."""
     size = len(flags)

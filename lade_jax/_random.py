@@ -49,6 +49,11 @@ def as_normal(word: jax.Array) -> jax.Array:
     return math.sqrt(2) * jax.lax.erf_inv(2 * field(word, 0, 23) - 1)
 
 
+def as_gumbel(word: jax.Array) -> jax.Array:
+    """A float32 Gumbel. The largest log-weight plus one of these is a draw by weight."""
+    return -jnp.log(-jnp.log(field(word, 0, 23)))
+
+
 def uniform(stream: jax.Array, shape: tuple[int, ...] = ()) -> tuple[jax.Array, jax.Array]:
     """Return the advanced stream and float64 uniforms on [0, 1)."""
     stream, word = words(stream, shape)

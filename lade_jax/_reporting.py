@@ -102,9 +102,8 @@ def _merge_optima(
         if len(merged[0]):
             known, offered = _unit(goal, merged[0]), _unit(goal, own[0])
             distances, nearest = scipy.spatial.KDTree(known).query(offered)
-            is_mutual = scipy.spatial.KDTree(offered).query(known[nearest])[1] == np.arange(
-                len(offered)
-            )
+            _, nearest_back = scipy.spatial.KDTree(offered).query(known[nearest])
+            is_mutual = nearest_back == np.arange(len(offered))
             is_new = ~is_mutual | (distances > reach)
             for index, match in zip(np.flatnonzero(~is_new), nearest[~is_new], strict=True):
                 merged[2][match] = min(merged[2][match], own[2][index])
@@ -156,11 +155,10 @@ def _scatter(goal: Goal, found: Any) -> float:
 
 
 def _least_distance(points: np.ndarray) -> float:
-    return (
-        float(scipy.spatial.KDTree(points).query(points, 2)[0][:, 1].min())
-        if len(points) > 1
-        else np.inf
-    )
+    if len(points) < 2:
+        return np.inf
+    distances, _ = scipy.spatial.KDTree(points).query(points, 2)
+    return float(distances[:, 1].min())
 
 
 def _unit(goal: Goal, points: np.ndarray) -> np.ndarray:

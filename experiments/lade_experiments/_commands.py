@@ -20,7 +20,8 @@ from lade_experiments._running import Resources, complete
 
 def bench(options: Namespace) -> None:
     """`lade bench`."""
-    setting = Setting(studies.DEFAULT, _changes(options), problems.parse(options.functions))
+    numbers = problems.parse(options.functions)
+    setting = Setting(studies.UNCHANGED[options.preset], _changes(options), numbers)
     _run(options, Experiment("bench", (setting,), options.runs, options.seed, options.preset))
 
 

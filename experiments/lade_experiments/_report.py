@@ -36,7 +36,6 @@ def write_report(folder: Folder, against: list[Path]) -> Path:
         raise UserError(f"{folder.path} has no finished run yet. Repeat the command that made it.")
     shown = tables.of_experiment(experiment, summary)
     name, first = next(iter(tables.by_setting(summary).items()))
-    name = "plus" if (experiment.kind, experiment.preset) == ("bench", "plus") else name
     shown += [tables.scores(name, first), *tables.rivals(name, first)]
     if against:
         others = {str(path): entries.score(path).rows() for path in against}

@@ -9,10 +9,10 @@ from lade_experiments._experiment import Changes, Experiment, Setting
 MAX_SETTINGS = 10_000
 _ALL = tuple(range(1, 21))
 FIGURE_4_PROBLEMS = (13, 14, 19, 20)
-DEFAULT = "LADE"
+UNCHANGED = {"paper": "LADE", "plus": "plus"}  # the name of each preset's own setting
 
 ABLATIONS: dict[str, Changes] = {
-    DEFAULT: {},
+    UNCHANGED["paper"]: {},
     "NPR": {"use_regions": False},
     "NPO": {"use_potential_regions": False},
     "NSD": {"use_subspaces": False},
@@ -41,11 +41,11 @@ def _show(value: float | bool) -> str:
     return str(value).lower().removesuffix(".0")
 
 
-LAMBDAS: dict[str, Changes] = {DEFAULT: {}, **grid({"lam": [1e-4, 1e-3, 1e-1, 1.0]})}
+LAMBDAS: dict[str, Changes] = {UNCHANGED["paper"]: {}, **grid({"lam": [1e-4, 1e-3, 1e-1, 1.0]})}
 MU_AND_SD = grid({"mu": [1.05, 1.15, 1.5], "sd": [0.001, 0.005, 0.02]})
 
 PLUS_ABLATIONS: dict[str, Changes] = {
-    "plus": {},
+    UNCHANGED["plus"]: {},
     "no quick refinement": {"use_quick_refinement": False},
     "no restarts": {"use_restarts": False},
     "no revisits": {"use_revisits": False},
