@@ -68,15 +68,11 @@ def draw(state: State) -> tuple[State, Array]:
     ticks, axes = np.divmod(np.arange(BLOCK * dim, dtype=np.int32), dim)
     stream, words = random.words(state.stream, axes.shape)
     shared_words, ordinals = random.words_at(stream, ticks + 1), walker.count + ticks
-    moves = jnp.where(
-        walker.phase == Phase.EXPLORE,
-        exploration.directions(words, shared_words, axes, ordinals, dim, state.params),
-        jnp.where(
-            walker.phase == Phase.REFINE,
-            random.as_normal(words),
-            hill_valley.fractions(walker, ordinals),
-        ),
-    )
+    moves = hill_valley.fractions(walker, ordinals)
+    if state.plus is None:
+        moves = jnp.where(walker.phase == Phase.REFINE, random.as_normal(words), moves)
+    directions = exploration.directions(words, shared_words, axes, ordinals, dim, state.params)
+    moves = jnp.where(walker.phase == Phase.EXPLORE, directions, moves)
     stream = jnp.where(walker.busy, random.skip(stream, BLOCK), state.stream)
     moves = materialise(moves).reshape(BLOCK, dim)
     if state.listed is not None:
@@ -101,15 +97,12 @@ def charge(
     value = jnp.where(active & jnp.isfinite(value), value, -jnp.inf)
     throw = jnp.where(active, sum((point - walker.x) ** 2), jnp.inf)
     walker = update(walker, evaluations=walker.evaluations + active)
-    moved = select(
-        walker.phase == Phase.EXPLORE,
-        exploration.advance(walker, point, value, active, state.params),
-        select(
-            walker.phase == Phase.REFINE,
-            refinement.advance(walker, point, value, state.params),
-            hill_valley.advance(walker, value),
-        ),
-    )
+    moved = hill_valley.advance(walker, value)
+    if state.plus is None:  # the preset `plus` has no LSS
+        refined = refinement.advance(walker, point, value, state.params)
+        moved = select(walker.phase == Phase.REFINE, refined, moved)
+    explored = exploration.advance(walker, point, value, active, state.params)
+    moved = select(walker.phase == Phase.EXPLORE, explored, moved)
     can_pay = walker.evaluations < evaluation_limit(state.ledger, walker.phase)
     walker = select(walker.busy, update(moved, busy=moved.busy & can_pay), walker)
     return walker, Tick(point, value, throw, walker.evaluations, walker.count, walker.value)

@@ -74,43 +74,27 @@ class PlusParams(Params):
     revisit_share: jax.Array = _number(1e-6, 1e6)
     jump_share: jax.Array = _number(1e-6, 1e6)
     repulsion: jax.Array = _number(0, 100)
+    aversion_rate: jax.Array = _number(0, 100)
     drop_within: jax.Array = _number(0, 0.9)
     give_up_far: jax.Array = _number(0, 1)
     give_up_near: jax.Array = _number(0, 1)
     restart_sigma_low: jax.Array = _positive(1)
     restart_sigma_high: jax.Array = _positive(1)
     revisit_reach: jax.Array = _positive(10)
+    revisit_scatter: jax.Array = _positive(1)
+    revisit_fatigue: jax.Array = _number(0, 100)
     local_jumps: jax.Array = _number(0, 1)
     jump_crossover: jax.Array = _number(0, 1)
     jump_patience: jax.Array = _positive(1000)
     use_quick_refinement: jax.Array = _switch()
     use_restarts: jax.Array = _switch()
+    use_repulsion: jax.Array = _switch()
     use_revisits: jax.Array = _switch()
     use_jumps: jax.Array = _switch()
     use_yield: jax.Array = _switch()
+    use_novelty: jax.Array = _switch()
 
 
-_PLUS_DEFAULTS = {
-    "explore_share": 0.25,
-    "restart_share": 0.3,
-    "revisit_share": 0.5,
-    "jump_share": 0.1,
-    "repulsion": 1.5,
-    "drop_within": 0.2,
-    "give_up_far": 0.03,
-    "give_up_near": 0.002,
-    "restart_sigma_low": 0.02,
-    "restart_sigma_high": 0.2,
-    "revisit_reach": 1.0,
-    "local_jumps": 0.3,
-    "jump_crossover": 0.5,
-    "jump_patience": 2.0,
-    "use_quick_refinement": True,
-    "use_restarts": True,
-    "use_revisits": True,
-    "use_jumps": True,
-    "use_yield": True,
-}
 PRESETS = {"paper": Params, "plus": PlusParams}
 _FIELDS = {field.name: field.metadata for field in dataclasses.fields(PlusParams)}
 # What the paper and other optimisers call the same things.
@@ -203,11 +187,41 @@ def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
     if not (isinstance(preset, str) and preset in PRESETS):
         raise ValueError(f"There is no preset {preset!r}. Choose 'paper' or 'plus'.")
     if preset == "plus":
-        values |= _PLUS_DEFAULTS
+        values |= _plus_defaults(dim)
     if foreign := [name for name in changes if name not in values]:
         raise TypeError(f"{foreign[0]} belongs to the preset 'plus'. Choose it, or leave that out.")
     checked = {name: _checked(name, value) for name, value in (values | changes).items()}
     return PRESETS[preset](**checked)
+
+
+def _plus_defaults(dim: int) -> dict[str, Any]:
+    return {
+        # In few dimensions LADE's lifetimes soon cover the box; in many, only restarts get far.
+        "explore_share": 0.25 if dim < 5 else 0.1,
+        "restart_share": min(max(dim, 3) ** 3 / 500, 4.0),
+        "revisit_share": 0.5,
+        "jump_share": 0.12 if dim < 5 else 0.3,
+        "repulsion": 0.8,
+        "aversion_rate": 0.4,
+        "drop_within": 0.35,
+        "give_up_far": 0.03,
+        "give_up_near": 0.025,
+        "restart_sigma_low": min(dim / 100, 0.2),
+        "restart_sigma_high": 0.25,
+        "revisit_reach": 1.0,
+        "revisit_scatter": 0.03,
+        "revisit_fatigue": 0.4,
+        "local_jumps": 0.3,
+        "jump_crossover": 0.5,
+        "jump_patience": 1.5,
+        "use_quick_refinement": True,
+        "use_restarts": True,
+        "use_repulsion": True,
+        "use_revisits": True,
+        "use_jumps": True,
+        "use_yield": True,
+        "use_novelty": True,
+    }
 
 
 def _lifetime_scale(dim: int) -> int:

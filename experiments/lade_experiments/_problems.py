@@ -9,7 +9,12 @@ import jax
 import lade_functions
 from lade_experiments._errors import UserError
 
-SUITES = {"cec2013": range(1, 21), "tuning": range(101, 107), "held-out": range(201, 209)}
+SUITES = {
+    "cec2013": range(1, 21),
+    "tuning": range(101, 107),
+    "validation": range(201, 209),
+    "held-out": range(301, 309),
+}
 
 
 def get(number: int) -> lade_functions.Problem:

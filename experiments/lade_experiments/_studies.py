@@ -51,8 +51,9 @@ PLUS_ABLATIONS: dict[str, Changes] = {
     "no revisits": {"use_revisits": False},
     "no jumps": {"use_jumps": False},
     "no crossover": {"jump_crossover": 0.0},
-    "no repulsion": {"repulsion": 0.0},
+    "no repulsion": {"use_repulsion": False},
     "no yield": {"use_yield": False},
+    "no novelty": {"use_novelty": False},
 }
 
 # name: settings, problems
@@ -61,7 +62,7 @@ STUDIES = {
     "table3": (LAMBDAS, _ALL),
     "figure4": (LAMBDAS, FIGURE_4_PROBLEMS),
     "mu-sd": (MU_AND_SD, (12, 13, 14)),
-    "plus": (PLUS_ABLATIONS, (8, 9, 14, 15, 16, 19)),
+    "plus": (PLUS_ABLATIONS, (9, 15, 16, 20, 105)),
 }
 
 

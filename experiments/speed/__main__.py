@@ -25,23 +25,31 @@ SHORT = 50_000  # the budget of the scans
 
 
 class Case(NamedTuple):
-    """`budget` is for each run. Problem 0 is composition 4 in `dim` dimensions."""
+    """`budget` is for each run. Problem 0 is composition 4 in `dim` dimensions.
+
+    The fastest of the `repeats` counts, as other load on a machine can only slow one down.
+    """
 
     contender: str
     problem: int
     dim: int
     runs: int
     budget: int
+    repeats: int = 1
 
 
 # For each table: its title, and its cases by row and column.
 Plan = dict[str, tuple[str, dict[str, dict[str, Case]]]]
 
 
-def on_each(contender: str, runs: int, budget: int = 0, times: int = 1) -> dict[str, Case]:
+def on_each(
+    contender: str, runs: int, budget: int = 0, times: int = 1, repeats: int = 3
+) -> dict[str, Case]:
     """A row of cases, by default at each problem's own budget."""
     return {
-        f"F{n}": Case(contender, n, problem(n).dim, runs, budget or times * problem(n).budget)
+        f"F{n}": Case(
+            contender, n, problem(n).dim, runs, budget or times * problem(n).budget, repeats
+        )
         for n in PROBLEMS
     }
 
@@ -57,7 +65,9 @@ def plan() -> Plan:
         "NumPy LADE": on_each("numpy", 1, 20_000),
     }
     runs = {f"{runs} at once": on_each("engine", runs, SHORT) for runs in (1, 10, 50, 500)}
-    budgets = {f"{times} × budget": on_each("engine", 10, times=times) for times in (1, 10)}
+    budgets = {
+        f"{times} × budget": on_each("engine", 10, times=times, repeats=1) for times in (1, 10)
+    }
     dims = {
         label: {f"D = {dim}": Case(contender, 0, dim, 50, 20_000) for dim in (2, 10, 20, 100)}
         for label, contender in {"lade_jax": "engine", "the objective alone": "floor"}.items()

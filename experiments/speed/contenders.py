@@ -113,11 +113,10 @@ def scipy(task: Problem, runs: int, budget: int) -> Work:
 
 def numpy(task: Problem, runs: int, budget: int) -> Work:
     """The plain NumPy LADE that the tests keep."""
-    solver = runpy.run_path(str(_REFERENCE))["Lade"](
-        one_point_at_a_time(task), task.bounds, budget, seed=0
-    )
+    lade, function = runpy.run_path(str(_REFERENCE))["Lade"], one_point_at_a_time(task)
 
     def work() -> int:
+        solver = lade(function, task.bounds, budget, seed=0)
         solver.run()
         return solver.spent
 
@@ -140,7 +139,9 @@ CONTENDERS = {
 }
 
 
-def measure(contender: str, problem: int, dim: int, runs: int, budget: int) -> dict[str, float]:
+def measure(
+    contender: str, problem: int, dim: int, runs: int, budget: int, repeats: int
+) -> dict[str, float]:
     """Time one case. Problem 0 is composition 4 in `dim` dimensions."""
     with jax.enable_x64():
         task = (
@@ -151,15 +152,19 @@ def measure(contender: str, problem: int, dim: int, runs: int, budget: int) -> d
         began = time.perf_counter()
         work = CONTENDERS[contender](task, runs, budget)
         compiled = time.perf_counter()
-        evaluations = work()
-        seconds = time.perf_counter() - compiled
+        costs = [_cost(work) for _ in range(repeats)]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
-        "evaluations": evaluations,
-        "microseconds": round(1e6 * seconds / evaluations, 3),
+        "microseconds": round(1e6 * min(costs), 3),
         "compile_seconds": round(compiled - began, 1),
         "peak_megabytes": round(peak / (1e6 if sys.platform == "darwin" else 1e3)),
     }
+
+
+def _cost(work: Work) -> float:
+    began = time.perf_counter()
+    evaluations = work()
+    return (time.perf_counter() - began) / evaluations
 
 
 if __name__ == "__main__":

@@ -92,20 +92,22 @@ def _check(**ranges: tuple[int, int, int]) -> None:
             raise ValueError(f"{name} must be an integer from {low} to {high}, got {value!r}.")
 
 
-# The seed of a numbered instance is its number. 101 up are for tuning; 201 up are held out.
+_COMPARISON = [
+    functools.partial(composition_instance, 2, 2),
+    functools.partial(composition_instance, 3, 3),
+    functools.partial(composition_instance, 4, 5),
+    functools.partial(composition_instance, 3, 10),
+    *(functools.partial(random_peaks, dim) for dim in (2, 3, 5, 10)),
+]
+# The seed of a numbered instance is its number.
 NUMBERED = {
+    # For tuning.
     101: functools.partial(composition_instance, 4, 3),
     102: functools.partial(composition_instance, 3, 5),
     103: functools.partial(composition_instance, 4, 10),
     104: functools.partial(random_peaks, 3),
     105: functools.partial(random_peaks, 5),
     106: functools.partial(random_peaks, 10),
-    201: functools.partial(composition_instance, 2, 2),
-    202: functools.partial(composition_instance, 3, 3),
-    203: functools.partial(composition_instance, 4, 5),
-    204: functools.partial(composition_instance, 3, 10),
-    205: functools.partial(random_peaks, 2),
-    206: functools.partial(random_peaks, 3),
-    207: functools.partial(random_peaks, 5),
-    208: functools.partial(random_peaks, 10),
+    **dict(enumerate(_COMPARISON, 201)),  # for validation while tuning
+    **dict(enumerate(_COMPARISON, 301)),  # held out
 }

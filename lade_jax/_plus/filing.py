@@ -6,12 +6,12 @@ import jax.numpy as jnp
 
 from lade_jax import _peaks as table
 from lade_jax import _standing as standing
+from lade_jax._plus import novelty, repulsion
 from lade_jax._plus.state import Kind, amend
-from lade_jax._plus.strategy import fold
+from lade_jax._plus.strategy import fold, has_narrowed
 from lade_jax._state import Array, Phase, State, enter, read, update, write
 
 COARSE = 1e-3  # how near its summit a LADE lifetime ends
-_FUTILE_VISIT = 3
 
 
 def file_lead(state: State) -> State:
@@ -32,9 +32,8 @@ def file_lead(state: State) -> State:
     improved = jnp.where(is_wanted & (lead.value >= read(peaks.value, same)), same, -1)
 
     # A strategy that gave up early leaves a lead for revisits, but no local optimum to report.
-    is_settled = (reach + jnp.linalg.norm(lead.x - fold(strategy.mean)) <= 2 * COARSE) & (
-        strategy.sigma < strategy.first_sigma / 2
-    )
+    end = fold(strategy.mean)
+    is_settled = has_narrowed(strategy) & (reach + jnp.linalg.norm(lead.x - end) <= 2 * COARSE)
     is_settled |= (same >= 0) & read(peaks.is_settled, same)
     state = update(
         state,
@@ -53,6 +52,9 @@ def file_lead(state: State) -> State:
         peaks=update(state.peaks, is_global=is_global),
         lifetime=update(state.lifetime, peak=located),
     )
+    # One that gave up within reach of a better peak was probably on its way there.
+    is_beaten = jnp.any(peaks.used & (peaks.value > lead.value) & (squares < reach**2))
+    state = novelty.note(repulsion.learn(state, end), is_news & ~is_beaten)
     return enter(_judge_revisit(state, located, is_news), Phase.SURVEY)
 
 
@@ -73,10 +75,10 @@ def note(state: State, index: Array, blur: Any, is_converged: bool, visits: Any 
 
 
 def _judge_revisit(state: State, located: Array, is_news: Array) -> State:
-    """A revisit that taught nothing counts for more. One that did is followed by jumps."""
+    """Count a revisit. One that found a new peak is followed by jumps."""
     peaks, notes, schedule = state.peaks, state.plus.notes, state.plus.schedule
     focus = jnp.where(schedule.kind == Kind.REVISIT, schedule.focus, -1)
-    visits = read(notes.visits, focus) + jnp.where(is_news, 1, _FUTILE_VISIT)
+    visits = read(notes.visits, focus) + 1
     state = amend(state, "notes", visits=write(notes, focus, visits=visits).visits)
     leader = jnp.where(
         (focus < 0) | (read(peaks.value, located) > read(peaks.value, focus)), located, focus

@@ -34,10 +34,10 @@ def begin(state: State) -> State:
     peaks, notes, jumps = state.peaks, state.plus.notes, state.plus.jumps
     stream, words = random.words(state.stream, peaks.value.shape)
     stream, (reach, luck, mixing) = random.uniform(stream, (3,))
-    is_optimum, lots = (peaks.identity >= 0) & ~peaks.is_copy, random.field(words, 0, 23)
+    is_optimum, lots = table.is_optimum(peaks), random.field(words, 0, 23)
     follows_up = jumps.next_base >= 0
     wants_local = (luck < state.params.local_jumps) | (jnp.sum(is_optimum) < 3)
-    local = jnp.where(follows_up, jumps.next_base, jnp.where(wants_local, _draw(state, lots), -1))
+    local = jnp.where(follows_up, jumps.next_base, jnp.where(wants_local, _draw(state, words), -1))
     is_local = local >= 0
     base = jnp.where(is_local, local, table.least(lots, is_optimum))
     x, value = read(peaks.x, base), read(peaks.value, base)
@@ -103,12 +103,12 @@ def next_round(state: State) -> State:
     return select(~goes_on & (state.plus.jumps.moves > 0), refining, trying)
 
 
-def _draw(state: State, lots: Array) -> Array:
+def _draw(state: State, words: Array) -> Array:
     """A converged local peak, drawn in proportion to isolation³/√gap; or −1."""
     notes = state.plus.notes
     weights = jnp.log(notes.isolation) + revisits.promise(state) / 2
-    gumbel = -jnp.log(-jnp.log(lots))
-    return table.least(-weights - gumbel, revisits.candidates(state) & notes.is_converged)
+    among = revisits.candidates(state) & notes.is_converged
+    return table.least(-weights - random.as_gumbel(words), among)
 
 
 def _landings(state: State, x: Array) -> tuple[Array, Array]:

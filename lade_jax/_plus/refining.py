@@ -31,9 +31,10 @@ def file_and_refine(state: State) -> State:
     )
     is_global = lifetime.is_global & ~is_copy
     refines = is_global & params.use_quick_refinement
-    is_new = is_global | walker.saw_valley | (lifetime.peak < 0)
     lifetime = update(lifetime, is_global=is_global, is_settled=lifetime.is_settled & ~refines)
-    state = distinction.file_peak(update(state, lifetime=lifetime))
+    state = update(state, lifetime=lifetime)
+    is_new = distinction.has_new_peak(state)
+    state = distinction.file_peak(state)
     state = filing.note(state, jnp.where(is_new, state.lifetime.peak, -1), filing.COARSE, False)
     lead = Lead(x=walker.x, value=walker.value, obtained_at=walker.obtained_at)
     quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near, lead)

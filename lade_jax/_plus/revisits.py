@@ -13,8 +13,7 @@ from lade_jax._plus import strategy
 from lade_jax._plus.state import amend
 from lade_jax._state import Array, State, read, update
 
-_LEAST_SCATTER = 0.005  # of the box; less around a peak that is nearly as good as the best
-_NARROWEST_STEP = 0.1  # of the scatter
+_FIRST_STEP = 0.1, 0.4  # of the scatter
 
 
 def candidates(state: State) -> Array:
@@ -32,14 +31,16 @@ def begin(state: State) -> State:
     """Start near the most promising peak, allowing for how often each has been tried."""
     peaks, notes, params = state.peaks, state.plus.notes, state.params
     dim = len(peaks.x)
-    focus = table.least(jnp.log1p(notes.visits) - promise(state), candidates(state))
+    fatigue = params.revisit_fatigue * jnp.log1p(notes.visits)
+    focus = table.least(fatigue - promise(state), candidates(state))
     stream, (far, narrow) = random.uniform(state.stream, (2,))
     stream, words = random.words(stream, (dim,))
     widest = params.revisit_reach * jnp.sqrt(read(notes.isolation, focus) / dim)
     shortfall = (state.ledger.best - read(peaks.value, focus)) / standing.scale(state)
-    least = _LEAST_SCATTER * jnp.minimum(10 * shortfall, 1)
+    # A peak that is nearly as good as the best is probably near one that is.
+    least = params.revisit_scatter * jnp.minimum(10 * shortfall, 1)
     scatter = random.log_between(far, jnp.minimum(least, widest), widest)
     offset = jnp.where(read(notes.is_converged, focus), scatter * random.as_normal(words), 0.0)
-    sigma = scatter * random.log_between(narrow, _NARROWEST_STEP, 1.0)
+    sigma = scatter * random.log_between(narrow, *_FIRST_STEP)
     state = amend(update(state, stream=stream), "schedule", focus=focus)
     return strategy.begin(state, read(peaks.x, focus) + offset, sigma, params.give_up_near)

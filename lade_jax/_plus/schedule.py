@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from lade_jax import _peaks as table
-from lade_jax._plus import revisits
+from lade_jax._plus import novelty, revisits
 from lade_jax._plus.state import Kind, amend
 from lade_jax._state import State
 
@@ -14,14 +14,14 @@ def choose(state: State) -> State:
     """Charge the last lifetime to its kind, and pick the kind that is furthest behind."""
     schedule, params, peaks = state.plus.schedule, state.params, state.peaks
     cost = state.walker.evaluations - schedule.evaluations
-    optima = jnp.sum((peaks.identity >= 0) & ~peaks.is_copy, dtype=jnp.int32)
+    optima = jnp.sum(table.is_optimum(peaks), dtype=jnp.int32)
     was_last = jnp.arange(len(Kind)) == schedule.kind
     finds = schedule.finds * jnp.exp(-cost / (_MEMORY * state.ledger.budget))
     finds += was_last * jnp.maximum(optima - schedule.optima, 0)
     shares = jnp.array(
         [params.explore_share, params.restart_share, params.revisit_share, params.jump_share]
     )
-    weights = shares * (1 + params.use_yield * finds)
+    weights = shares * (1 + params.use_yield * finds) * novelty.factors(state)
     # The 1 moves the clock on even after a lifetime that found nothing to evaluate.
     clock = schedule.clock + was_last * (cost + 1) / weights
 

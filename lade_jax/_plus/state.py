@@ -35,6 +35,7 @@ class Strategy:
     stalls: Array
     give_up: Array  # it ends when it changes by less than this share of its gap to the best
     landmarks: Array  # (LANDMARKS, D), the known optima nearest to its start
+    berths: Array  # (LANDMARKS,), factors on the reach of their repulsion
     too_near: Array  # it ends within this distance of one
     was_dropped: Array
 
@@ -68,6 +69,7 @@ class Notes:
     isolation: Array  # (P,), the squared distance to the nearest better peak
     visits: Array  # (P,)
     blur: Array  # (P,), how far the true summit may be
+    aversion: Array  # (P,), the logarithm of an optimum's berth
     is_converged: Array  # (P,)
 
 
@@ -79,6 +81,7 @@ class Schedule:
     focus: Array  # the peak being revisited, or −1
     clock: Array  # (kinds,), evaluations spent over the kind's weight
     finds: Array  # (kinds,), new optima, fading with time
+    novelty: Array  # (kinds,), the share of recent strategies that ended on a new peak
     evaluations: Array  # at the last reckoning
     optima: Array  # likewise
 
@@ -110,6 +113,7 @@ def empty(dim: int, capacity: int) -> Plus:
             stalls=count,
             give_up=zero,
             landmarks=jnp.zeros((LANDMARKS, dim)),
+            berths=jnp.ones(LANDMARKS),
             too_near=zero,
             was_dropped=no,
         ),
@@ -123,12 +127,15 @@ def empty(dim: int, capacity: int) -> Plus:
             moves=count,
             next_base=count - 1,
         ),
-        notes=Notes(isolation=column, visits=column, blur=column, is_converged=column > 0),
+        notes=Notes(
+            isolation=column, visits=column, blur=column, aversion=column, is_converged=column > 0
+        ),
         schedule=Schedule(
             kind=count,
             focus=count - 1,
             clock=accounts,
             finds=accounts,
+            novelty=accounts + 1,
             evaluations=count,
             optima=count,
         ),

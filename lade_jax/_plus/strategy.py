@@ -5,7 +5,6 @@ It is MA-ES (Beyer and Sendhoff, 2017), the form of CMA-ES that needs no matrix 
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -15,12 +14,12 @@ from lade_jax import _random as random
 from lade_jax import _standing as standing
 from lade_jax._batching import materialise, select
 from lade_jax._evaluation import BLOCK
-from lade_jax._plus.state import LANDMARKS, Lead, Strategy, amend
+from lade_jax._plus import repulsion
+from lade_jax._plus.state import Lead, Strategy, amend
 from lade_jax._state import Array, Phase, State, enter, update
 
 _LARGEST_SIGMA = 0.3
 _SMALLEST_SIGMA = 1e-16
-_FAR_AWAY = 1e3
 # A generation is one block of evaluations, and its better half are the parents.
 _WEIGHTS = np.maximum(np.log((BLOCK + 1) / 2 / np.arange(1, BLOCK + 1)), 0)
 _WEIGHTS /= _WEIGHTS.sum()
@@ -47,16 +46,7 @@ def begin(state: State, mean: Array, sigma: Any, give_up: Any, lead: Lead | None
 
 def launch(state: State) -> State:
     """Note the known optima nearest to the start, so as to stop if it heads for one."""
-    peaks, mean = state.peaks, state.plus.strategy.mean
-    squares = jnp.where(peaks.identity >= 0, table.squared_distances(peaks.x, fold(mean)), jnp.inf)
-    closeness, nearest = jax.lax.top_k(-squares.astype(jnp.float32), min(LANDMARKS, len(squares)))
-    landmarks = jnp.where(jnp.isfinite(closeness)[:, None], peaks.x.T[nearest], _FAR_AWAY)
-    state = amend(
-        state,
-        "strategy",
-        landmarks=jnp.resize(landmarks, (LANDMARKS, len(mean))),
-        too_near=state.params.drop_within * jnp.sqrt(jnp.minimum(-closeness[0], len(mean))),
-    )
+    state = repulsion.note_landmarks(state, fold(state.plus.strategy.mean))
     return enter(state, Phase.EVOLVE, quota=0)
 
 
@@ -64,7 +54,7 @@ def next_generation(state: State) -> State:
     """Learn from the samples just evaluated, then draw more or end."""
     before, lead, walker = state.plus.strategy, state.plus.lead, state.walker
     values, is_first = listed.values(state), walker.quota == 0
-    ranks = rank(values, before, state)
+    ranks = rank(state, values)
     strategy = select(is_first, before, _adapt(before, ranks))
 
     top = table.least(-values, jnp.isfinite(values))
@@ -99,12 +89,15 @@ def fold(x: Array) -> Array:
     return jnp.abs(x - 2 * jnp.round(x / 2))
 
 
-def rank(values: Array, strategy: Strategy, state: State) -> Array:
+def has_narrowed(strategy: Strategy) -> Array:
+    """Whether it has begun to converge. While steps grow, a small change proves nothing."""
+    return strategy.sigma < strategy.first_sigma / 2
+
+
+def rank(state: State, values: Array) -> Array:
     """How many samples are ahead of each. Those too near a known optimum come last."""
-    dim, places = len(strategy.mean), jnp.arange(BLOCK, dtype=jnp.int32)
-    offsets = state.listed.points[:, None] - strategy.landmarks
-    clearance = jnp.asarray(sum(offsets[..., d] ** 2 for d in range(dim))).min(axis=1)
-    is_near = clearance < dim * (state.params.repulsion * strategy.sigma) ** 2
+    places = jnp.arange(BLOCK, dtype=jnp.int32)
+    is_near, clearance = repulsion.trespass(state, state.listed.points)
     is_repelled = materialise(is_near | ~jnp.isfinite(values))
     merit = materialise(jnp.where(is_near & jnp.isfinite(values), clearance, values))
     is_better = (merit > merit[:, None]) | ((merit == merit[:, None]) & (places < places[:, None]))
@@ -141,9 +134,8 @@ def _adapt(strategy: Strategy, ranks: Array) -> Strategy:
 
 def _should_end(state: State, strategy: Strategy, lead: Lead, spread: Array) -> Array:
     change, gap = strategy.recent_gain + spread, state.ledger.best - lead.value
-    # While its steps grow, a small change only means that they are still too small.
-    has_narrowed = strategy.sigma < strategy.first_sigma / 2
-    is_hopeless = has_narrowed & (change < strategy.give_up * gap)
-    is_finished = (has_narrowed | (spread == 0)) & (spread <= standing.refinement_target(state) / 4)
+    is_narrow = has_narrowed(strategy)
+    is_hopeless = is_narrow & (change < strategy.give_up * gap)
+    is_finished = (is_narrow | (spread == 0)) & (spread <= standing.refinement_target(state) / 4)
     is_stuck = (strategy.stalls > 20 + 4 * len(strategy.mean)) | (strategy.sigma < _SMALLEST_SIGMA)
     return strategy.was_dropped | is_hopeless | is_finished | is_stuck

@@ -12,7 +12,7 @@ from support import assert_same_points
 
 import lade_jax
 from lade_jax._evaluation import BLOCK, evaluate_block
-from lade_jax._plus import filing, jumps, revisits, schedule, strategy
+from lade_jax._plus import filing, jumps, novelty, repulsion, restarts, revisits, schedule, strategy
 from lade_jax._plus.state import Kind, amend
 from lade_jax._state import Phase, update, write
 
@@ -20,7 +20,8 @@ pytestmark = pytest.mark.usefixtures("float64")
 UNIT = [(0, 1)] * 2
 CONFIG = lade_jax.Config(max_peaks=128, history_size=512)
 BUDGET = 12_001
-SWITCHES = ["use_quick_refinement", "use_restarts", "use_revisits", "use_jumps", "use_yield"]
+MECHANISMS = "quick_refinement restarts repulsion revisits jumps yield novelty"
+SWITCHES = [f"use_{name}" for name in MECHANISMS.split()]
 jit = functools.cache(jax.jit)
 
 
@@ -52,8 +53,8 @@ def test_jumps_complete_a_grid_of_optima_that_the_budget_is_too_small_to_search(
 
 
 def test_each_switch_changes_the_run_and_none_the_budget():
-    assert batch().evaluations.tolist() == [BUDGET] * 6
-    assert len({tuple(times) for times in batch().obtained_at}) == 6
+    assert batch().evaluations.tolist() == [BUDGET] * 8
+    assert len({tuple(times) for times in batch().obtained_at}) == 8
 
 
 def test_a_run_alone_is_the_run_in_the_batch():
@@ -110,15 +111,51 @@ def test_the_strategy_follows_a_narrow_slanted_valley_to_its_end():
     assert state.walker.evaluations < 2000
 
 
-def test_samples_near_a_known_optimum_rank_after_the_rest_and_undefined_ones_last():
-    state = strategy.begin(state_with([(0.5, 0.5)], [0]), jnp.array([0.6, 0.5]), 0.02, 0.0)
-    state = jit(strategy.launch)(state)
-    # They run away from the optimum, and downhill. Repulsion reaches 1.5 · 0.02 · √2 = 0.042.
+def strategy_beside_an_optimum(kind, aversion=0.0):
+    state = amend(state_with([(0.5, 0.5), (0.9, 0.9)], [0, 0]), "schedule", kind=kind)
+    state = amend(state, "notes", aversion=state.plus.notes.aversion.at[0].set(float(aversion)))
+    return jit(strategy.launch)(strategy.begin(state, jnp.array([0.6, 0.5]), 0.04, 0.0))
+
+
+# Repulsion reaches 0.8 · 0.04 · √2 = 0.045, times the berth.
+@pytest.mark.parametrize(
+    ("kind", "berth", "repelled"),
+    [(Kind.RESTART, 1, 5), (Kind.RESTART, 2, 10), (Kind.REVISIT, 2, 0)],
+)
+def test_a_restarts_samples_near_a_known_optimum_rank_after_the_rest(kind, berth, repelled):
+    state = strategy_beside_an_optimum(kind, np.log(berth))
+    # They run away from the optimum, and downhill. The last is undefined.
     points = np.column_stack([0.5 + 0.01 * np.arange(BLOCK), np.full(BLOCK, 0.5)])
     values = np.append(-1e30 * np.arange(BLOCK - 1), -np.inf)
     state = update(state, listed=update(state.listed, points=points))
-    order = np.argsort(jit(strategy.rank)(values, state.plus.strategy, state))
-    assert order.tolist() == [*range(5, 15), 4, 3, 2, 1, 0, 15]
+    order = np.argsort(jit(strategy.rank)(state, values))
+    assert order.tolist() == [*range(repelled, 15), *reversed(range(repelled)), 15]
+
+
+@pytest.mark.parametrize("kind", [Kind.RESTART, Kind.REVISIT])
+@pytest.mark.parametrize("was_dropped", [True, False])
+def test_only_the_optimum_that_drew_a_restart_in_gets_a_wider_berth(kind, was_dropped):
+    state = amend(strategy_beside_an_optimum(kind), "strategy", was_dropped=was_dropped)
+    aversion = jit(repulsion.learn)(state, np.array([0.8, 0.8])).plus.notes.aversion
+    widened = state.params.aversion_rate * (was_dropped and kind == Kind.RESTART)
+    np.testing.assert_allclose(aversion, widened * (np.arange(len(aversion)) == 1), rtol=1e-6)
+
+
+def test_restarts_begin_farther_from_the_optimum_with_the_wider_berth():
+    state, starts = state_with([(0.2, 0.5), (0.8, 0.5)], [0, 0]), []
+    state = amend(state, "notes", aversion=state.plus.notes.aversion.at[0].set(2))
+    for _ in range(40):
+        state = jit(restarts.begin)(state)
+        starts.append(state.plus.strategy.mean[0])
+    assert np.mean(np.array(starts) > 0.5) > 0.8
+
+
+def test_revisits_that_find_nothing_new_lose_their_share_and_win_it_back():
+    state = amend(state_with([], []), "schedule", kind=Kind.REVISIT)
+    for is_news, expected in [(False, [1, 1, 0.03, 0.03]), (True, [1, 1, 1, 1])]:
+        for _ in range(80):
+            state = jit(novelty.note)(state, is_news)
+        np.testing.assert_allclose(novelty.factors(state), expected, atol=1e-3)
 
 
 def test_folding_reflects_at_the_walls():
@@ -148,7 +185,7 @@ def test_jumps_do_not_creep_up_a_slope_on_the_difference_of_two_near_copies(step
 def test_a_revisit_prefers_a_poor_lone_peak_to_a_good_one_beside_the_optimum():
     state = state_with([(0.1, 0.1), (0.12, 0.1), (0.9, 0.9)], [0, -0.1, -5])
     assert jit(revisits.begin)(state).plus.schedule.focus == 2
-    tired = amend(state, "notes", visits=state.plus.notes.visits.at[2].set(100))
+    tired = amend(state, "notes", visits=state.plus.notes.visits.at[2].set(1e5))
     assert jit(revisits.begin)(tired).plus.schedule.focus == 1
 
 

@@ -10,7 +10,7 @@ from lade_functions import composition_instance, problem, random_peaks
 pytestmark = pytest.mark.usefixtures("float64")
 
 
-@pytest.mark.parametrize("number", [101, 104, 201, 205, 208])
+@pytest.mark.parametrize("number", [101, 104, 201, 305, 308])
 def test_the_stated_optima_are_the_highest_points_and_stand_apart(number):
     task, rng = problem(number), np.random.default_rng(0)
     around = task.optima + 1e-3 * rng.normal(size=(20, *task.optima.shape))

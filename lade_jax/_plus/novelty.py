@@ -1,0 +1,26 @@
+"""Novelty: a kind of lifetime that keeps ending on known peaks gives way to LADE's own.
+
+On a smooth landscape a strategy slides into the same few wide basins, which taboo regions avoid.
+"""
+
+import jax.numpy as jnp
+
+from lade_jax._plus.state import Kind, amend
+from lade_jax._state import Array, State
+
+_LEARNING_RATE = 0.1
+_LEAST_FACTOR = 0.03
+
+
+def note(state: State, is_news: Array) -> State:
+    """Record whether a strategy has ended on a peak that was not known."""
+    schedule = state.plus.schedule
+    rates = _LEARNING_RATE * (jnp.arange(len(Kind)) == schedule.kind)
+    return amend(state, "schedule", novelty=schedule.novelty + rates * (is_news - schedule.novelty))
+
+
+def factors(state: State) -> Array:
+    """What each kind's share is multiplied by. Jumps live on the peaks that revisits find."""
+    novelty = jnp.maximum(state.plus.schedule.novelty, _LEAST_FACTOR)
+    each = jnp.array([1, novelty[Kind.RESTART], novelty[Kind.REVISIT], novelty[Kind.REVISIT]])
+    return jnp.where(state.params.use_novelty, each, 1)
