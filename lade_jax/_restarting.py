@@ -27,11 +27,11 @@ def finish_if_spent(state: State) -> State:
     return update(state, walker=update(walker, phase=phase))
 
 
-def at_random(state: State) -> State:
+def at_random(state: State, subspace_share: float = 1.0) -> State:
     """Start a lifetime anywhere in a subspace, or anywhere in the box."""
     peaks, origin = state.peaks, jnp.zeros_like(state.walker.x)
     stream, luck = random.uniform(state.stream)
-    divides = luck < subspaces.probability(state)
+    divides = luck < subspace_share * subspaces.probability(state)
     stream, lower, upper = jax.lax.cond(
         divides,
         lambda: subspaces.choose(stream, peaks.x, peaks.is_global),

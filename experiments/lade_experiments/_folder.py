@@ -111,4 +111,6 @@ def _reading(file: Path, remedy: str) -> Iterator[dict[str, Any]]:
 
 def _differences(old: Experiment, new: Experiment) -> str:
     names = [name for name, value in vars(old).items() if value != getattr(new, name)]
+    if "preset" in names:  # which renames the settings too
+        return "preset"
     return " and ".join(name if name != "settings" else "functions or parameters" for name in names)

@@ -11,6 +11,10 @@ from lade_jax._plus import filing, jumps, refining, restarts, revisits, schedule
 from lade_jax._plus.state import Kind
 from lade_jax._state import Phase, State, enter, has_ended
 
+# SDS starves a subspace that holds more known optima than the others, whatever else it hides.
+# Jumps fill a lattice early enough for that to matter, so some lifetimes keep the whole box.
+_SUBSPACE_SHARE = 0.5
+
 
 def move_on(state: State) -> State:
     """Carry each run whose phase has ended to the next phase that needs evaluations."""
@@ -25,6 +29,11 @@ def move_on(state: State) -> State:
     return when(has_ended(state, Phase.EVOLVE), strategy.next_generation, state)
 
 
+def explore(state: State) -> State:
+    """Start a lifetime of LADE's own."""
+    return restarting.at_random(state, _SUBSPACE_SHARE)
+
+
 def _survey(state: State) -> State:
     return enter(regions.simulate(state), Phase.COMPARE)
 
@@ -34,5 +43,5 @@ def _restart(state: State) -> State:
     follows_up = state.params.use_jumps & (state.plus.jumps.next_base >= 0)
     state = select(follows_up, state, schedule.choose(state))
     kind = jnp.where(follows_up, Kind.JUMP, state.plus.schedule.kind)
-    starts = [restarting.at_random, restarts.begin, revisits.begin, jumps.begin]
+    starts = [explore, restarts.begin, revisits.begin, jumps.begin]
     return restarting.finish_if_spent(jax.lax.switch(kind, starts, state))

@@ -24,7 +24,7 @@ def note_landmarks(state: State, start: Array) -> State:
         state,
         "strategy",
         landmarks=jnp.resize(landmarks, (LANDMARKS, len(start))),
-        berths=jnp.resize(jnp.exp(state.plus.notes.aversion[nearest]), LANDMARKS),
+        berths=jnp.resize(jnp.exp(state.plus.notes.aversion[nearest]), (LANDMARKS,)),
         too_near=params.drop_within * jnp.sqrt(jnp.minimum(-closeness[0], len(start))),
     )
 

@@ -12,7 +12,17 @@ from support import assert_same_points
 
 import lade_jax
 from lade_jax._evaluation import BLOCK, evaluate_block
-from lade_jax._plus import filing, jumps, novelty, repulsion, restarts, revisits, schedule, strategy
+from lade_jax._plus import (
+    algorithm,
+    filing,
+    jumps,
+    novelty,
+    repulsion,
+    restarts,
+    revisits,
+    schedule,
+    strategy,
+)
 from lade_jax._plus.state import Kind, amend
 from lade_jax._state import Phase, update, write
 
@@ -27,7 +37,8 @@ jit = functools.cache(jax.jit)
 
 def grid(x):
     """49 optima, at 1/14, 3/14, … 13/14 on each axis."""
-    return jnp.sum(jnp.sin(7 * jnp.pi * x) ** 2)
+    # Not a sum of squares, whose last bit depends on how XLA fuses it.
+    return jnp.sum(jnp.abs(jnp.sin(7 * jnp.pi * x)))
 
 
 def one_run(key, params):
@@ -156,6 +167,16 @@ def test_revisits_that_find_nothing_new_lose_their_share_and_win_it_back():
         for _ in range(80):
             state = jit(novelty.note)(state, is_news)
         np.testing.assert_allclose(novelty.factors(state), expected, atol=1e-3)
+
+
+def test_half_of_lades_lifetimes_keep_the_whole_box_when_subspaces_are_due():
+    axis = np.arange(1, 14, 2) / 14
+    state, areas = state_with([(a, b) for a in axis for b in axis], [0] * 49), []
+    state = update(state, peaks=update(state.peaks, is_global=state.peaks.used))
+    for _ in range(100):
+        state = jit(algorithm.explore)(state)
+        areas.append(np.prod(state.walker.upper - state.walker.lower))
+    assert 0.35 < np.mean(np.array(areas) == 1) < 0.65
 
 
 def test_folding_reflects_at_the_walls():
