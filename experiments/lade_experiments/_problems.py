@@ -13,7 +13,7 @@ SUITES = {
     "cec2013": range(1, 21),
     "tuning": range(101, 107),
     "validation": range(201, 209),
-    "held-out": range(301, 309),
+    "held-out": range(301, 317),
 }
 
 

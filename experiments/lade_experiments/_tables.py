@@ -46,12 +46,13 @@ def bench(rows: Sequence[Row]) -> Table:
     }
     for measure in ("pr", "sr"):
         columns[f"paper {measure.upper()}"] = published.figures("table1", measure)["LADE"]
-    note = "The paper reports the same figures at all three accuracies."
+    is_published = any(row["problem"] in published.PROBLEMS for row in rows)
+    note = "The paper reports the same figures at all three accuracies." if is_published else ""
     if full := [f"F{row['problem']}" for row in rows if row["dropped_peaks"]]:
         lost = sum(row["dropped_optima"] for row in rows)
         note += f" The table of peaks filled up on {', '.join(full)}; optima turned away: {lost}."
     title = f"Peak ratio (PR) and success rate (SR) over {min(row['runs'] for row in rows)} runs"
-    return by_problem("bench", title, [row["problem"] for row in rows], columns, note)
+    return by_problem("bench", title, [row["problem"] for row in rows], columns, note.strip())
 
 
 def of_experiment(experiment: Experiment, rows: Sequence[Row]) -> list[Table]:

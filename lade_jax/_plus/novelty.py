@@ -9,7 +9,7 @@ from lade_jax._plus.state import Kind, amend
 from lade_jax._state import Array, State
 
 _LEARNING_RATE = 0.1
-_LEAST_FACTOR = 0.03
+_LEAST_FACTOR = 0.005
 
 
 def note(state: State, is_news: Array) -> State:
@@ -21,6 +21,7 @@ def note(state: State, is_news: Array) -> State:
 
 def factors(state: State) -> Array:
     """What each kind's share is multiplied by. Jumps live on the peaks that revisits find."""
-    novelty = jnp.maximum(state.plus.schedule.novelty, _LEAST_FACTOR)
+    # Squared, so that even a large share gives way once novelty is low.
+    novelty = jnp.maximum(state.plus.schedule.novelty**2, _LEAST_FACTOR)
     each = jnp.array([1, novelty[Kind.RESTART], novelty[Kind.REVISIT], novelty[Kind.REVISIT]])
     return jnp.where(state.params.use_novelty, each, 1)

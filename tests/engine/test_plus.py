@@ -163,7 +163,7 @@ def test_restarts_begin_farther_from_the_optimum_with_the_wider_berth():
 
 def test_revisits_that_find_nothing_new_lose_their_share_and_win_it_back():
     state = amend(state_with([], []), "schedule", kind=Kind.REVISIT)
-    for is_news, expected in [(False, [1, 1, 0.03, 0.03]), (True, [1, 1, 1, 1])]:
+    for is_news, expected in [(False, [1, 1, 0.005, 0.005]), (True, [1, 1, 1, 1])]:
         for _ in range(80):
             state = jit(novelty.note)(state, is_news)
         np.testing.assert_allclose(novelty.factors(state), expected, atol=1e-3)
