@@ -65,6 +65,7 @@ def plan() -> Plan:
         "NumPy LADE": on_each("numpy", 1, 20_000),
     }
     runs = {f"{runs} at once": on_each("engine", runs, SHORT) for runs in (1, 10, 50, 500)}
+    runs["500 in pieces"] = on_each("engine_in_pieces", 500, SHORT)
     budgets = {
         f"{times} × budget": on_each("engine", 10, times=times, repeats=1) for times in (1, 10)
     }

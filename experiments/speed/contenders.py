@@ -1,6 +1,5 @@
 """One measurement: `python contenders.py CASE` prints its times and memory as JSON."""
 
-import functools
 import json
 import resource
 import runpy
@@ -17,6 +16,7 @@ from scipy.optimize import differential_evolution
 
 import lade_functions
 import lade_jax
+from lade_experiments._experiment import LANES_ON_CPU
 from lade_experiments._solving import run_keys
 from lade_functions import Problem
 from lade_jax import _batch as batch
@@ -27,18 +27,26 @@ Work = Callable[[], int]
 _REFERENCE = Path(__file__).parents[2] / "tests" / "reference.py"
 
 
-def engine(task: Problem, runs: int, budget: int) -> Work:
-    """Our runs in one vmapped call, driven as `lade bench` drives them."""
-    keys, params = run_keys(0, task.number, np.arange(runs) + 1), lade_jax.default_params(task.dim)
-    start = functools.partial(batch.start, task.bounds, keys, params, budget, lade_jax.Config())
+def engine(task: Problem, runs: int, budget: int, lanes: int = 0) -> Work:
+    """Our runs in one vmapped call, or in calls of `lanes` runs, the last of them padded."""
+    lanes, params = lanes or runs, lade_jax.default_params(task.dim)
     advance = batch.stepper(lambda x, _: task.function(x), (), in_place=True)
-    batch.outcomes(advance(start(), 1))
 
-    def work() -> int:
-        *_, states = batch.chunks(advance, start())
-        return sum(int(found.evaluations) for found in batch.outcomes(states))
+    def start(first: int) -> lade_jax.State:
+        keys = run_keys(0, task.number, (first + np.arange(lanes)) % runs + 1)
+        return batch.start(task.bounds, keys, params, budget, lade_jax.Config())
 
-    return work
+    def solve(first: int) -> int:
+        *_, states = batch.chunks(advance, start(first))
+        return sum(int(found.evaluations) for found in batch.outcomes(states)[: runs - first])
+
+    batch.outcomes(advance(start(0), 1))
+    return lambda: sum(map(solve, range(0, runs, lanes)))
+
+
+def engine_in_pieces(task: Problem, runs: int, budget: int) -> Work:
+    """The same, cut as the `lade` command cuts many runs on a CPU."""
+    return engine(task, runs, budget, LANES_ON_CPU)
 
 
 def floor(task: Problem, runs: int, budget: int) -> Work:
@@ -135,7 +143,8 @@ def python(task: Problem, runs: int, budget: int) -> Work:
 
 
 CONTENDERS = {
-    each.__name__: each for each in (engine, floor, evosax, evosax_100, scipy, numpy, python)
+    each.__name__: each
+    for each in (engine, engine_in_pieces, floor, evosax, evosax_100, scipy, numpy, python)
 }
 
 
