@@ -11,7 +11,7 @@ from lade_experiments._errors import UserError
 MAX_RUNS = 999  # the competition's file names have three digits
 MAX_TOTAL_RUNS = 1_000_000
 # Larger batches outgrow a core's cache and gain nothing; an accelerator wants them wide.
-LANES_ON_CPU = 56
+LANES_ON_CPU = 50
 LANES_PER_ACCELERATOR = 4096
 
 Changes = dict[str, float | bool]
