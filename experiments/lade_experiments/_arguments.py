@@ -74,7 +74,13 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
 
 def _add_experiment_flags(parser: argparse.ArgumentParser, functions: str | None) -> None:
     add = parser.add_argument
-    add("--functions", default=functions, metavar="LIST", help="such as 1-5,8 or F9 (default: all)")
+    usual = functions or "the study's own"
+    add(
+        "--functions",
+        default=functions,
+        metavar="LIST",
+        help=f"such as 1-5,8, F9 or held-out (default: {usual})",
+    )
     add("--runs", type=_whole(1, 999), default=50, help="runs on each problem (default: 50)")
     add("--seed", type=_whole(0, 2**63 - 1), default=0, help="(default: 0)")
     add("--out", type=Path, default=Path("results"), metavar="DIR", help="(default: results)")

@@ -10,6 +10,7 @@ from support import BENCH, DATA, lade, solutions
 
 from lade_experiments import _folder as folders
 from lade_experiments import _problems as problems
+from lade_experiments import _tables as tables
 from lade_experiments._outputs import rows
 from lade_experiments.cli import main
 
@@ -81,6 +82,13 @@ def test_a_bad_flag_gets_one_line_before_any_work(flags, message, tmp_path, caps
 def test_lists_of_problems():
     assert problems.parse("1-5,8") == (1, 2, 3, 4, 5, 8)
     assert problems.parse(" F9, f2-F3,9") == (2, 3, 9)
+    assert problems.parse("held-out") == tuple(range(301, 317))
+
+
+def test_a_table_of_seeded_problems_does_not_cite_the_paper():
+    row = {"runs": 1, "pr": [1.0] * 5, "sr": [1.0] * 5, "dropped_peaks": 0}
+    seeded, published = (tables.bench([row | {"problem": number}]).text() for number in (301, 1))
+    assert "paper" in published and "paper" not in seeded
 
 
 def test_a_folder_of_format_1_opens_whole(tmp_path):
