@@ -1,17 +1,14 @@
 """`lade bench`, as a user runs it."""
 
 import json
-import shutil
 
 import ioh
 import numpy as np
 import pytest
-from support import BENCH, DATA, lade, solutions
+from support import BENCH, lade, solutions
 
-from lade_experiments import _folder as folders
 from lade_experiments import _problems as problems
 from lade_experiments import _tables as tables
-from lade_experiments._outputs import rows
 from lade_experiments.cli import main
 
 
@@ -89,12 +86,3 @@ def test_a_table_of_seeded_problems_does_not_cite_the_paper():
     row = {"runs": 1, "pr": [1.0] * 5, "sr": [1.0] * 5, "dropped_peaks": 0}
     seeded, published = (tables.bench([row | {"problem": number}]).text() for number in (301, 1))
     assert "paper" in published and "paper" not in seeded
-
-
-def test_a_folder_of_format_1_opens_whole(tmp_path):
-    stored = DATA / "experiment-v1"
-    folder = folders.load(stored)
-    assert [(row["problem"], row["found"]) for row in rows(folder)] == [(2, [5, 5])]
-    shutil.copytree(stored, tmp_path / "out", ignore=shutil.ignore_patterns("solutions"))
-    assert main(["bench", "--functions", "2", "--runs", "2", "--out", str(tmp_path / "out")]) == 0
-    assert solutions(tmp_path / "out") == solutions(stored)

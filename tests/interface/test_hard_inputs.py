@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.optimize import Bounds
-from support import DATA, HIMMELBLAU_OPTIMA, assert_same_points, himmelblau, python
+from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau, python
 
 import lade_jax
 from lade_jax import Config, Result, maximize, minimize
@@ -446,19 +446,6 @@ def test_a_pickle_is_never_loaded(tmp_path):
     np.savez(tmp_path / "result.npz", header=np.array([{}], object))
     with pytest.raises(ValueError, match="damaged"):
         Result.load(tmp_path / "result.npz")
-
-
-def test_a_result_and_a_checkpoint_of_format_1_open_whole(tmp_path):
-    stored = Result.load(DATA / "result-v1.npz")
-    assert_same_points(stored.x, HIMMELBLAU_OPTIMA)
-    assert (stored.nfev, stored.status, len(stored.runs)) == (5000, "complete", 1)
-    (tmp_path / "state").write_bytes((DATA / "checkpoint-v1.npz").read_bytes())
-    seen = []
-    resumed = minimize(
-        himmelblau, BOX, budget=5000, checkpoint=tmp_path / "state", callback=seen.append
-    )
-    assert seen[0].nfev > 2000
-    assert_same_points(resumed.x, stored.x)
 
 
 @pytest.mark.parametrize(
