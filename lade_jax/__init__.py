@@ -1,12 +1,16 @@
 """Find every global optimum of a function, with landscape-aware differential evolution."""
 
-from lade_jax._engine import init, is_done, run, step
-from lade_jax._minimize import maximize, minimize
-from lade_jax._outcome import Outcome, outcome
-from lade_jax._params import Config, Params, PlusParams, default_params
-from lade_jax._result import Result
-from lade_jax._state import State
-from lade_jax._sweep import Sweep, sweep
+from lade_jax._api.minimize import maximize, minimize
+from lade_jax._api.presets import default_params
+from lade_jax._api.pure import init, run, step
+from lade_jax._api.result import Result
+from lade_jax._api.sweep import Sweep, sweep
+from lade_jax._core.engine import is_done
+from lade_jax._core.outcome import Outcome, outcome
+from lade_jax._core.parameters import Config
+from lade_jax._core.state import State
+from lade_jax._paper.parameters import Params
+from lade_jax._plus.parameters import PlusParams
 
 __all__ = [
     "Config",

@@ -6,18 +6,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from lade_jax import _subspaces as subspaces
-from lade_jax._objective import Goal, trace
-from lade_jax._result import Result
-from lade_jax._search import make_goal
-from lade_jax._sweep import Sweep
+from lade_jax._api.arguments import make_goal
+from lade_jax._api.result import Result
+from lade_jax._api.sweep import Sweep
+from lade_jax._driver.objective import Goal, trace
+from lade_jax._paper import subspaces
 
 try:
     from matplotlib import pyplot
     from matplotlib.collections import PolyCollection
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-    from lade_jax import _drawing as drawing
+    from lade_jax._api import drawing
 except ImportError as error:
     raise ImportError(
         'Plots need the `plot` extra. In the lade_jax checkout, run: pip install ".[plot]"'

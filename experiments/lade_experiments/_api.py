@@ -3,15 +3,16 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from lade_experiments import _problems as problems
-from lade_experiments import _studies as studies
-from lade_experiments._experiment import Experiment
-from lade_experiments._outputs import rows
-from lade_experiments._running import Resources, complete
+from lade_experiments._completion import Resources, complete
+from lade_experiments._running import studies
+from lade_experiments._running.experiment import Experiment
+from lade_experiments._running.outputs import rows
+from lade_jax._for_experiments import Parameters
 
 
 def sweep(
@@ -24,7 +25,7 @@ def sweep(
     preset: str = "paper",
     workers: int | None = None,
     scheduler: str | None = None,
-    **changes: Any,
+    **changes: Unpack[Parameters],
 ) -> list[dict[str, Any]]:
     """Run every combination in `grid` on benchmark problems, as `lade sweep` does.
 

@@ -3,7 +3,7 @@
 import io
 import sys
 
-from lade_experiments._arguments import parse
+from lade_experiments._cli.arguments import parse
 from lade_experiments._errors import UserError
 
 
@@ -13,9 +13,9 @@ def main(arguments: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     try:
         options = parse(arguments)
-        from lade_experiments import _commands  # JAX takes a second to import
+        from lade_experiments._cli import commands  # JAX takes a second to import
 
-        getattr(_commands, options.command)(options)
+        getattr(commands, options.command)(options)
     except UserError as error:
         return _fail(str(error), 2)
     except BrokenPipeError:

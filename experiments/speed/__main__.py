@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 from tqdm import tqdm
 
-from lade_experiments._table import Cell, Table
-from lade_experiments._workers import cores, one_core_environment
+from lade_experiments._reporting.formats import Cell, Table
+from lade_experiments._running.workers import cores, one_core_environment
 from lade_functions import problem
-from lade_jax._files import write_atomically
+from lade_jax._for_experiments import write_atomically
 
 PROBLEMS = (4, 9, 14, 20)
 SHORT = 50_000  # the budget of the scans

@@ -16,10 +16,10 @@ from scipy.optimize import differential_evolution
 
 import lade_functions
 import lade_jax
-from lade_experiments._experiment import LANES_ON_CPU
-from lade_experiments._solving import run_keys
+from lade_experiments._running.experiment import LANES_ON_CPU
+from lade_experiments._running.solving import run_keys
 from lade_functions import Problem
-from lade_jax import _batch as batch
+from lade_jax._for_experiments import PRESETS, batches
 
 # A contender compiles, then returns the work to time. That returns its number of evaluations.
 Work = Callable[[], int]
@@ -30,17 +30,17 @@ _REFERENCE = Path(__file__).parents[2] / "tests" / "reference.py"
 def engine(task: Problem, runs: int, budget: int, lanes: int = 0) -> Work:
     """Our runs in one vmapped call, or in calls of `lanes` runs, the last of them padded."""
     lanes, params = lanes or runs, lade_jax.default_params(task.dim)
-    advance = batch.stepper(lambda x, _: task.function(x), (), in_place=True)
+    advance = batches.stepper(PRESETS["paper"], lambda x, _: task.function(x), (), in_place=True)
 
     def start(first: int) -> lade_jax.State:
         keys = run_keys(0, task.number, (first + np.arange(lanes)) % runs + 1)
-        return batch.start(task.bounds, keys, params, budget, lade_jax.Config())
+        return batches.start(PRESETS["paper"], task.bounds, keys, params, budget, lade_jax.Config())
 
     def solve(first: int) -> int:
-        *_, states = batch.chunks(advance, start(first))
-        return sum(int(found.evaluations) for found in batch.outcomes(states)[: runs - first])
+        *_, states = batches.chunks(advance, start(first))
+        return sum(int(found.evaluations) for found in batches.outcomes(states)[: runs - first])
 
-    batch.outcomes(advance(start(0), 1))
+    batches.outcomes(advance(start(0), 1))
     return lambda: sum(map(solve, range(0, runs, lanes)))
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lade_functions._batching import apart, ordered_product, ordered_sum
+from lade_functions._pointwise import apart, ordered_product, ordered_sum
 from lade_functions._trigonometry import Array, cosine, squared_chord
 
 _WEIERSTRASS_TERMS = 21

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_functions._batching import apart, ordered_sum
 from lade_functions._components import griewank, griewank_rosenbrock, rastrigin, sphere, weierstrass
+from lade_functions._pointwise import apart, ordered_sum
 from lade_functions._problem import Objective, as_objective
 
 MAX_DIM = 100

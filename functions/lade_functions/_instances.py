@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_functions._batching import apart, ordered_sum
 from lade_functions._composition import MAX_DIM, RECIPES, composition
+from lade_functions._pointwise import apart, ordered_sum
 from lade_functions._problem import Objective, Problem, as_objective
 
 MAX_PEAKS = 200

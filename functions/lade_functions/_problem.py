@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from lade_functions._batching import Formula, pointwise
+from lade_functions._pointwise import Formula, pointwise
 
 Objective = Callable[[ArrayLike], jax.Array]
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_functions._batching import ordered_product, ordered_sum
+from lade_functions._pointwise import ordered_product, ordered_sum
 from lade_functions._trigonometry import cosine, squared_chord
 
 _TRAP_CORNERS = (

@@ -3,45 +3,40 @@
 import jax
 import jax.numpy as jnp
 
-from lade_jax import _copies as copies
-from lade_jax import _regions as regions
-from lade_jax import _restarting as restarting
-from lade_jax._batching import select, when
+from lade_jax._core import copies
+from lade_jax._core.state import Phase, has_ended
+from lade_jax._core.vmap_rules import select, when
+from lade_jax._paper import regions, restarting
 from lade_jax._plus import filing, jumps, refining, restarts, revisits, schedule, strategy
-from lade_jax._plus.state import Kind
-from lade_jax._state import Phase, State, enter, has_ended
+from lade_jax._plus.state import Kind, PlusPhase, PlusState
 
 # SDS starves a subspace that holds more known optima than the others, whatever else it hides.
 # Jumps fill a lattice early enough for that to matter, so some lifetimes keep the whole box.
 _SUBSPACE_SHARE = 0.5
 
 
-def move_on(state: State) -> State:
+def move_on(state: PlusState) -> PlusState:
     """Carry each run whose phase has ended to the next phase that needs evaluations."""
     state = when(has_ended(state, Phase.EXPLORE), refining.distinguish, state)
     state = when(has_ended(state, Phase.HILL_VALLEY), refining.file_and_refine, state)
-    state = when(has_ended(state, Phase.FILE), filing.file_lead, state)
-    state = when(has_ended(state, Phase.SURVEY), _survey, state)
+    state = when(has_ended(state, PlusPhase.FILE), filing.file_incumbent, state)
+    state = when(has_ended(state, Phase.SURVEY), regions.survey, state)
     state = when(has_ended(state, Phase.COMPARE), copies.compare_next, state)
     state = when(has_ended(state, Phase.RESTART), _restart, state)
-    state = when(has_ended(state, Phase.JUMP), jumps.next_round, state)
-    state = when(has_ended(state, Phase.LAUNCH), strategy.launch, state)
-    return when(has_ended(state, Phase.EVOLVE), strategy.next_generation, state)
+    state = when(has_ended(state, PlusPhase.JUMP), jumps.next_round, state)
+    state = when(has_ended(state, PlusPhase.LAUNCH), strategy.launch, state)
+    return when(has_ended(state, PlusPhase.EVOLVE), strategy.next_generation, state)
 
 
-def explore(state: State) -> State:
+def explore(state: PlusState) -> PlusState:
     """Start a lifetime of LADE's own."""
     return restarting.at_random(state, _SUBSPACE_SHARE)
 
 
-def _survey(state: State) -> State:
-    return enter(regions.simulate(state), Phase.COMPARE)
-
-
-def _restart(state: State) -> State:
+def _restart(state: PlusState) -> PlusState:
     state = restarting.close_lifetime(state)
-    follows_up = state.params.use_jumps & (state.plus.jumps.next_base >= 0)
+    follows_up = state.params.use_jumps & (state.jumps.next_base >= 0)
     state = select(follows_up, state, schedule.choose(state))
-    kind = jnp.where(follows_up, Kind.JUMP, state.plus.schedule.kind)
+    kind = jnp.where(follows_up, Kind.JUMP, state.schedule.kind)
     starts = [explore, restarts.begin, revisits.begin, jumps.begin]
     return restarting.finish_if_spent(jax.lax.switch(kind, starts, state))

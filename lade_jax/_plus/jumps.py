@@ -7,16 +7,15 @@ to a fourth, and one evaluation tells how high that one is.
 import jax
 import jax.numpy as jnp
 
-from lade_jax import _listed as listed
-from lade_jax import _peaks as table
-from lade_jax import _random as random
-from lade_jax import _standing as standing
-from lade_jax._batching import select
-from lade_jax._evaluation import BLOCK
+from lade_jax._core import fitness, point_list, random
+from lade_jax._core import peaks as table
+from lade_jax._core.evaluation import BLOCK
+from lade_jax._core.records import Array, amend, read, update
+from lade_jax._core.state import Phase, enter
+from lade_jax._core.vmap_rules import select
 from lade_jax._plus import revisits, strategy
 from lade_jax._plus.filing import COARSE
-from lade_jax._plus.state import Lead, amend
-from lade_jax._state import Array, Phase, State, enter, read, update
+from lade_jax._plus.state import Incumbent, PlusPhase, PlusState
 
 # From an optimum, a landing this near the best, as a share of the objective's scale, is refined.
 _NEAR_BEST = 0.01
@@ -29,9 +28,9 @@ _WIDE_REACH = 0.6, 1.8
 _MIXED_POOLS = 0.25
 
 
-def begin(state: State) -> State:
+def begin(state: PlusState) -> PlusState:
     """Jump from a local peak by the best peaks around it, or from an optimum by good peaks."""
-    peaks, notes, jumps = state.peaks, state.plus.notes, state.plus.jumps
+    peaks, notes, jumps = state.peaks, state.notes, state.jumps
     stream, words = random.words(state.stream, peaks.value.shape)
     stream, (reach, luck, mixing) = random.uniform(stream, (3,))
     is_optimum, lots = table.is_optimum(peaks), random.field(words, 0, 23)
@@ -45,7 +44,7 @@ def begin(state: State) -> State:
     low, high = jnp.where(follows_up, jnp.array(_FOLLOW_UP_REACH), jnp.array(_WIDE_REACH))
     squared_radius = random.log_between(reach, low, high) ** 2 * read(notes.isolation, base)
     is_near = notes.is_converged & (table.squared_distances(peaks.x, x) <= squared_radius)
-    gaps = standing.gap_rate(state, peaks.value)
+    gaps = fitness.gap_rate(state, peaks.value)
     # Now and then good local peaks join in: they bring coordinates that no optimum has yet.
     donors = jnp.where(mixing < _MIXED_POOLS, peaks.used & ~peaks.is_copy, is_optimum)
     merit = jnp.where(is_local, -gaps, random.field(words, 23, 23) - gaps)
@@ -57,36 +56,38 @@ def begin(state: State) -> State:
         "jumps",
         pool=peaks.x.T[members],
         members=count,
-        bar=jnp.where(is_local, value, state.ledger.best - _NEAR_BEST * standing.scale(state)),
+        bar=jnp.where(is_local, value, state.ledger.best - _NEAR_BEST * fitness.scale(state)),
         rounds_left=jnp.where(is_local, _patience(state, count), 1),
         base_value=value,
         next_base=local,
         moves=0,
     )
-    return enter(amend(state, "lead", x=x, value=value), Phase.JUMP, quota=0)
+    return enter(amend(state, "incumbent", x=x, value=value), PlusPhase.JUMP, quota=0)
 
 
-def next_round(state: State) -> State:
+def next_round(state: PlusState) -> PlusState:
     """Move to the best new landing that clears the bar. Try more, or refine it, or give up."""
-    jumps, values = state.plus.jumps, listed.values(state)
+    jumps, values = state.jumps, point_list.values(state)
     # Two entries of one peak differ by a tiny step, on which a series would creep up any slope.
-    is_leap = table.squared_distances(state.listed.points.T, state.plus.lead.x) > _LEAST_LEAP**2
+    is_leap = table.squared_distances(state.point_list.points.T, state.incumbent.x) > _LEAST_LEAP**2
     landing = _best_unknown(state, values, is_leap & (values > jumps.bar))
     gained, value = landing >= 0, values[landing]
-    arrival = Lead(
-        x=state.listed.points[landing], value=value, obtained_at=listed.time_of(state, landing)
+    arrival = Incumbent(
+        x=state.point_list.points[landing],
+        value=value,
+        obtained_at=point_list.time_of(state, landing),
     )
-    lead = select(gained, arrival, state.plus.lead)
+    incumbent = select(gained, arrival, state.incumbent)
     rounds_left = jnp.where(
         gained & (jumps.next_base >= 0), _patience(state, jumps.members), jumps.rounds_left
     )
     goes_on = (rounds_left > 0) & (jumps.members >= 2) & (jumps.moves < len(jumps.pool))
     goes_on &= state.walker.evaluations < state.ledger.search_limit
 
-    stream, points = _landings(state, lead.x)
+    stream, points = _landings(state, incumbent.x)
     stream, scale = random.uniform(stream)
     state = amend(
-        update(state, stream=stream, plus=update(state.plus, lead=lead)),
+        update(state, stream=stream, incumbent=incumbent),
         "jumps",
         bar=jnp.where(gained, value, jumps.bar),
         rounds_left=rounds_left - 1,
@@ -94,26 +95,28 @@ def next_round(state: State) -> State:
         next_base=jnp.where(goes_on, jumps.next_base, -1),
     )
     sigma = random.log_between(scale, *_LANDING_SIGMAS)
-    refining = strategy.begin(state, lead.x, sigma, state.params.give_up_near, lead)
+    refining = strategy.begin(state, incumbent.x, sigma, state.params.give_up_near, incumbent)
     # A landing on the very summit of another optimum needs no refining.
-    is_exact = (jumps.next_base < 0) & standing.is_refined(state, lead.value)
-    is_exact &= standing.is_best(state, jumps.base_value)
-    refining = select(is_exact, enter(refining, Phase.FILE), refining)
-    trying = listed.begin(state, jnp.where(goes_on, Phase.JUMP, Phase.RESTART), goes_on, points)
-    return select(~goes_on & (state.plus.jumps.moves > 0), refining, trying)
+    is_exact = (jumps.next_base < 0) & fitness.is_refined(state, incumbent.value)
+    is_exact &= fitness.is_best(state, jumps.base_value)
+    refining = select(is_exact, enter(refining, PlusPhase.FILE), refining)
+    trying = point_list.begin(
+        state, jnp.where(goes_on, PlusPhase.JUMP, Phase.RESTART), goes_on, points
+    )
+    return select(~goes_on & (state.jumps.moves > 0), refining, trying)
 
 
-def _draw(state: State, words: Array) -> Array:
+def _draw(state: PlusState, words: Array) -> Array:
     """A converged local peak, drawn in proportion to isolation³/√gap; or −1."""
-    notes = state.plus.notes
+    notes = state.notes
     weights = jnp.log(notes.isolation) + revisits.promise(state) / 2
     among = revisits.candidates(state) & notes.is_converged
     return table.least(-weights - random.as_gumbel(words), among)
 
 
-def _landings(state: State, x: Array) -> tuple[Array, Array]:
+def _landings(state: PlusState, x: Array) -> tuple[Array, Array]:
     """Mutants x + (Pa − Pb). From an optimum, some are crossovers of x with Pa instead."""
-    jumps = state.plus.jumps
+    jumps = state.jumps
     stream, (first, second, kind) = random.uniform(state.stream, (3, BLOCK))
     stream, coins = random.uniform(stream, (BLOCK, len(x)))
     a = (first * jumps.members).astype(jnp.int32)
@@ -123,20 +126,20 @@ def _landings(state: State, x: Array) -> tuple[Array, Array]:
     return stream, jnp.where(crosses[:, None], jnp.where(coins < 0.5, jumps.pool[a], x), mutants)
 
 
-def _patience(state: State, members: Array) -> Array:
+def _patience(state: PlusState, members: Array) -> Array:
     """Rounds without a gain, in which each difference is tried about `jump_patience` times."""
     tries = state.params.jump_patience * members * (members - 1)
     return jnp.ceil(tries / BLOCK).astype(jnp.int32)
 
 
-def _best_unknown(state: State, values: Array, among: Array) -> Array:
+def _best_unknown(state: PlusState, values: Array, among: Array) -> Array:
     """The best of the flagged landings that is not beside a peak at least as good, or −1."""
     peaks = state.peaks
-    heights = jnp.where(standing.is_best(state, peaks.value), jnp.inf, peaks.value)
+    heights = jnp.where(fitness.is_best(state, peaks.value), jnp.inf, peaks.value)
 
     def is_known(carry: tuple[Array, Array]) -> Array:
         index = carry[1]
-        is_beside = table.squared_distances(peaks.x, state.listed.points[index]) <= COARSE**2
+        is_beside = table.squared_distances(peaks.x, state.point_list.points[index]) <= COARSE**2
         return (index >= 0) & jnp.any(is_beside & (heights >= values[index]))
 
     def pass_over(carry: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -5,23 +5,23 @@ On a smooth landscape a strategy slides into the same few wide basins, which tab
 
 import jax.numpy as jnp
 
-from lade_jax._plus.state import Kind, amend
-from lade_jax._state import Array, State
+from lade_jax._core.records import Array, amend
+from lade_jax._plus.state import Kind, PlusState
 
 _LEARNING_RATE = 0.1
 _LEAST_FACTOR = 0.005
 
 
-def note(state: State, is_news: Array) -> State:
+def note(state: PlusState, is_news: Array) -> PlusState:
     """Record whether a strategy has ended on a peak that was not known."""
-    schedule = state.plus.schedule
+    schedule = state.schedule
     rates = _LEARNING_RATE * (jnp.arange(len(Kind)) == schedule.kind)
     return amend(state, "schedule", novelty=schedule.novelty + rates * (is_news - schedule.novelty))
 
 
-def factors(state: State) -> Array:
+def factors(state: PlusState) -> Array:
     """What each kind's share is multiplied by. Jumps live on the peaks that revisits find."""
     # Squared, so that even a large share gives way once novelty is low.
-    novelty = jnp.maximum(state.plus.schedule.novelty**2, _LEAST_FACTOR)
+    novelty = jnp.maximum(state.schedule.novelty**2, _LEAST_FACTOR)
     each = jnp.array([1, novelty[Kind.RESTART], novelty[Kind.REVISIT], novelty[Kind.REVISIT]])
     return jnp.where(state.params.use_novelty, each, 1)

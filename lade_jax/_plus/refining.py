@@ -6,27 +6,28 @@ The strategy finishes in one go, follows narrow valleys, and soon shows a local 
 
 import jax.numpy as jnp
 
-from lade_jax import _distinction as distinction
-from lade_jax._batching import select
+from lade_jax._core.records import read, update
+from lade_jax._core.state import Phase, enter
+from lade_jax._core.vmap_rules import select
+from lade_jax._paper import distinction
 from lade_jax._plus import filing, strategy
-from lade_jax._plus.state import Lead
-from lade_jax._state import Phase, State, enter, read, update
+from lade_jax._plus.state import Incumbent, PlusState
 
 _FIRST_SIGMA = 2e-4
 
 
-def distinguish(state: State) -> State:
+def distinguish(state: PlusState) -> PlusState:
     """PDM, with the hill-valley test for global peaks too, so that no copy is refined."""
     return distinction.distinguish(state, test_global=True)
 
 
-def file_and_refine(state: State) -> State:
+def file_and_refine(state: PlusState) -> PlusState:
     """File the peak of a LADE lifetime, and refine it if it was judged global."""
     walker, lifetime, params = state.walker, state.lifetime, state.params
     is_copy = (
         (walker.count > 0)
         & ~walker.saw_valley
-        & read(state.plus.notes.is_converged, lifetime.peak)
+        & read(state.notes.is_converged, lifetime.peak)
         & (walker.value <= read(state.peaks.value, lifetime.peak))
     )
     is_global = lifetime.is_global & ~is_copy
@@ -36,6 +37,6 @@ def file_and_refine(state: State) -> State:
     is_new = distinction.has_new_peak(state)
     state = distinction.file_peak(state)
     state = filing.note(state, jnp.where(is_new, state.lifetime.peak, -1), filing.COARSE, False)
-    lead = Lead(x=walker.x, value=walker.value, obtained_at=walker.obtained_at)
-    quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near, lead)
+    incumbent = Incumbent(x=walker.x, value=walker.value, obtained_at=walker.obtained_at)
+    quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near, incumbent)
     return select(refines, quick, enter(state, Phase.SURVEY))

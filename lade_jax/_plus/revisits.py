@@ -6,37 +6,36 @@ funnel may be far better, but it has better neighbours close by.
 
 import jax.numpy as jnp
 
-from lade_jax import _peaks as table
-from lade_jax import _random as random
-from lade_jax import _standing as standing
+from lade_jax._core import fitness, random
+from lade_jax._core import peaks as table
+from lade_jax._core.records import Array, amend, read, update
 from lade_jax._plus import strategy
-from lade_jax._plus.state import amend
-from lade_jax._state import Array, State, read, update
+from lade_jax._plus.state import PlusState
 
 _FIRST_STEP = 0.1, 0.4  # of the scatter
 
 
-def candidates(state: State) -> Array:
+def candidates(state: PlusState) -> Array:
     """The peaks that fall short of the best."""
-    return state.peaks.used & ~standing.is_best(state, state.peaks.value)
+    return state.peaks.used & ~fitness.is_best(state, state.peaks.value)
 
 
-def promise(state: State) -> Array:
+def promise(state: PlusState) -> Array:
     """The logarithm of each peak's squared isolation over its gap to the best."""
-    gaps = standing.gap_rate(state, state.peaks.value)
-    return jnp.log(state.plus.notes.isolation / gaps.astype(jnp.float32))
+    gaps = fitness.gap_rate(state, state.peaks.value)
+    return jnp.log(state.notes.isolation / gaps.astype(jnp.float32))
 
 
-def begin(state: State) -> State:
+def begin(state: PlusState) -> PlusState:
     """Start near the most promising peak, allowing for how often each has been tried."""
-    peaks, notes, params = state.peaks, state.plus.notes, state.params
+    peaks, notes, params = state.peaks, state.notes, state.params
     dim = len(peaks.x)
     fatigue = params.revisit_fatigue * jnp.log1p(notes.visits)
     focus = table.least(fatigue - promise(state), candidates(state))
     stream, (far, narrow) = random.uniform(state.stream, (2,))
     stream, words = random.words(stream, (dim,))
     widest = params.revisit_reach * jnp.sqrt(read(notes.isolation, focus) / dim)
-    shortfall = (state.ledger.best - read(peaks.value, focus)) / standing.scale(state)
+    shortfall = (state.ledger.best - read(peaks.value, focus)) / fitness.scale(state)
     # A peak that is nearly as good as the best is probably near one that is.
     least = params.revisit_scatter * jnp.minimum(10 * shortfall, 1)
     scatter = random.log_between(far, jnp.minimum(least, widest), widest)

@@ -2,17 +2,17 @@
 
 import jax.numpy as jnp
 
-from lade_jax import _peaks as table
+from lade_jax._core import peaks as table
+from lade_jax._core.records import amend
 from lade_jax._plus import novelty, revisits
-from lade_jax._plus.state import Kind, amend
-from lade_jax._state import State
+from lade_jax._plus.state import Kind, PlusState
 
 _MEMORY = 0.1  # of the budget: the time in which a find fades to 1/e
 
 
-def choose(state: State) -> State:
+def choose(state: PlusState) -> PlusState:
     """Charge the last lifetime to its kind, and pick the kind that is furthest behind."""
-    schedule, params, peaks = state.plus.schedule, state.params, state.peaks
+    schedule, params, peaks = state.schedule, state.params, state.peaks
     cost = state.walker.evaluations - schedule.evaluations
     optima = jnp.sum(table.is_optimum(peaks), dtype=jnp.int32)
     was_last = jnp.arange(len(Kind)) == schedule.kind
@@ -30,7 +30,7 @@ def choose(state: State) -> State:
             True,
             params.use_restarts,
             params.use_revisits & revisits.candidates(state).any(),
-            params.use_jumps & (jnp.sum(state.plus.notes.is_converged) >= 3),
+            params.use_jumps & (jnp.sum(state.notes.is_converged) >= 3),
         ]
     )
     kind = table.least(clock, is_open)

@@ -1,15 +1,25 @@
 """What the `plus` preset adds to the state of a run."""
 
 import enum
-from typing import Any
 
 import jax.numpy as jnp
 
-from lade_jax._evaluation import BLOCK
-from lade_jax._pytree import pytree
-from lade_jax._state import Array, State, update
+from lade_jax._core import point_list
+from lade_jax._core.evaluation import BLOCK
+from lade_jax._core.point_list import PointList
+from lade_jax._core.records import Array, pytree
+from lade_jax._paper.state import LadeState
 
 LANDMARKS = 8
+
+
+class PlusPhase(enum.IntEnum):
+    """The phases that `plus` adds."""
+
+    LAUNCH = 7
+    EVOLVE = 8
+    FILE = 9
+    JUMP = 10
 
 
 class Kind(enum.IntEnum):
@@ -35,13 +45,13 @@ class Strategy:
     stalls: Array
     give_up: Array  # it ends when it changes by less than this share of its gap to the best
     landmarks: Array  # (LANDMARKS, D), the known optima nearest to its start
-    berths: Array  # (LANDMARKS,), factors on the reach of their repulsion
+    niche_factors: Array  # (LANDMARKS,), factors on the reach of their repulsion
     too_near: Array  # it ends within this distance of one
     was_dropped: Array
 
 
 @pytree
-class Lead:
+class Incumbent:
     """The best point of the lifetime."""
 
     x: Array  # (D,)
@@ -69,7 +79,7 @@ class Notes:
     isolation: Array  # (P,), the squared distance to the nearest better peak
     visits: Array  # (P,)
     blur: Array  # (P,), how far the true summit may be
-    aversion: Array  # (P,), the logarithm of an optimum's berth
+    aversion: Array  # (P,), the logarithm of an optimum's niche
     is_converged: Array  # (P,)
 
 
@@ -87,21 +97,25 @@ class Schedule:
 
 
 @pytree
-class Plus:
-    """All of the above."""
+class PlusState(LadeState):
+    """A run of the `plus` preset."""
 
+    point_list: PointList
     strategy: Strategy
-    lead: Lead
+    incumbent: Incumbent
     jumps: Jumps
     notes: Notes
     schedule: Schedule
 
 
-def empty(dim: int, capacity: int) -> Plus:
-    """The start of a run."""
+def extend(state: LadeState) -> PlusState:
+    """Add the parts of `plus` to a run that has just begun."""
+    dim, capacity = state.peaks.x.shape
     zero, count, no, point = jnp.float64(0), jnp.int32(0), jnp.array(False), jnp.zeros(dim)
     column, accounts = jnp.zeros(capacity, jnp.float32), jnp.zeros(len(Kind))
-    return Plus(
+    return PlusState(
+        **vars(state),
+        point_list=point_list.empty(dim),
         strategy=Strategy(
             mean=point,
             sigma=zero,
@@ -113,11 +127,11 @@ def empty(dim: int, capacity: int) -> Plus:
             stalls=count,
             give_up=zero,
             landmarks=jnp.zeros((LANDMARKS, dim)),
-            berths=jnp.ones(LANDMARKS),
+            niche_factors=jnp.ones(LANDMARKS),
             too_near=zero,
             was_dropped=no,
         ),
-        lead=Lead(x=point, value=zero, obtained_at=count),
+        incumbent=Incumbent(x=point, value=zero, obtained_at=count),
         jumps=Jumps(
             pool=jnp.zeros((min(2 * dim + 10, capacity), dim)),
             members=count,
@@ -140,9 +154,3 @@ def empty(dim: int, capacity: int) -> Plus:
             optima=count,
         ),
     )
-
-
-def amend(state: State, part: str, **changes: Any) -> State:
-    """Change fields of one part of `state.plus`."""
-    amended = update(getattr(state.plus, part), **changes)
-    return update(state, plus=update(state.plus, **{part: amended}))

@@ -8,15 +8,14 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax import _listed as listed
-from lade_jax import _peaks as table
-from lade_jax import _random as random
-from lade_jax import _standing as standing
-from lade_jax._batching import materialise, select
-from lade_jax._evaluation import BLOCK
+from lade_jax._core import fitness, point_list, random
+from lade_jax._core import peaks as table
+from lade_jax._core.evaluation import BLOCK
+from lade_jax._core.records import Array, amend, update
+from lade_jax._core.state import enter
+from lade_jax._core.vmap_rules import materialise, select
 from lade_jax._plus import repulsion
-from lade_jax._plus.state import Lead, Strategy, amend
-from lade_jax._state import Array, Phase, State, enter, update
+from lade_jax._plus.state import Incumbent, PlusPhase, PlusState, Strategy
 
 _LARGEST_SIGMA = 0.3
 _SMALLEST_SIGMA = 1e-16
@@ -25,8 +24,10 @@ _WEIGHTS = np.maximum(np.log((BLOCK + 1) / 2 / np.arange(1, BLOCK + 1)), 0)
 _WEIGHTS /= _WEIGHTS.sum()
 
 
-def begin(state: State, mean: Array, sigma: Any, give_up: Any, lead: Lead | None = None) -> State:
-    """Start a strategy. `lead` is a point to beat."""
+def begin(
+    state: PlusState, mean: Array, sigma: Any, give_up: Any, incumbent: Incumbent | None = None
+) -> PlusState:
+    """Start a strategy. `incumbent` is a point to beat."""
     state = amend(
         state,
         "strategy",
@@ -40,48 +41,50 @@ def begin(state: State, mean: Array, sigma: Any, give_up: Any, lead: Lead | None
         give_up=give_up,
         was_dropped=False,
     )
-    state = amend(state, "lead", **(vars(lead) if lead else {"value": -jnp.inf}))
-    return enter(state, Phase.LAUNCH)
+    state = amend(state, "incumbent", **(vars(incumbent) if incumbent else {"value": -jnp.inf}))
+    return enter(state, PlusPhase.LAUNCH)
 
 
-def launch(state: State) -> State:
+def launch(state: PlusState) -> PlusState:
     """Note the known optima nearest to the start, so as to stop if it heads for one."""
-    state = repulsion.note_landmarks(state, fold(state.plus.strategy.mean))
-    return enter(state, Phase.EVOLVE, quota=0)
+    state = repulsion.note_landmarks(state, fold(state.strategy.mean))
+    return enter(state, PlusPhase.EVOLVE, quota=0)
 
 
-def next_generation(state: State) -> State:
+def next_generation(state: PlusState) -> PlusState:
     """Learn from the samples just evaluated, then draw more or end."""
-    before, lead, walker = state.plus.strategy, state.plus.lead, state.walker
-    values, is_first = listed.values(state), walker.quota == 0
+    before, incumbent, walker = state.strategy, state.incumbent, state.walker
+    values, is_first = point_list.values(state), walker.quota == 0
     ranks = rank(state, values)
     strategy = select(is_first, before, _adapt(before, ranks))
 
     top = table.least(-values, jnp.isfinite(values))
     best = jnp.where(top >= 0, values[top], -jnp.inf)
-    gain = jnp.where(jnp.isfinite(lead.value) & (best > lead.value), best - lead.value, 0.0)
-    challenger = Lead(
-        x=state.listed.points[top], value=best, obtained_at=listed.time_of(state, top)
+    gain = jnp.where(
+        jnp.isfinite(incumbent.value) & (best > incumbent.value), best - incumbent.value, 0.0
+    )
+    challenger = Incumbent(
+        x=state.point_list.points[top], value=best, obtained_at=point_list.time_of(state, top)
     )
     memory = len(strategy.mean) / (len(strategy.mean) + 2)
     distance = jnp.sqrt(table.squared_distances(strategy.landmarks.T, fold(strategy.mean)).min())
     strategy = update(
         strategy,
         recent_gain=memory * strategy.recent_gain + gain,
-        stalls=jnp.where(best > lead.value, 0, strategy.stalls + 1),
+        stalls=jnp.where(best > incumbent.value, 0, strategy.stalls + 1),
         was_dropped=distance < strategy.too_near,
     )
-    lead = select(best > lead.value, challenger, lead)
+    incumbent = select(best > incumbent.value, challenger, incumbent)
     spread = best - jnp.min(jnp.where(ranks < BLOCK // 2, values, jnp.inf))
-    ends = ~is_first & _should_end(state, strategy, lead, spread)
+    ends = ~is_first & _should_end(state, strategy, incumbent, spread)
     ends |= walker.evaluations >= state.ledger.search_limit
 
     stream, words = random.words(state.stream, (strategy.normals.size,))
     normals = materialise(random.as_normal(words).astype(float)).reshape(strategy.normals.shape)
     points = fold(strategy.mean + strategy.sigma * (normals @ strategy.shape.T))
-    plus = update(state.plus, strategy=update(strategy, normals=normals), lead=lead)
-    state = update(state, stream=stream, plus=plus)
-    return listed.begin(state, jnp.where(ends, Phase.FILE, Phase.EVOLVE), ~ends, points)
+    strategy = update(strategy, normals=normals)
+    state = update(state, stream=stream, strategy=strategy, incumbent=incumbent)
+    return point_list.begin(state, jnp.where(ends, PlusPhase.FILE, PlusPhase.EVOLVE), ~ends, points)
 
 
 def fold(x: Array) -> Array:
@@ -94,10 +97,10 @@ def has_narrowed(strategy: Strategy) -> Array:
     return strategy.sigma < strategy.first_sigma / 2
 
 
-def rank(state: State, values: Array) -> Array:
+def rank(state: PlusState, values: Array) -> Array:
     """How many samples are ahead of each. Those too near a known optimum come last."""
     places = jnp.arange(BLOCK, dtype=jnp.int32)
-    is_near, clearance = repulsion.trespass(state, state.listed.points)
+    is_near, clearance = repulsion.trespass(state, state.point_list.points)
     is_repelled = materialise(is_near | ~jnp.isfinite(values))
     merit = materialise(jnp.where(is_near & jnp.isfinite(values), clearance, values))
     is_better = (merit > merit[:, None]) | ((merit == merit[:, None]) & (places < places[:, None]))
@@ -132,10 +135,10 @@ def _adapt(strategy: Strategy, ranks: Array) -> Strategy:
     )
 
 
-def _should_end(state: State, strategy: Strategy, lead: Lead, spread: Array) -> Array:
-    change, gap = strategy.recent_gain + spread, state.ledger.best - lead.value
+def _should_end(state: PlusState, strategy: Strategy, incumbent: Incumbent, spread: Array) -> Array:
+    change, gap = strategy.recent_gain + spread, state.ledger.best - incumbent.value
     is_narrow = has_narrowed(strategy)
     is_hopeless = is_narrow & (change < strategy.give_up * gap)
-    is_finished = (is_narrow | (spread == 0)) & (spread <= standing.refinement_target(state) / 4)
+    is_finished = (is_narrow | (spread == 0)) & (spread <= fitness.refinement_target(state) / 4)
     is_stuck = (strategy.stalls > 20 + 4 * len(strategy.mean)) | (strategy.sigma < _SMALLEST_SIGMA)
     return strategy.was_dropped | is_hopeless | is_finished | is_stuck

@@ -1,0 +1,79 @@
+"""Running an experiment to its end, from wherever an earlier command left it."""
+
+import contextlib
+import dataclasses
+import functools
+import sys
+from pathlib import Path
+from typing import Any
+
+import jax
+from tqdm import tqdm
+
+from lade_experiments import _problems as problems
+from lade_experiments._errors import UserError, needs_extra
+from lade_experiments._reporting import tables
+from lade_experiments._running import cluster, workers
+from lade_experiments._running import experiment as experiments
+from lade_experiments._running import folder as folders
+from lade_experiments._running.outputs import rows, write_outputs
+from lade_jax._for_experiments import write_atomically
+
+
+@dataclasses.dataclass(frozen=True)
+class Resources:
+    """Where the work is done. None of it changes the results."""
+
+    workers: int | None = None
+    cache: bool = True
+    scheduler: str | None = None
+    in_process: bool = False
+
+
+def complete(experiment: experiments.Experiment, out: Path, resources: Resources) -> folders.Folder:
+    """Make the runs that `out` lacks, and write the solutions and the summary."""
+    experiment.check()
+    with contextlib.ExitStack() as stack:
+        client = resources.scheduler and stack.enter_context(cluster.connect(resources.scheduler))
+        folder = stack.enter_context(folders.claim(out, experiment))
+        total = sum(problems.get(run_id.problem).budget for run_id in experiment.run_ids())
+        done = sum(record["evaluations"] for record in folder.records.values())
+        if done < total:
+            # `disable=None` shows the bar in a terminal only.
+            bar = tqdm(total=total, initial=done, unit=" evals", unit_scale=True, disable=None)
+            solved = _solve_rest(folder, resources, client, stack.enter_context(bar).update)
+            for piece in stack.enter_context(contextlib.closing(solved)):
+                folder.add(piece)
+        write_outputs(folder)
+        if experiment.kind != "bench":
+            _write_sweep(folder)
+    return folder
+
+
+def _solve_rest(
+    folder: folders.Folder, resources: Resources, client: Any, progress: workers.Progress
+) -> Any:
+    cut = functools.partial(experiments.cut, folder.experiment, folder.records)
+    if client:
+        pieces = cut(cluster.threads(client), experiments.LANES_ON_CPU)
+        return cluster.solve_on(client, pieces, progress, resources.cache)
+    if workers.prefers_processes() and not resources.in_process:
+        count = resources.workers or workers.cores()
+        pieces = cut(count, experiments.LANES_ON_CPU)
+        return workers.solve_in_processes(pieces, progress, resources.cache, count)
+    is_cpu = jax.default_backend() == "cpu"
+    lanes = experiments.LANES_ON_CPU if is_cpu else experiments.LANES_PER_ACCELERATOR
+    return workers.solve_here(cut(1, lanes * jax.local_device_count()), progress, resources.cache)
+
+
+def _write_sweep(folder: folders.Folder) -> None:
+    summary = rows(folder)
+    write_atomically(folder.path / "sweep.csv", tables.tidy(folder.experiment, summary).csv())
+    try:
+        with needs_extra("plot", "The plot"):
+            from lade_experiments._reporting.figures import of_parameters
+    except UserError as error:
+        print(f"lade: {error}", file=sys.stderr)
+        return
+    for picture in of_parameters(folder, summary):
+        write_atomically(folder.path / f"{picture.name}.png", picture.png)

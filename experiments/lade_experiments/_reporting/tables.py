@@ -1,0 +1,213 @@
+"""The tables of results."""
+
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+from typing import Any
+
+from lade_experiments._reporting import published
+from lade_experiments._reporting.formats import Cell, Table
+from lade_experiments._running import studies
+from lade_experiments._running.experiment import Experiment
+from lade_experiments._running.outputs import Row
+from lade_experiments._scoring.comparison import METHOD, compare, tally
+from lade_experiments._scoring.scores import ACCURACIES
+
+
+def by_problem(
+    name: str,
+    title: str,
+    numbers: Sequence[int],
+    columns: Mapping[str, Mapping[int, float]],
+    note: str = "",
+) -> Table:
+    """A row for each problem, and the mean of each column that has them all."""
+    columns = {label: column for label, column in columns.items() if set(column) & set(numbers)}
+    lines: list[list[Cell]] = [
+        [f"F{number}", *(column.get(number) for column in columns.values())] for number in numbers
+    ]
+    means = [
+        fmean(column[number] for number in numbers) if set(numbers) <= set(column) else None
+        for column in columns.values()
+    ]
+    return Table(name, title, ["problem", *columns], [*lines, ["mean", *means]], note)
+
+
+def column(rows: Sequence[Row], measure: str = "pr", accuracy: float = 1e-5) -> dict[int, float]:
+    """One measure by problem."""
+    return {row["problem"]: row[measure][ACCURACIES.index(accuracy)] for row in rows}
+
+
+def bench(rows: Sequence[Row]) -> Table:
+    """PR and SR at three accuracies, beside the paper's Table I."""
+    columns = {
+        f"{measure.upper()} 1e-{exponent}": column(rows, measure, float(f"1e-{exponent}"))
+        for exponent in (3, 4, 5)
+        for measure in ("pr", "sr")
+    }
+    for measure in ("pr", "sr"):
+        columns[f"paper {measure.upper()}"] = published.figures("table1", measure)["LADE"]
+    is_published = any(row["problem"] in published.PROBLEMS for row in rows)
+    note = "The paper reports the same figures at all three accuracies." if is_published else ""
+    if full := [f"F{row['problem']}" for row in rows if row["dropped_peaks"]]:
+        lost = sum(row["dropped_optima"] for row in rows)
+        note += f" The table of peaks filled up on {', '.join(full)}; optima turned away: {lost}."
+    title = f"Peak ratio (PR) and success rate (SR) over {min(row['runs'] for row in rows)} runs"
+    return by_problem("bench", title, [row["problem"] for row in rows], columns, note.strip())
+
+
+def of_experiment(experiment: Experiment, rows: Sequence[Row]) -> list[Table]:
+    """The main tables of a bench, a sweep or a study."""
+    groups = by_setting(rows)
+    if experiment.kind == "bench":
+        return [bench(rows)]
+    if experiment.kind == "sweep":
+        return [_settings("sweep", "PR at 1e-5 for each setting", groups)]
+    if experiment.preset == "plus":
+        return [
+            _settings("ablation-pr", "PR at 1e-5 without each mechanism", groups),
+            _settings("ablation-f1", "Dynamic F1 at 1e-5 without each", groups, "dynamic_f1"),
+        ]
+    found = [
+        _beside_paper("table2", "Table II: PR at 1e-5 without each component", groups),
+        _beside_paper("table3", "Table III: PR at 1e-5 for each λ", groups),
+        _verdicts(rows),
+    ]
+    if chosen := {name: groups[name] for name in studies.MU_AND_SD if name in groups}:
+        found.append(_settings("mu-sd", "PR at 1e-5 for each mu and sd", chosen))
+    return [table for table in found if table]
+
+
+def by_setting(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """The rows of each setting."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row["setting"], []).append(row)
+    return groups
+
+
+def tidy(experiment: Experiment, rows: Sequence[Row]) -> Table:
+    """A row for each setting, problem and accuracy, and a column for each changed parameter."""
+    changes = {setting.name: setting.changes for setting in experiment.settings}
+    names = list(dict.fromkeys(name for each in changes.values() for name in each))
+    measures = ["pr", "sr", "static_f1", "dynamic_f1"]
+    lines = [
+        [
+            *(row["problem"], row["setting"], *map(changes[row["setting"]].get, names)),
+            *(row["runs"], accuracy, *(row[measure][index] for measure in measures)),
+        ]
+        for row in rows
+        for index, accuracy in enumerate(ACCURACIES)
+    ]
+    return Table("sweep", "", ["problem", "setting", *names, "runs", "accuracy", *measures], lines)
+
+
+def rivals(label: str, rows: Sequence[Row]) -> list[Table]:
+    """Ours beside the published figures."""
+    numbers = [row["problem"] for row in rows]
+    note = "All but ours are published figures, from "
+    kinds = [
+        ("rivals-pr", "PR", "table1", "Table I of the LADE paper."),
+        ("rivals-sr", "SR", "table1", "Table I of the LADE paper."),
+        ("winners", "PR", "competition", "the competition entries' own files."),
+    ]
+    return [
+        by_problem(
+            name,
+            f"{measure} at 1e-5 beside the {'rivals' if source == 'table1' else 'winning entries'}",
+            numbers,
+            {f"ours ({label})": column(rows, measure.lower())}
+            | published.figures(source, measure.lower()),
+            note + origin,
+        )
+        for name, measure, source, origin in kinds
+        if set(numbers) & set(published.PROBLEMS)
+    ]
+
+
+def scores(name: str, rows: Sequence[Row]) -> Table:
+    """PR and SR at 1e-5, and the competition's measures, which average over five accuracies."""
+    columns = {"PR 1e-5": column(rows), "SR 1e-5": column(rows, "sr")}
+    for label, measure in {
+        "PR": "pr",
+        "static F1": "static_f1",
+        "dynamic F1": "dynamic_f1",
+    }.items():
+        columns[label] = {row["problem"]: fmean(row[measure]) for row in rows}
+    note = "The last three columns average over the accuracies 1e-1 to 1e-5."
+    return by_problem("scores", f"Scores of {name}", list(columns["PR"]), columns, note)
+
+
+def comparison(entries: Mapping[str, Sequence[Row]], name: str = "comparison") -> Table:
+    """The first entry against each of the others."""
+    (first, ours), *others = entries.items()
+    numbers = [row["problem"] for row in ours]
+    columns = {label: column(rows) for label, rows in entries.items()}
+    note = f"+ marks where {first} is better, − where it is worse: {METHOD}."
+    table = by_problem(name, "PR at 1e-5", numbers, columns, note)
+    totals: list[Cell] = ["wins/ties/losses", *[None] * (len(table.header) - 1)]
+    for label, theirs in others:
+        if verdicts := compare(ours, theirs):
+            place = table.header.index(label, 1)
+            totals[place] = tally(verdicts)
+            for number, verdict in verdicts.items():
+                table.rows[numbers.index(number)][place] = (
+                    f"{columns[label][number]:.3f} ({verdict.sign})"
+                )
+    table.rows.append(totals)
+    return table
+
+
+def verdict_rates(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    """Fig. 4's measures, as shares of all verdicts, for each judged problem and λ."""
+    lambdas = {name: changes.get("lam", 0.01) for name, changes in studies.LAMBDAS.items()}
+    rates = []
+    for row in (row for row in rows if "verdicts" in row and row["setting"] in lambdas):
+        counts = row["verdicts"]
+        missed = counts["global_called_local"] / counts["all"]
+        false = counts["local_called_global"] / counts["all"]
+        place = {"problem": row["problem"], "lam": lambdas[row["setting"]]}
+        rates.append(
+            place | {"PR": row["pr"][-1], "AR": 1 - missed - false, "TNR": missed, "FPR": false}
+        )
+    return sorted(rates, key=lambda rate: (rate["problem"], rate["lam"]))
+
+
+def _verdicts(rows: Sequence[Row]) -> Table | None:
+    lines: list[list[Cell]] = [
+        [f"F{rate['problem']}", f"{rate['lam']:g}", rate["PR"]]
+        + [f"{100 * rate[measure]:.2f}" for measure in ("AR", "TNR", "FPR")]
+        for rate in verdict_rates(rows)
+    ]
+    header = ["problem", "λ", "PR", "AR %", "TNR %", "FPR %"]
+    note = "AR: right verdicts. TNR: global peaks called local. FPR: local peaks called global."
+    return Table("figure4", "Fig. 4: the peak distinction", header, lines, note) if lines else None
+
+
+def _beside_paper(name: str, title: str, groups: dict[str, list[Row]]) -> Table | None:
+    theirs = published.figures(name)
+    if not set(theirs) <= set(groups):
+        return None
+    numbers = [row["problem"] for row in groups[list(theirs)[-1]]]
+    columns: dict[str, dict[int, float]] = {}
+    gaps = []
+    for label, paper in theirs.items():
+        ours = column(groups[label])
+        columns |= {label: ours, f"{label} (paper)": paper}
+        gaps += [
+            f"F{n} {label}"
+            for n in numbers
+            if n in ours and abs(ours[n] - paper.get(n, ours[n])) > 0.1
+        ]
+    return by_problem(
+        name, title, numbers, columns, f"Over 0.1 from the paper: {', '.join(gaps) or 'none'}."
+    )
+
+
+def _settings(name: str, title: str, groups: dict[str, list[Row]], measure: str = "pr") -> Table:
+    numbers = sorted({row["problem"] for rows in groups.values() for row in rows})
+    lines: list[list[Cell]] = []
+    for label, rows in groups.items():
+        ratios = column(rows, measure)
+        mean = fmean(ratios.values()) if len(ratios) == len(numbers) else None
+        lines.append([label, *map(ratios.get, numbers), mean])
+    return Table(name, title, ["setting", *(f"F{number}" for number in numbers), "mean"], lines)

@@ -1,0 +1,1 @@
+"""Running an experiment: its pieces, its workers and its folder."""

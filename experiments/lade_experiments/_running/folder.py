@@ -1,0 +1,116 @@
+"""The folder of an experiment. It keeps every finished run, whatever happens to the command.
+
+    experiment.json   what is run; a folder serves one experiment
+    runs/*.json       finished runs, a file for each piece, each written whole or not at all
+
+Everything else in it is derived from those two, and written again when the command ends.
+"""
+
+import contextlib
+import dataclasses
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from lade_experiments._errors import UserError
+from lade_experiments._running.experiment import Experiment, RunId
+from lade_experiments._running.solving import Record
+from lade_jax._for_experiments import write_atomically
+
+FORMAT_VERSION = 1
+_MANIFEST = "experiment.json"
+_LOCK = ".lock"
+
+
+@dataclasses.dataclass
+class Folder:
+    """An experiment and its finished runs."""
+
+    path: Path
+    experiment: Experiment
+    records: dict[RunId, Record] = dataclasses.field(default_factory=dict)
+    environments: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+
+    def add(self, solved: dict[str, Any]) -> None:
+        """Store a solved piece."""
+        first = solved["runs"][0]
+        name = f"problem{first['problem']:03d}-setting{first['setting']:03d}-run{first['run']:03d}"
+        (self.path / "runs").mkdir(exist_ok=True)
+        write_json(self.path / "runs" / f"{name}.json", solved, indent=None)
+        self.remember(solved)
+
+    def remember(self, solved: dict[str, Any]) -> None:
+        """Take note of a stored piece."""
+        for record in solved["runs"]:
+            self.records[RunId(record["problem"], record["setting"], record["run"])] = record
+        if solved["environment"] not in self.environments:
+            self.environments.append(solved["environment"])
+
+    def runs_of(self, problem: int, setting: int) -> list[Record]:
+        """The finished runs of one setting on one problem, in order."""
+        ids = (RunId(problem, setting, run) for run in range(1, self.experiment.runs + 1))
+        return [self.records[run_id] for run_id in ids if run_id in self.records]
+
+
+def load(path: Path) -> Folder:
+    """Read a folder, finished or not."""
+    if not (path / _MANIFEST).is_file():
+        raise UserError(f"{path} has no {_MANIFEST}. Name the --out folder of an experiment.")
+    with _reading(path / _MANIFEST, "Restore it, or use another folder.") as manifest:
+        folder = Folder(path, Experiment.from_json(manifest["experiment"]))
+    for file in sorted(path.glob("runs/problem*.json")):
+        with _reading(file, "Delete it, and its runs will be made again.") as solved:
+            folder.remember(solved)
+    return folder
+
+
+@contextlib.contextmanager
+def claim(path: Path, experiment: Experiment) -> Iterator[Folder]:
+    """Become the one writer of a folder that is new, empty or holds this same experiment."""
+    if path.exists() and not path.is_dir():
+        raise UserError(f"{path} is a file. Give --out a folder.")
+    path.mkdir(parents=True, exist_ok=True)
+    has_manifest = (path / _MANIFEST).exists
+    if not has_manifest() and any(not entry.name.startswith(".") for entry in path.iterdir()):
+        raise UserError(f"{path} holds other files. Give --out a new or empty folder.")
+    try:
+        lock = filelock.FileLock(path / _LOCK).acquire(blocking=False)
+    except filelock.Timeout:
+        raise UserError(f"Another command is writing to {path}. Wait, or change --out.") from None
+    with lock:
+        if not has_manifest():
+            write_json(path / _MANIFEST, {"experiment": dataclasses.asdict(experiment)})
+        folder = load(path)
+        if folder.experiment != experiment:
+            raise UserError(
+                f"{path} was made with other {_differences(folder.experiment, experiment)} "
+                f"(see its {_MANIFEST}). Repeat that command, or give --out a new folder."
+            )
+        yield folder
+
+
+def write_json(path: Path, data: dict[str, Any], indent: int | None = 1) -> None:
+    """Write `data` with the format's version."""
+    versioned = {"format_version": FORMAT_VERSION} | data
+    write_atomically(path, json.dumps(versioned, indent=indent) + "\n")
+
+
+@contextlib.contextmanager
+def _reading(file: Path, remedy: str) -> Iterator[dict[str, Any]]:
+    try:
+        data = json.loads(file.read_bytes())
+        if data["format_version"] > FORMAT_VERSION:
+            raise UserError(f"{file} was written by a later lade_jax. Upgrade to read it.")
+        yield data
+    except (ValueError, KeyError, TypeError):
+        raise UserError(f"{file} is damaged. {remedy}") from None
+
+
+def _differences(old: Experiment, new: Experiment) -> str:
+    names = [name for name, value in vars(old).items() if value != getattr(new, name)]
+    if "preset" in names:  # which renames the settings too
+        return "preset"
+    return " and ".join(name if name != "settings" else "functions or parameters" for name in names)

@@ -1,0 +1,68 @@
+"""The files derived from an experiment's finished runs."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lade_experiments import _problems as problems
+from lade_experiments._running.folder import Folder, write_json
+from lade_experiments._running.solving import events_of
+from lade_experiments._scoring import competition
+from lade_experiments._scoring.scores import ACCURACIES, RunScore, summarise
+from lade_jax._for_experiments import write_atomically
+
+Row = dict[str, Any]
+
+
+def write_outputs(folder: Folder) -> None:
+    """Write every run's solutions, and `results.json`."""
+    for run_id, record in folder.records.items():
+        file = solutions_folder(folder, run_id.setting) / competition.file_name(*run_id[::2])
+        text = competition.render(events_of(record))
+        if not (file.is_file() and file.read_bytes() == text.encode()):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(file, text)
+    experiment = folder.experiment
+    summary = {
+        "kind": experiment.kind,
+        "preset": experiment.preset,
+        "seed": experiment.seed,
+        "runs": experiment.runs,
+        "environments": folder.environments,
+        "accuracies": ACCURACIES,
+        "results": [row | {"parameters": _parameters(folder, row)} for row in rows(folder)],
+    }
+    write_json(folder.path / "results.json", summary)
+
+
+def solutions_folder(folder: Folder, setting: int) -> Path:
+    """Where a setting's files in the competition's format go."""
+    experiment, root = folder.experiment, folder.path / "solutions"
+    return root if experiment.kind == "bench" else root / experiment.settings[setting].name
+
+
+def rows(folder: Folder) -> list[Row]:
+    """The scores of each setting on each problem that has finished runs."""
+    summaries = []
+    for index, setting in enumerate(folder.experiment.settings):
+        for number in setting.problems:
+            if records := folder.runs_of(number, index):
+                scores = [RunScore(**record["score"]) for record in records]
+                row = {"setting": setting.name, "problem": number}
+                row |= summarise(problems.get(number), scores)
+                row["found"] = [score.found[-1] for score in scores]
+                for name in ("evaluations", "idle_ticks", "dropped_peaks", "dropped_optima"):
+                    row[name] = sum(record[name] for record in records)
+                if "verdicts" in records[0]:
+                    counts = [record["verdicts"] for record in records]
+                    row["verdicts"] = {key: sum(each[key] for each in counts) for key in counts[0]}
+                summaries.append(row)
+    return summaries
+
+
+def _parameters(folder: Folder, row: Row) -> dict[str, Any]:
+    index = [setting.name for setting in folder.experiment.settings].index(row["setting"])
+    params = folder.experiment.params(index, problems.get(row["problem"]).dim)
+    return {name: np.asarray(value).item() for name, value in dataclasses.asdict(params).items()}

@@ -1,0 +1,151 @@
+"""Spreading pieces over this machine: a process for each CPU core, or its accelerators."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from lade_experiments import _problems as problems
+from lade_experiments._errors import UserError
+from lade_experiments._running.experiment import Piece
+from lade_experiments._running.solving import solve
+
+Progress = Callable[[int], Any]
+
+_CACHE_BYTES = 2**30
+_XLA_FLAGS = (
+    "--xla_cpu_prefer_vector_width=512",
+    # Merges a loop, such as a block of ticks, into one kernel. XLA ignores a name it does not know.
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000",
+)
+_evaluations: Any = None  # in a worker: its counter, which the parent reads
+
+
+def cores() -> int:
+    """The cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def prefers_processes() -> bool:
+    """Whether JAX has only its usual CPU device, which one batch cannot fill."""
+    return jax.default_backend() == "cpu" and jax.local_device_count() == 1
+
+
+def one_core_environment() -> dict[str, str]:
+    """Variables that suit a process with one core. They change its speed, never its results."""
+    flags = " ".join([*_XLA_FLAGS, os.environ.get("XLA_FLAGS", "")])
+    # XLA sizes its thread pool by NPROC. Handing small kernels to other threads only costs.
+    return {"NPROC": "1", "OPENBLAS_NUM_THREADS": "1", "XLA_FLAGS": flags}
+
+
+def enable_compilation_cache() -> None:
+    """Keep compiled code between commands, in JAX's own cache folder if one is set."""
+    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        return
+    with contextlib.suppress(OSError, RuntimeError):
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lade_jax"
+        folder.mkdir(parents=True, exist_ok=True)
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        # With a limit, JAX also locks the cache against other processes.
+        jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def solve_here(pieces: list[Piece], progress: Progress, cache: bool) -> Iterator[dict[str, Any]]:
+    """Solve the pieces in this process, each sharded over all of JAX's devices."""
+    if cache:
+        enable_compilation_cache()
+    return (solve(piece, progress) for piece in pieces)
+
+
+def solve_in_processes(
+    pieces: list[Piece], progress: Progress, cache: bool, workers: int
+) -> Iterator[dict[str, Any]]:
+    """Solve the pieces in worker processes, and yield each as it ends."""
+    context = multiprocessing.get_context("spawn")
+    waiting, counter, shown = list(pieces), context.Value("q", 0), 0
+    running: dict[futures.Future[Any], tuple[futures.Executor, Piece]] = {}
+
+    def assign(worker: futures.Executor, last: Piece | None) -> None:
+        if waiting:
+            piece = _next_piece(waiting, last, [piece for _, piece in running.values()])
+            waiting.remove(piece)
+            running[worker.submit(_solve_counting, piece)] = worker, piece
+
+    others = set(multiprocessing.active_children())
+    with contextlib.ExitStack() as stack:
+        try:
+            with _environment(one_core_environment()):
+                for _ in range(min(workers, len(pieces))):
+                    pool = futures.ProcessPoolExecutor(1, context, _start_worker, (counter, cache))
+                    assign(stack.enter_context(pool), None)
+            while running:
+                ended, _ = futures.wait(running, 0.2, futures.FIRST_COMPLETED)
+                shown += (newly := counter.get_obj().value - shown)
+                progress(newly)
+                for future in ended:
+                    yield future.result()
+                    assign(*running.pop(future))
+        except BrokenProcessPool:
+            raise UserError(
+                "A worker process died, perhaps for want of memory. Finished runs are kept: "
+                "repeat the command, with fewer --workers."
+            ) from None
+        finally:
+            for child in set(multiprocessing.active_children()) - others:
+                child.kill()
+
+
+def _next_piece(waiting: list[Piece], last: Piece | None, running: list[Piece]) -> Piece:
+    """Prefer a dimension this worker has compiled, then one no other has; the costliest first."""
+    own = problems.get(last.problem).dim if last else None
+    taken = {problems.get(piece.problem).dim for piece in running}
+
+    def preference(piece: Piece) -> tuple[bool, bool, int, int]:
+        dim = problems.get(piece.problem).dim
+        return dim == own, dim not in taken, dim, piece.evaluations
+
+    return max(waiting, key=preference)
+
+
+@contextlib.contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    before = os.environ.copy()
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+
+
+def _start_worker(counter: Any, cache: bool) -> None:
+    global _evaluations
+    _evaluations = counter
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    if cache:
+        enable_compilation_cache()
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _solve_counting(piece: Piece) -> dict[str, Any]:
+    def count(evaluations: int) -> None:
+        with _evaluations.get_lock():
+            _evaluations.value += evaluations
+
+    return solve(piece, count)

@@ -1,0 +1,1 @@
+"""The competitions' file format and scores."""

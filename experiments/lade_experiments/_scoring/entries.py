@@ -1,0 +1,141 @@
+"""An entry: a folder or a zip of runs in the competition's format, ours or anyone's."""
+
+import dataclasses
+import functools
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lade_experiments import _problems as problems
+from lade_experiments._errors import UserError
+from lade_experiments._scoring import competition
+from lade_experiments._scoring.scores import ACCURACIES, RunScore, score_run, summarise
+
+MAX_FILE_BYTES = 2**26
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """The scores of each run by problem, and what the reader should know about them."""
+
+    path: Path
+    scores: dict[int, dict[int, RunScore]]
+    missing: dict[int, list[int]]
+    warnings: list[str]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A summary of each problem, over the runs that are there."""
+        return [
+            {"problem": number, "found": [score.found[-1] for score in runs.values()]}
+            | summarise(problems.get(number), list(runs.values()))
+            for number, runs in self.scores.items()
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """The organisers' three figures, which average over problems and all five accuracies."""
+        rows = self.rows()
+        names = {
+            "mean_pr": "pr",
+            "mean_sr": "sr",
+            "static_f1": "static_f1",
+            "dynamic_f1": "dynamic_f1",
+        }
+        return {
+            "path": str(self.path),
+            **{name: float(np.mean([row[key] for row in rows])) for name, key in names.items()},
+            "accuracies": ACCURACIES,
+            "missing_runs": self.missing,
+            "warnings": self.warnings,
+            "problems": rows,
+        }
+
+
+def score(path: Path) -> Entry:
+    """Read and score every `problemNNNrunNNN.dat` under `path`, at any depth."""
+    scores: dict[int, dict[int, RunScore]] = {}
+    places: dict[tuple[int, int], str] = {}
+    oddities: dict[str, list[str]] = {}
+    for where, size, read in _files(path):
+        name = re.split(r"[/\\]", where)[-1]
+        match = competition.FILE_NAME.fullmatch(name)
+        if not (match and problems.is_known(int(match[1]))):
+            if name.lower().startswith("problem"):
+                oddities.setdefault("skipped for their names", []).append(name)
+            continue
+        number, run = int(match[1]), int(match[2])
+        if earlier := places.get((number, run)):
+            raise UserError(f"{earlier} and {where} are the same run. Score one folder at a time.")
+        if size > MAX_FILE_BYTES:
+            raise UserError(f"{where} is over the limit of 64 MiB. Report optima, not every point.")
+        task = problems.get(number)
+        events = competition.parse(read(), task.dim, where)
+        timely = [event for event in events if event.evaluations <= task.budget]
+        if len(timely) < len(events):
+            oddities.setdefault("with lines past the budget, which are ignored", []).append(name)
+        if not events:
+            oddities.setdefault("with no points, scored as finding none", []).append(name)
+        places[number, run] = where
+        scores.setdefault(number, {})[run] = score_run(task, timely)
+    if not scores:
+        raise UserError(f"{path} has no file named like problem001run001.dat. Check the path.")
+    scores = {number: dict(sorted(scores[number].items())) for number in sorted(scores)}
+    missing = _missing(scores)
+    warnings = [
+        f"{len(names)} file(s) {why}, such as {names[0]}" for why, names in oddities.items()
+    ]
+    return Entry(path, scores, missing, _describe(missing, scores) + warnings)
+
+
+def _files(path: Path) -> Iterator[tuple[str, int, Callable[[], bytes]]]:
+    if path.is_dir():
+        files = sorted(file for file in path.rglob("*") if file.is_file())
+        yield from ((str(file), file.stat().st_size, file.read_bytes) for file in files)
+    elif not path.exists():
+        raise UserError(f"{path} does not exist. Give a folder or a zip of runs.")
+    elif competition.FILE_NAME.fullmatch(path.name):
+        yield str(path), path.stat().st_size, path.read_bytes
+    else:
+        unreadable = UserError(f"{path} is not a readable zip. Unpack it, and give the folder.")
+
+        def read(member: zipfile.ZipInfo) -> bytes:
+            try:
+                return archive.read(member)
+            except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+                raise unreadable from None
+
+        try:
+            archive = zipfile.ZipFile(path)
+        except zipfile.BadZipFile:
+            raise unreadable from None
+        with archive:
+            for member in archive.infolist():
+                yield f"{path}/{member.filename}", member.file_size, functools.partial(read, member)
+
+
+def _missing(scores: dict[int, dict[int, RunScore]]) -> dict[int, list[int]]:
+    """The runs, up to the highest number present, that the problems of the suite lack."""
+    first = min(1, *(min(runs) for runs in scores.values()))
+    wanted = range(first, max(max(runs) for runs in scores.values()) + 1)
+    numbers = sorted({other for number in scores for other in problems.suite(number)})
+    gaps = {n: [run for run in wanted if run not in scores.get(n, {})] for n in numbers}
+    return {number: runs for number, runs in gaps.items() if runs}
+
+
+def _describe(missing: dict[int, list[int]], scores: dict[int, Any]) -> list[str]:
+    absent = [number for number in missing if number not in scores]
+    lines = [f"missing problems, left out of the means: {_ranges(absent)}"] if absent else []
+    return lines + [
+        f"missing runs of F{number}, left out of its scores: {_ranges(runs)}"
+        for number, runs in missing.items()
+        if number in scores
+    ]
+
+
+def _ranges(numbers: list[int]) -> str:
+    spans = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else f"{span[0]}" for span in spans)

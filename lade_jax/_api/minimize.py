@@ -1,0 +1,128 @@
+"""One call that finds every global optimum of a function."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import jax
+
+from lade_jax._api import polish as polishing
+from lade_jax._api.arguments import budget_for, make_goal, run_keys, user_params
+from lade_jax._api.parameter_types import Parameters
+from lade_jax._api.presets import PRESETS, check_names
+from lade_jax._api.reporting import report
+from lade_jax._api.result import Result
+from lade_jax._core.parameters import Config, whole_number
+from lade_jax._driver.memory import MAX_RUNS
+from lade_jax._driver.npz_files import PathLike
+from lade_jax._driver.objective import trace
+from lade_jax._driver.search import Search
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    args: Any = (),
+    budget: int | float | None = None,
+    seed: int | jax.Array | None = 0,
+    runs: int = 1,
+    preset: str = "plus",
+    jit: bool | None = None,
+    vectorized: bool = False,
+    polish: bool = False,
+    callback: Callable[[Result], Any] | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+    config: Config | None = None,
+    **params: Unpack[Parameters],
+) -> Result:
+    """Find every global minimum of `fun` in a box.
+
+    Args:
+        fun: `fun(x, *args)` takes a point, (D,), and returns a number. NaN and infinity count
+            as worst.
+        bounds: A (lower, upper) pair for each variable, or a `scipy.optimize.Bounds`. Equal
+            limits fix a variable.
+        args: Further arguments. Numbers and arrays among them can change without recompiling.
+        budget: Evaluations for each run; by default 50,000 for each variable, up to a million.
+        seed: An integer or a JAX key; None for a fresh one.
+        runs: Independent runs, in one vmapped call. Their optima are merged.
+        preset: "plus", or "paper" for LADE as published.
+        jit: True to insist that JAX traces `fun`, False to call it from Python. By default it
+            is traced if it can be.
+        vectorized: Whether `fun` takes the points of all active runs, (n, D), and returns (n,).
+        polish: Refine the optima with L-BFGS afterwards, beyond the budget.
+        callback: Called with the `Result` so far, at least every hundredth of the budget or 16
+            evaluations. A true return stops the search.
+        checkpoint: A file to save to every few seconds, and to resume from if it exists.
+        progress: Whether to show a bar; by default on long work in a terminal or a notebook.
+        config: The capacities.
+        **params: Any field of `PlusParams`, such as `lam=0.1` or `tolerance=1e-6`.
+
+    Returns:
+        A `Result`, whose `x` holds the distinct global optima, best first. If Ctrl-C or an
+        exception ends the search, that exception has the result so far as `partial_result`.
+
+    Example:
+        >>> import lade_jax
+        >>> result = lade_jax.minimize(lambda x: (x[0] ** 2 - 1) ** 2, [(-2, 2)], budget=5000)
+        >>> sorted(result.x[:, 0].round(2).tolist())
+        [-1.0, 1.0]
+    """
+    return _optimize(-1, **locals())
+
+
+def maximize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    args: Any = (),
+    budget: int | float | None = None,
+    seed: int | jax.Array | None = 0,
+    runs: int = 1,
+    preset: str = "plus",
+    jit: bool | None = None,
+    vectorized: bool = False,
+    polish: bool = False,
+    callback: Callable[[Result], Any] | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+    config: Config | None = None,
+    **params: Unpack[Parameters],
+) -> Result:
+    """Find every global maximum of `fun` in a box. The arguments are those of `minimize`."""
+    return _optimize(1, **locals())
+
+
+def _optimize(
+    sign: int, fun: Any, bounds: Any, params: dict[str, Any], callback: Any, **options: Any
+) -> Result:
+    check_names(params, also=inspect.getfullargspec(minimize).kwonlyargs)
+    config = options["config"]
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback is {callback!r:.60}. Pass a function of a Result.")
+    if not (config is None or isinstance(config, Config)):
+        raise TypeError(f"config is {config!r:.60}. Pass a lade_jax.Config.")
+    with jax.enable_x64():
+        goal = make_goal(fun, bounds, options["args"], sign, options["vectorized"])
+        dim = len(goal.free)
+        search = Search(
+            goal=goal,
+            params=user_params(dim, options["preset"], params),
+            preset=PRESETS[options["preset"]],
+            budget=budget_for(options["budget"], dim),
+            keys=run_keys(options["seed"], whole_number("runs", options["runs"], 1, MAX_RUNS)),
+            config=config or Config(),
+            traced=trace(goal, options["jit"]),
+        )
+        if options["polish"]:
+            polishing.require_gradient(search.traced, dim)
+        describe = functools.partial(report, goal)
+        result = describe(
+            *search.finish(describe, callback, options["checkpoint"], options["progress"])
+        )
+        if options["polish"] and search.traced:
+            return polishing.polish(result, goal, *search.traced)
+        return result

@@ -1,0 +1,54 @@
+"""The parameters as keyword arguments, so that editors list them and type checkers check them."""
+
+from typing import TypedDict
+
+
+class Parameters(TypedDict, total=False):
+    """The fields of `PlusParams`. A test keeps the two in step."""
+
+    scale_factor: float
+    crossover_rate: float
+    halvings: int
+    stall_limit: int
+    redraws: int
+    sd: float
+    mu: float
+    lam: float
+    rate_window: int
+    hill_valley_samples: int
+    sigma_initial: float
+    sigma_final: float
+    refine_patience: int
+    max_gap_rate: float
+    bandwidth: float
+    tolerance: float
+    relative_tolerance: float
+    refine_to: float
+    refine_best: bool
+    use_regions: bool
+    use_potential_regions: bool
+    use_subspaces: bool
+    explore_share: float
+    restart_share: float
+    revisit_share: float
+    jump_share: float
+    repulsion: float
+    aversion_rate: float
+    drop_within: float
+    give_up_far: float
+    give_up_near: float
+    restart_sigma_low: float
+    restart_sigma_high: float
+    revisit_reach: float
+    revisit_scatter: float
+    revisit_fatigue: float
+    local_jumps: float
+    jump_crossover: float
+    jump_patience: float
+    use_quick_refinement: bool
+    use_restarts: bool
+    use_repulsion: bool
+    use_revisits: bool
+    use_jumps: bool
+    use_yield: bool
+    use_novelty: bool

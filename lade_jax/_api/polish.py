@@ -1,0 +1,117 @@
+"""Polishing optima with L-BFGS, all in one vmapped call."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+
+from lade_jax._api.result import Result
+from lade_jax._core.records import Array
+from lade_jax._driver.objective import Goal, Traced
+
+_MOST_ITERATIONS = 40
+_FARTHEST = 0.01  # of the box: polishing must not carry one optimum to another
+
+
+class _Descent(NamedTuple):
+    offset: Array
+    solver: Any
+    x: Array
+    value: Array
+    evaluations: Array
+    iterations: Array
+    is_gaining: Array
+
+
+def require_gradient(traced: tuple[Traced, list[Any]] | None, dim: int) -> None:
+    """Refuse, before the search, an objective that could not be polished after it."""
+    remedy = "polish=True needs an objective that JAX can trace and differentiate. Leave it out"
+    if traced is None:
+        raise ValueError(f"{remedy}, or write the objective with jax.numpy.")
+    objective, numbers = traced
+    try:
+        jax.eval_shape(jax.grad(objective), jax.ShapeDtypeStruct((dim,), float), numbers)
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise ValueError(f"{remedy}.") from error
+
+
+def polish(result: Result, goal: Goal, objective: Traced, numbers: list[Any]) -> Result:
+    """Move each optimum to the best point that L-BFGS finds near it, if that is better."""
+    if not len(result.x):
+        return result
+    starts, (lower, upper) = result.x[:, goal.free], goal.bounds[goal.free].T
+    unit = (starts - lower) / np.where(upper > lower, upper - lower, 1)
+    room = np.minimum(scipy.spatial.KDTree(unit).query(unit, 2, p=np.inf)[0][:, 1] / 3, _FARTHEST)
+    reach = room[:, None] * (upper - lower)
+    values = goal.sign * result.fun
+    polished = _polish_all(objective, numbers, lower, upper, starts, values, reach)
+    x, values, evaluations = jax.device_get(polished)
+    order = np.argsort(-values, kind="stable")
+    return dataclasses.replace(
+        result,
+        x=goal.widen(x[order]),
+        fun=goal.sign * values[order] + 0.0,
+        found_at=result.found_at[order],
+        nfev=result.nfev + int(evaluations.sum()),
+        nfev_polish=int(evaluations.sum()),
+    )
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _polish_all(
+    objective: Traced, numbers: list[Any], lower: Array, upper: Array, *each: Array
+) -> tuple[Array, Array, Array]:
+    import optax  # slow to import, and only polishing needs it
+
+    def polish_one(start: Array, value: Array, reach: Array) -> tuple[Array, Array, Array]:
+        low, high = jnp.maximum(start - reach, lower), jnp.minimum(start + reach, upper)
+        slope = jax.grad(objective)(start, numbers)
+        is_pinned = ((start <= lower) & (slope < 0)) | ((start >= upper) & (slope > 0))
+        scale = jnp.where(is_pinned, 0.0, reach)
+        # In units of the slope, so that L-BFGS behaves alike at any scale of the objective.
+        unit = jnp.maximum(jnp.abs(slope * scale).max(), 1e-300) * 100
+
+        def place(offset: Array) -> Array:
+            x = start + offset * scale
+            return jnp.where(x < low, low, jnp.where(x > high, high, x))
+
+        def loss(offset: Array) -> tuple[Array, Array]:
+            height = objective(place(offset), numbers).astype(float)
+            return (value - height) / unit, height
+
+        def descend(now: _Descent) -> _Descent:
+            (level, height), gradient = jax.value_and_grad(loss, has_aux=True)(now.offset)
+            is_better = jnp.isfinite(height) & (height > now.value)
+            change, solver = lbfgs.update(
+                gradient,
+                now.solver,
+                now.offset,
+                value=level,
+                grad=gradient,
+                value_fn=lambda offset: loss(offset)[0],
+            )
+            offset = now.offset + change
+            return _Descent(
+                offset=offset,
+                solver=solver,
+                x=jnp.where(is_better, place(now.offset), now.x),
+                value=jnp.where(is_better, height, now.value),
+                evaluations=now.evaluations + 1 + optax.tree.get(solver, "num_linesearch_steps"),
+                iterations=now.iterations + 1,
+                is_gaining=(is_better | (now.iterations == 0)) & jnp.isfinite(offset).all(),
+            )
+
+        lbfgs, origin = optax.lbfgs(), jnp.zeros_like(start)
+        first = _Descent(
+            origin, lbfgs.init(origin), start, value, jnp.int64(1), jnp.int64(0), jnp.array(True)
+        )
+        last = jax.lax.while_loop(
+            lambda now: now.is_gaining & (now.iterations < _MOST_ITERATIONS), descend, first
+        )
+        return last.x, last.value, last.evaluations
+
+    return jax.vmap(polish_one)(*each)

@@ -1,0 +1,108 @@
+"""A sweep over parameters on the user's own objective, as one vmapped call."""
+
+import csv
+import dataclasses
+import functools
+import io
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+
+from lade_jax._api.arguments import budget_for, make_goal, run_keys, user_params
+from lade_jax._api.parameter_types import Parameters
+from lade_jax._api.presets import PRESETS, check_names
+from lade_jax._api.reporting import report
+from lade_jax._api.result import Result
+from lade_jax._core.parameters import Config, whole_number
+from lade_jax._driver.atomic_write import write_atomically
+from lade_jax._driver.memory import MAX_RUNS
+from lade_jax._driver.npz_files import PathLike
+from lade_jax._driver.objective import trace
+from lade_jax._driver.search import Search
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sweep:
+    """Each combination of the grid in `settings`, and what it found in `results`."""
+
+    settings: list[dict[str, Any]]
+    results: list[Result]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each run. `optima` counts those as good as the best of the whole sweep."""
+        sign = 1 if self.results[0].maximized else -1
+        leader = max(self.results, key=lambda result: np.max(sign * result.fun, initial=-np.inf))
+        bar = np.max(sign * leader.fun, initial=-np.inf) - leader.tolerance
+        return [
+            setting
+            | {
+                "run": number,
+                "optima": int(np.sum(sign * run.fun >= bar)),
+                "best": float(run.fun[0]) if len(run.fun) else math.nan,
+                "nfev": run.nfev,
+                "status": run.status,
+            }
+            for setting, result in zip(self.settings, self.results, strict=True)
+            for number, run in enumerate(result.runs)
+        ]
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write `rows` as a tidy CSV file."""
+        rows, text = self.rows(), io.StringIO()
+        writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        write_atomically(Path(path), text.getvalue())
+
+
+def sweep(
+    fun: Callable[..., Any],
+    bounds: Any,
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    maximize: bool = False,
+    args: Any = (),
+    budget: int | float | None = None,
+    seed: int | jax.Array | None = 0,
+    runs: int = 10,
+    preset: str = "plus",
+    jit: bool | None = None,
+    vectorized: bool = False,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+    config: Config | None = None,
+    **params: Unpack[Parameters],
+) -> Sweep:
+    """Minimise `fun` `runs` times for every combination in `grid`, such as `{"lam": [0.01, 0.1]}`.
+
+    Every setting gets the same keys. The other arguments are those of `minimize`.
+    """
+    check_names([*grid, *params], also=[*sweep.__kwdefaults__])  # type: ignore[misc]
+    axes = {name: np.ravel(list(values)).tolist() for name, values in grid.items()}
+    count = math.prod(map(len, axes.values()))
+    if not (axes and count) or set(axes) & set(params):
+        raise ValueError("grid needs values for each parameter, and none may be set besides.")
+    runs = whole_number("runs", runs, 1, MAX_RUNS)
+    whole_number("settings times runs", count * runs, 1, MAX_RUNS)
+    settings = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+    with jax.enable_x64():
+        goal = make_goal(fun, bounds, args, 1 if maximize else -1, vectorized)
+        each = [user_params(len(goal.free), preset, {**params, **setting}) for setting in settings]
+        search = Search(
+            preset=PRESETS[preset],
+            goal=goal,
+            params=jax.tree.map(lambda *values: np.repeat(values, runs), *each),
+            budget=budget_for(budget, len(goal.free)),
+            keys=run_keys(seed, runs)[np.tile(np.arange(runs), count)],
+            config=config or Config(),
+            traced=trace(goal, jit),
+        )
+        outcomes, _ = search.finish(functools.partial(report, goal), None, checkpoint, progress)
+    return Sweep(
+        settings, [report(goal, outcomes[i * runs : (i + 1) * runs]) for i in range(count)]
+    )

@@ -1,0 +1,1 @@
+"""What any preset needs: the state, the gate for evaluations, the table of peaks, batching."""

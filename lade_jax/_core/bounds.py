@@ -1,0 +1,59 @@
+"""Reading the box from whatever form it comes in."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lade_jax._core.parameters import MAX_DIM
+
+_FORM = "Give one (lower, upper) pair for each variable, such as [(-5, 5), (0, 1)]."
+
+
+def as_bounds(bounds: Any) -> Any:
+    """Return a (D, 2) float64 array from pairs, an array or a `scipy.optimize.Bounds`.
+
+    Raises:
+        ValueError: Naming the axis at fault. Traced bounds are checked for their shape alone.
+    """
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(bounds)):
+        traced = jnp.asarray(bounds, float)
+        if traced.ndim != 2 or traced.shape[1] != 2:
+            raise ValueError(f"bounds has shape {traced.shape}, not (D, 2). {_FORM}")
+        _check_size(len(traced))
+        return traced
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    try:
+        pairs = np.asarray(bounds) if isinstance(bounds, jax.Array) else list(bounds)
+    except TypeError:
+        raise ValueError(f"bounds is {bounds!r}. {_FORM}") from None
+    _check_size(len(pairs))
+    return np.array([_pair(axis, pair) for axis, pair in enumerate(pairs)])
+
+
+def _check_size(dim: int) -> None:
+    if dim == 0:
+        raise ValueError(f"bounds is empty: axis 0 is missing. {_FORM}")
+    if dim > MAX_DIM:
+        raise ValueError(f"bounds has {dim} axes; the limit is {MAX_DIM}. Use fewer variables.")
+
+
+def _pair(axis: int, pair: Any) -> tuple[float, float]:
+    try:
+        if isinstance(pair, str | bytes):
+            raise TypeError
+        lower, upper = (float(limit) for limit in pair)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"bounds of axis {axis} are {pair!r}, not two numbers. {_FORM}") from None
+    if not math.isfinite(upper - lower):
+        raise ValueError(
+            f"bounds of axis {axis} are ({lower}, {upper}). Give finite limits a finite way apart."
+        )
+    if lower > upper:
+        raise ValueError(f"bounds of axis {axis} are reversed: write ({upper}, {lower}).")
+    return lower, upper

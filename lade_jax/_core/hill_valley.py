@@ -1,0 +1,44 @@
+"""The hill-valley test: do two points stand on one peak, with no valley between them?"""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from lade_jax._core.records import Array, update
+from lade_jax._core.state import Phase, Run, Walker, enter
+
+_GOLDEN_SECTION = 0.6180339887498949
+
+
+def begin(
+    state: Run, phase: int, wanted: Array, ends: tuple[Array, Array], floor: Array, samples: Any
+) -> Run:
+    """Look for a value below `floor` at `samples` points between the two `ends`."""
+    near_end, far_end = ends
+    return enter(
+        state,
+        phase,
+        busy=wanted,
+        x=near_end,
+        far_end=far_end,
+        floor=floor,
+        quota=samples,
+        saw_valley=False,
+    )
+
+
+def fractions(walker: Walker, ordinals: Array) -> Array:
+    """How far along the segment the samples numbered `ordinals`, from 0, lie."""
+    even = (ordinals + 1) * (1 / (walker.quota + 1.0))
+    # Evenly spaced points can all land on other optima of a periodic function.
+    turns = (ordinals + 1) * _GOLDEN_SECTION
+    return jnp.where(walker.phase == Phase.COMPARE, turns - jnp.floor(turns), even)
+
+
+def advance(walker: Walker, value: Array) -> Walker:
+    """Stop at the first valley."""
+    is_valley = value < walker.floor
+    count = walker.count + 1
+    return update(
+        walker, count=count, saw_valley=is_valley, busy=~is_valley & (count < walker.quota)
+    )

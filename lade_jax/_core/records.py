@@ -1,0 +1,48 @@
+"""Records that JAX can map over, and how to change them and the tables among them."""
+
+import dataclasses
+from typing import Any, TypeVar, dataclass_transform
+
+import chex
+import jax
+import jax.numpy as jnp
+
+Array = jax.Array
+Record = TypeVar("Record")
+
+
+@dataclass_transform(kw_only_default=True)
+def pytree(cls: type[Record]) -> type[Record]:
+    """A frozen `chex.dataclass`, declared so that type checkers know its fields."""
+    return chex.dataclass(cls, frozen=True, mappable_dataclass=False)
+
+
+def update(record: Record, **changes: Any) -> Record:
+    """Copy a record with some fields changed. An array keeps its type and shape."""
+    for name, new in changes.items():
+        old = getattr(record, name)
+        if isinstance(old, jax.Array) and new is not old:
+            changes[name] = jnp.broadcast_to(jnp.asarray(new).astype(old.dtype), old.shape)
+    return dataclasses.replace(record, **changes)  # type: ignore[type-var]
+
+
+def amend(record: Record, part: str, **changes: Any) -> Record:
+    """Copy a record with some fields of one of its parts changed."""
+    return update(record, **{part: update(getattr(record, part), **changes)})
+
+
+def write(table: Record, index: Array, **entry: Any) -> Record:
+    """Set fields of one entry of a table. An index of −1 changes nothing."""
+    changes = {}
+    for name, new in entry.items():
+        column = getattr(table, name)
+        is_entry = jnp.arange(column.shape[-1], dtype=jnp.int32) == index
+        changes[name] = jnp.where(is_entry, jnp.asarray(new, column.dtype)[..., None], column)
+    return dataclasses.replace(table, **changes)  # type: ignore[type-var]
+
+
+def read(column: Array, index: Array) -> Array:
+    """One entry of a table's column. An index of −1 reads the first."""
+    return jax.lax.dynamic_index_in_dim(
+        column, index, axis=-1, keepdims=False, allow_negative_indices=False
+    )

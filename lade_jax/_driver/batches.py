@@ -1,0 +1,162 @@
+"""A batch of runs in one vmapped call, sharded over the devices and driven from the host."""
+
+import functools
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from lade_jax._core.engine import Preset, init, step
+from lade_jax._core.evaluation import BLOCK
+from lade_jax._core.outcome import Outcome, outcome
+from lade_jax._core.parameters import Config
+from lade_jax._core.records import Array
+from lade_jax._core.state import Phase, State
+from lade_jax._driver.memory import check_memory
+
+Advance = Callable[[State, int], State]
+
+# A chunk may copy the batch, which can take 40 ms; Ctrl-C waits for at most one.
+_CHUNK_SECONDS = 1.0
+_RUNS = PartitionSpec("runs")
+
+
+def start(
+    preset: Preset, bounds: np.ndarray, keys: Array, params: Any, budget: int, config: Config
+) -> State:
+    """Begin one run for each key, if there is memory. A parameter may have a value for each run."""
+    params = jax.tree.map(lambda leaf: np.broadcast_to(leaf, len(keys)), params)
+    check_memory(_start.eval_shape(preset, bounds, keys, params, budget, config), len(keys))
+    return _start(preset, bounds, keys, params, budget, config)
+
+
+def stepper(
+    preset: Preset, objective: Callable[[Array, Any], Any], args: Any, in_place: bool = False
+) -> Advance:
+    """Return a function that advances a batch by some evaluations of `objective(x, args)`.
+
+    It compiles once for each `objective` (by equality) and shape of batch. `in_place` saves
+    a copy of the batch in each call, but an interrupted call then leaves no batch to report.
+    """
+    args = jax.device_put(args) if jax.local_device_count() == 1 else args
+
+    def advance(states: State, evaluations: int) -> State:
+        runs = len(states.stream)
+        devices = tuple(jax.local_devices()[:runs])
+        compiled = _compiled(preset, objective, devices, runs, in_place)
+        if len(devices) == 1:
+            return compiled(states, args, evaluations)
+        # Copies of the first runs fill the last device's share.
+        lanes = np.arange(runs + -runs % len(devices)) % runs
+        sharding = NamedSharding(Mesh(devices, ("runs",)), _RUNS)
+        padded = states if len(lanes) == runs else _take(states, lanes)
+        states = compiled(jax.device_put(padded, sharding), args, evaluations)
+        return states if len(lanes) == runs else _take(states, np.arange(runs))
+
+    return advance
+
+
+def chunks(advance: Advance, states: State, longest: int = 2**30) -> Iterator[State]:
+    """Run a batch to its end, yielding it about once a second and every `longest` ticks."""
+    size = BLOCK
+    while not is_finished(states):
+        began = time.perf_counter()
+        states = jax.block_until_ready(advance(states, size))
+        pace = _CHUNK_SECONDS / (time.perf_counter() - began + 1e-9)
+        size = max(min(int(size * min(pace, 4)), longest), BLOCK)
+        yield states
+
+
+def over_runs(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.vmap`, which a batch of one run skips: it doubles the time spent tracing."""
+
+    def mapped(*batches: Any) -> Any:
+        if len(jax.tree.leaves(batches)[0]) > 1:
+            return jax.vmap(function)(*batches)
+        result = function(*jax.tree.map(lambda leaf: leaf[0], batches))
+        return jax.tree.map(lambda leaf: leaf[None], result)
+
+    return mapped
+
+
+def compile_for(runs: int, function: Callable[..., Any], **options: Any) -> Any:
+    """`jax.jit`, with options that suit a batch of this size."""
+    return jax.jit(function, compiler_options=_quick_options() if runs == 1 else None, **options)
+
+
+@functools.cache
+def _quick_options() -> dict[str, Any] | None:
+    """A single run takes less time than compiling it. XLA's older CPU emitters compile faster."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: 0, compiler_options=options)()
+    except jax.errors.JaxRuntimeError:  # a release of XLA without the option
+        return None
+    return options
+
+
+def is_finished(states: State) -> bool:
+    """Whether every run has spent its budget."""
+    return bool(np.all(np.asarray(states.walker.phase) == Phase.DONE))
+
+
+def spent(states: State) -> int:
+    """The evaluations of all the runs."""
+    return int(np.asarray(states.walker.evaluations).sum(dtype=np.int64))
+
+
+def outcomes(states: State) -> list[Outcome]:
+    """What each run has found, in NumPy arrays."""
+    leaves, structure = jax.tree.flatten(jax.device_get(_outcomes(states)))
+    return [jax.tree.unflatten(structure, own) for own in zip(*leaves, strict=True)]
+
+
+@functools.partial(jax.jit, static_argnames=("preset", "config"))
+def _start(
+    preset: Preset, bounds: Array, keys: Array, params: Any, budget: Array, config: Config
+) -> State:
+    return over_runs(functools.partial(init, preset, bounds, budget=budget, config=config))(
+        keys, params
+    )
+
+
+_outcomes = jax.jit(over_runs(outcome))
+
+
+@jax.jit
+def _take(states: State, lanes: Array) -> State:
+    return jax.tree.map(lambda leaf: leaf[lanes], states)
+
+
+@functools.lru_cache(maxsize=32)
+def _compiled(
+    preset: Preset,
+    objective: Callable[[Array, Any], Any],
+    devices: tuple[Any, ...],
+    runs: int,
+    in_place: bool,
+) -> Any:
+    def advance(states: State, args: Any, evaluations: Array) -> State:
+        def one_run(state: State) -> State:
+            return step(preset, lambda x: objective(x, args), state, evaluations)
+
+        return over_runs(one_run)(states)
+
+    donated = (0,) if in_place else ()
+    if len(devices) == 1:
+        return compile_for(runs, advance, donate_argnums=donated)
+    # Each device loops until its own runs end; no device waits on another within a chunk.
+    shared = PartitionSpec()
+    return jax.jit(
+        jax.shard_map(
+            advance,
+            mesh=Mesh(devices, ("runs",)),
+            in_specs=(_RUNS, shared, shared),
+            out_specs=_RUNS,
+            check_vma=False,
+        ),
+        donate_argnums=donated,
+    )

@@ -1,0 +1,109 @@
+"""Checkpoints: the state of a batch, and enough about its problem to refuse another's."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from lade_jax._core.evaluation import decode
+from lade_jax._core.state import State
+from lade_jax._driver import npz_files
+from lade_jax._driver.migrations import migrate
+from lade_jax._driver.objective import Goal
+
+FORMAT_VERSION = 2
+_SECONDS_BETWEEN_SAVES = 2.0
+_MOST_TIME_SAVING = 0.05
+
+
+class Checkpoint:
+    """The checkpoint file of one search."""
+
+    def __init__(self, path: npz_files.PathLike, goal: Goal, fresh: State) -> None:
+        self._path, self._fresh = Path(path), fresh
+        self._due = 0.0
+        self._witness: dict[str, Any] | None = None
+        self._problem = {
+            "bounds": goal.bounds.tolist(),
+            "direction": goal.sign,
+            "budget": np.asarray(fresh.ledger.budget).max().item(),
+            "seed or number of runs": np.asarray(fresh.stream).tolist(),
+        }
+
+    def resume(self, evaluate: Callable[[np.ndarray], float]) -> State:
+        """The stored batch, or the fresh one if there is no file yet."""
+        if not self._path.exists():
+            self.save(self._fresh)  # a path that cannot be written fails now, not after an hour
+            self._due = 0.0
+            return self._fresh
+        header, stored = npz_files.read(self._path, "checkpoint", FORMAT_VERSION)
+        fresh = _by_name(self._fresh)
+        stored = migrate(header["version"], stored, fresh)
+        try:
+            self._witness = header["witness"]
+            differences = [
+                key for key, own in self._problem.items() if header["problem"][key] != own
+            ]
+        except (KeyError, TypeError):
+            raise npz_files.damaged(self._path, "checkpoint") from None
+        if not differences:
+            differences = _differences(stored, fresh)
+        if not differences and self._witness:
+            value, allowance = evaluate(np.array(self._witness["x"])), self._witness["allowance"]
+            if not math.isclose(value, self._witness["value"], rel_tol=allowance):
+                differences = ["objective or args"]
+        if differences:
+            raise ValueError(
+                f"{self._path} belongs to another search: it differs in {', '.join(differences)}. "
+                "Repeat the call that made it, or give another path."
+            )
+        return jax.device_put(
+            jax.tree.unflatten(jax.tree.structure(self._fresh), map(stored.get, fresh))
+        )
+
+    def save_if_due(self, states: State) -> None:
+        """Save every few seconds, or less often if saving is slow."""
+        if time.monotonic() >= self._due:
+            self.save(states)
+
+    def save(self, states: State) -> None:
+        """Replace the file."""
+        began, states = time.monotonic(), jax.device_get(states)
+        self._witness = self._witness or _witness_of(states)
+        header = {"problem": self._problem, "witness": self._witness}
+        npz_files.write(self._path, "checkpoint", FORMAT_VERSION, header, _by_name(states))
+        took = time.monotonic() - began
+        self._due = began + max(_SECONDS_BETWEEN_SAVES, took / _MOST_TIME_SAVING)
+
+
+def _by_name(states: State) -> npz_files.Arrays:
+    leaves = jax.tree.leaves_with_path(states)
+    return {
+        jax.tree_util.keystr(path, simple=True, separator="."): np.asarray(a) for path, a in leaves
+    }
+
+
+def _differences(stored: npz_files.Arrays, fresh: npz_files.Arrays) -> list[str]:
+    def layout(arrays: npz_files.Arrays) -> dict[str, Any]:
+        return {name: (array.shape, array.dtype) for name, array in arrays.items()}
+
+    if layout(stored) != layout(fresh):
+        return ["preset or config"]
+    params = [name for name in fresh if name.startswith("params.")]
+    return [n.removeprefix("params.") for n in params if not np.array_equal(stored[n], fresh[n])]
+
+
+def _witness_of(states: State) -> dict[str, Any] | None:
+    """An early point and its value. Two objectives may share an optimum, but hardly this."""
+    ledger, run = states.ledger, int(np.argmax(np.isfinite(states.ledger.best)))
+    if not np.isfinite(ledger.best[run]):
+        return None
+    return {
+        "x": np.asarray(jax.jit(decode)(states.bounds[run], ledger.best_x[run])).tolist(),
+        "value": float(ledger.best[run]),
+        "allowance": max(1e-9, 16 * float(ledger.resolution[run])),
+    }

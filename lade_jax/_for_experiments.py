@@ -1,0 +1,17 @@
+"""All that the `lade` command and the benchmarks use of the library, beyond its public names."""
+
+from types import ModuleType
+
+from lade_jax._api.parameter_types import Parameters
+from lade_jax._api.presets import PRESETS
+from lade_jax._driver import batches
+from lade_jax._driver.atomic_write import write_atomically
+
+__all__ = ["PRESETS", "Parameters", "batches", "drawing", "write_atomically"]
+
+
+def drawing() -> ModuleType:
+    """The shared pieces of pictures, on demand: they need Matplotlib."""
+    from lade_jax._api import drawing
+
+    return drawing

@@ -1,0 +1,1 @@
+"""The `paper` preset: Section III of the paper, a file for each mechanism."""

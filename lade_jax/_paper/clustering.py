@@ -1,0 +1,49 @@
+"""Mean-shift clustering with a Gaussian kernel.
+
+Climbing from every peak costs the square of their number, so modes are remembered. A new peak
+climbs alone, and all climb again once a quarter of the set has changed.
+"""
+
+import jax
+import jax.numpy as jnp
+
+from lade_jax._core import peaks as table
+from lade_jax._core.records import Array, read, update, write
+from lade_jax._paper.state import Modes
+
+_ITERATIONS = 8
+
+
+def empty(dim: int, capacity: int) -> Modes:
+    """No modes."""
+    flags = jnp.zeros(capacity, bool)
+    return Modes(position=jnp.zeros((dim, capacity), jnp.float32), known=flags, basis=flags)
+
+
+def refresh(modes: Modes, points: Array, members: Array, bandwidth: Array) -> Modes:
+    """Give a mode to each of the `members` among `points` (D, P)."""
+    is_stale = 4 * jnp.sum(members != modes.basis) > jnp.sum(modes.basis)
+    modes = update(
+        modes,
+        known=modes.known & members & ~is_stale,
+        basis=jnp.where(is_stale, members, modes.basis),
+    )
+    points = points.astype(jnp.float32)
+    decay = (-0.5 / bandwidth**2).astype(jnp.float32)
+
+    def shift(_: Array, x: Array) -> Array:
+        weights = jnp.where(members, jnp.exp(decay * table.squared_distances(points, x)), 0)
+        return jnp.sum(points * weights, axis=1) / jnp.sum(weights)
+
+    def climb(modes: Modes) -> Modes:
+        index = table.first(members & ~modes.known)
+        mode = jax.lax.fori_loop(0, _ITERATIONS, shift, read(points, index))
+        return write(modes, index, position=mode, known=True)
+
+    return jax.lax.while_loop(lambda modes: jnp.any(members & ~modes.known), climb, modes)
+
+
+def cluster_of(modes: Modes, index: Array, bandwidth: Array) -> Array:
+    """The members whose mode is within half a bandwidth of the mode of member `index`."""
+    squares = table.squared_distances(modes.position, read(modes.position, index))
+    return modes.known & (squares <= (bandwidth / 2) ** 2)

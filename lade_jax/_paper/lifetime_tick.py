@@ -1,0 +1,71 @@
+"""The ticks of a lifetime of LADE's: PEP, then a hill-valley test. Presets build on these."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from lade_jax._core import hill_valley, random
+from lade_jax._core.evaluation import BLOCK, Trial
+from lade_jax._core.records import Array, update
+from lade_jax._core.state import Phase, Walker
+from lade_jax._core.vmap_rules import materialise, select
+from lade_jax._paper import exploration, history
+from lade_jax._paper.state import Lade, LadeState
+
+
+def draw(state: Lade, is_gaussian: Any = None) -> tuple[Lade, Array]:
+    """For each tick of a block, a move in units of the walker's reach; (BLOCK, D).
+
+    Where `is_gaussian`, the moves are standard normals.
+    """
+    walker, dim = state.walker, len(state.walker.x)
+    # Flat arrays, as XLA vectorises only the last axis and D may be 1.
+    ticks, axes = np.divmod(np.arange(BLOCK * dim, dtype=np.int32), dim)
+    stream, words = random.words(state.stream, axes.shape)
+    shared_words, ordinals = random.words_at(stream, ticks + 1), walker.count + ticks
+    moves = hill_valley.fractions(walker, ordinals)
+    if is_gaussian is not None:
+        moves = jnp.where(is_gaussian, random.as_normal(words), moves)
+    directions = exploration.directions(words, shared_words, axes, ordinals, dim, state.params)
+    moves = jnp.where(walker.phase == Phase.EXPLORE, directions, moves)
+    stream = jnp.where(walker.busy, random.skip(stream, BLOCK), state.stream)
+    return update(state, stream=stream), materialise(moves).reshape(BLOCK, dim)
+
+
+def propose(
+    state: LadeState, walker: Walker, move: Array, reach: Array | None = None
+) -> tuple[Array, Array]:
+    """The point of this tick, and whether it is to be evaluated. `reach` holds outside PEP."""
+    explores = walker.phase == Phase.EXPLORE
+    reach = walker.far_end - walker.x if reach is None else reach
+    reach = jnp.where(explores, exploration.virtual_range(walker), reach)
+    point = materialise(jnp.clip(walker.x + move * reach, 0, 1))
+    return point, walker.busy & ~(explores & exploration.is_forbidden(state, walker, point))
+
+
+def advance(state: LadeState, walker: Walker, x: Array, value: Array, evaluated: Array) -> Walker:
+    """Hand a value to PEP or to the hill-valley test."""
+    explored = exploration.advance(walker, x, value, evaluated, state.params)
+    return select(walker.phase == Phase.EXPLORE, explored, hill_valley.advance(walker, value))
+
+
+def uneventful_values(walker: Walker, also_climbs: Any = False) -> tuple[Array, Array]:
+    """Those that a climber rejects, or that show no valley."""
+    climbs = (walker.phase == Phase.EXPLORE) | also_climbs
+    return jnp.where(climbs, -jnp.inf, walker.floor), jnp.where(climbs, walker.value, jnp.inf)
+
+
+def record(state: Lade, trials: Trial) -> Lade:
+    """Enter a block in the history and the lifetime's trace."""
+    lifetime = state.lifetime
+    explores, size = state.walker.phase == Phase.EXPLORE, len(lifetime.trace)
+    places = jnp.where(explores, trials.generation % size, size).astype(jnp.uint32)
+    is_first = explores & (state.walker.count == 0)
+    lifetime = update(
+        lifetime,
+        trace=lifetime.trace.at[places].set(trials.walker_value, mode="drop"),
+        start_value=jnp.where(is_first, trials.value[0], lifetime.start_value),
+    )
+    kept = history.record(state.history, trials.point, trials.value, trials.throw, state.params.sd)
+    return update(state, lifetime=lifetime, history=kept)

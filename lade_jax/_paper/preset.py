@@ -1,0 +1,59 @@
+"""The `paper` preset as one value. Its ticks are those of a lifetime, and of LSS."""
+
+import jax.numpy as jnp
+
+from lade_jax._core.engine import Preset
+from lade_jax._core.evaluation import Tick
+from lade_jax._core.parameters import Config
+from lade_jax._core.records import Array
+from lade_jax._core.state import State, Walker
+from lade_jax._core.vmap_rules import select
+from lade_jax._paper import (
+    algorithm,
+    clustering,
+    lifetime_tick,
+    parameters,
+    potential_regions,
+    refinement,
+    restarting,
+)
+from lade_jax._paper.state import REFINE, PaperState
+
+
+def _begin(state: State, config: Config) -> PaperState:
+    dim, capacity = state.peaks.x.shape
+    return PaperState(
+        **vars(restarting.first_lifetime(state, config)),
+        refinement=refinement.empty(capacity),
+        potential=potential_regions.empty(capacity),
+        peak_modes=clustering.empty(dim, capacity),
+        global_modes=clustering.empty(dim, capacity),
+    )
+
+
+def _draw(state: PaperState) -> tuple[PaperState, Array]:
+    return lifetime_tick.draw(state, is_gaussian=state.walker.phase == REFINE)
+
+
+def _propose(state: PaperState, walker: Walker, move: Array) -> tuple[Array, Array]:
+    reach = jnp.where(walker.phase == REFINE, walker.step, walker.far_end - walker.x)
+    return lifetime_tick.propose(state, walker, move, reach)
+
+
+def _advance(state: PaperState, walker: Walker, x: Array, value: Array, evaluated: Array) -> Walker:
+    refined = refinement.advance(walker, x, value, state.params)
+    otherwise = lifetime_tick.advance(state, walker, x, value, evaluated)
+    return select(walker.phase == REFINE, refined, otherwise)
+
+
+def _uneventful_values(walker: Walker) -> tuple[Array, Array]:
+    return lifetime_tick.uneventful_values(walker, also_climbs=walker.phase == REFINE)
+
+
+PAPER = Preset(
+    params=parameters.Params,
+    defaults=parameters.defaults,
+    begin=_begin,
+    tick=Tick(_draw, _propose, _advance, _uneventful_values, lifetime_tick.record),
+    move_on=algorithm.move_on,
+)

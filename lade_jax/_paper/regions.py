@@ -1,0 +1,67 @@
+"""PRSS, Algorithm 1: outline the region of a peak from the history around it."""
+
+import jax
+import jax.numpy as jnp
+
+from lade_jax._core.records import Array, read, update, write
+from lade_jax._core.state import Phase, enter
+from lade_jax._core.vmap_rules import materialise
+from lade_jax._paper import history, taboo
+from lade_jax._paper.state import Lade
+
+MIN_HALF_WIDTH = 1e-4
+
+
+def simulate(state: Lade) -> Lade:
+    """Give the peak that the lifetime located a region, or a larger one."""
+    peaks, index = state.peaks, state.lifetime.peak
+    offsets, values = history.around(state.history, read(peaks.centre, index))
+    extents = downhill_extents(offsets, values, read(peaks.centre_value, index), state.params.sd)
+    return resize(state, index, enlarge(read(peaks.half_widths, index), extents, state.params.mu))
+
+
+def downhill_extents(offsets: Array, values: Array, summit: Array, sd: Array) -> Array:
+    """MD, Steps 1 to 7: how far from a peak one gets in downhill hops of at most `sd`.
+
+    Args:
+        offsets: Historical points less the peak's position, (D, n).
+        values: Their values, (n,).
+        summit: The peak's value.
+        sd: The longest hop.
+    """
+    in_float32 = (offsets / sd).astype(jnp.float32), (summit - values).astype(jnp.float32)
+    hops, drops = materialise(in_float32)
+    is_near = sum((axis[:, None] - axis[None, :]) ** 2 for axis in hops) <= 1
+    follows = (is_near & (drops[:, None] > drops[None, :])).astype(jnp.uint8)
+    first = ((sum(axis**2 for axis in hops) <= 1) & (values < summit)).astype(jnp.uint8)
+
+    def spread(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        reached, _ = carry
+        wider = reached | jnp.max(follows & reached, axis=1)
+        return wider, jnp.max(wider ^ reached) > 0
+
+    reached, _ = jax.lax.while_loop(lambda carry: carry[1], spread, (first, jnp.array(True)))
+    extents = jnp.max(jnp.where(reached > 0, jnp.abs(offsets), 0.0), axis=1)
+    return jnp.maximum(extents, MIN_HALF_WIDTH)
+
+
+def enlarge(half_widths: Array, extents: Array, mu: Array) -> Array:
+    """Steps 8 to 12: the shape of MD, at no less than `mu` times the size of PD."""
+    # A geometric mean by logarithms: the volumes underflow in many dimensions.
+    growth = mu * jnp.exp(jnp.mean(jnp.log(half_widths / extents)))
+    return jnp.minimum(extents * jnp.maximum(growth, 1.0), 1.0)
+
+
+def resize(state: Lade, index: Array, half_widths: Array) -> Lade:
+    """Set PD of peak `index`, and its taboo region."""
+    centre = read(state.peaks.centre, index)
+    return update(
+        state,
+        peaks=write(state.peaks, index, half_widths=half_widths),
+        taboo=taboo.place(state.taboo, index, centre, half_widths),
+    )
+
+
+def survey(state: Lade) -> Lade:
+    """Simulate the region, and go on to tell copies from optima."""
+    return enter(simulate(state), Phase.COMPARE)

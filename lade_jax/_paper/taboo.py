@@ -1,0 +1,72 @@
+"""The test of a point against every peak region, the costliest part of an exploration step.
+
+On a grid of 16-bit integers it reads a quarter of the memory, and wrapping subtraction makes
+one comparison do for both sides of an interval. The regions lie in portions, so that those in
+use are contiguous and stay in the cache.
+"""
+
+import functools
+import math
+import operator
+
+import jax
+import jax.numpy as jnp
+
+from lade_jax._core.records import Array
+from lade_jax._core.vmap_rules import batch_max
+from lade_jax._paper.state import Taboo
+
+_PORTIONS = 8
+_ROW = 32  # a portion is a whole number of these
+_CELLS = 65_534
+_NOWHERE = 65_535  # no point falls in this cell
+
+
+def empty(dim: int, capacity: int) -> Taboo:
+    """No regions."""
+    first = jnp.full(
+        (_PORTIONS, dim, math.ceil(capacity / (_PORTIONS * _ROW)) * _ROW), _NOWHERE, jnp.uint16
+    )
+    return Taboo(first=first, span=jnp.zeros_like(first), extent=jnp.int32(0))
+
+
+def place(taboo: Taboo, index: Array, centre: Array, half_widths: Array) -> Taboo:
+    """Set the region of one peak. An index of −1 changes nothing."""
+    first, last = _cell(centre - half_widths), _cell(centre + half_widths)
+    is_entry = (
+        jnp.arange(taboo.first[:, 0].size, dtype=jnp.int32).reshape(_PORTIONS, 1, -1) == index
+    )
+    return Taboo(
+        first=jnp.where(is_entry, first[:, None], taboo.first),
+        span=jnp.where(is_entry, (last - first)[:, None], taboo.span),
+        extent=jnp.maximum(taboo.extent, index + 1),
+    )
+
+
+def covers_each(taboo: Taboo, points: Array) -> Array:
+    """Whether each of `points` (n, D) lies in any region."""
+    return jax.vmap(functools.partial(_covers, _PORTIONS, taboo))(_cell(points))
+
+
+def covers(taboo: Taboo, x: Array) -> Array:
+    """Whether `x` lies in any region. The padding that all runs of the batch share is skipped."""
+    tests = [functools.partial(_covers, last + 1) for last in range(_PORTIONS)]
+    needed = (batch_max(taboo.extent) - 1) // taboo.first.shape[-1]
+    return jax.lax.switch(needed, tests, taboo, _cell(x))
+
+
+def _covers(portions: int, taboo: Taboo, cells: Array) -> Array:
+    inside = functools.reduce(
+        operator.and_,
+        (
+            cell - taboo.first[:portions, axis] <= taboo.span[:portions, axis]
+            for axis, cell in enumerate(cells)
+        ),
+    )
+    # XLA hands a long reduction to a library, and then cannot merge the tick into one kernel.
+    rows = inside.reshape(portions * math.gcd(inside.shape[1] // _ROW, 4), -1)
+    return jnp.bitwise_or.reduce(functools.reduce(operator.or_, rows).astype(jnp.uint8)) > 0
+
+
+def _cell(x: Array) -> Array:
+    return (jnp.clip(x, 0, 1) * _CELLS).astype(jnp.int32).astype(jnp.uint16)

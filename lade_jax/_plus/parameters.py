@@ -1,0 +1,71 @@
+"""The parameters that `plus` adds."""
+
+from typing import Any
+
+import jax
+
+from lade_jax._core.parameters import number, positive, switch
+from lade_jax._core.records import pytree
+from lade_jax._paper import parameters as paper
+from lade_jax._paper.parameters import Params
+
+
+@pytree
+class PlusParams(Params):
+    """The tunables of the `plus` preset, which this type selects. docs/plus.md explains them."""
+
+    explore_share: jax.Array = number(1e-6, 1e6)
+    restart_share: jax.Array = number(1e-6, 1e6)
+    revisit_share: jax.Array = number(1e-6, 1e6)
+    jump_share: jax.Array = number(1e-6, 1e6)
+    repulsion: jax.Array = number(0, 100)
+    aversion_rate: jax.Array = number(0, 100)
+    drop_within: jax.Array = number(0, 0.9)
+    give_up_far: jax.Array = number(0, 1)
+    give_up_near: jax.Array = number(0, 1)
+    restart_sigma_low: jax.Array = positive(1)
+    restart_sigma_high: jax.Array = positive(1)
+    revisit_reach: jax.Array = positive(10)
+    revisit_scatter: jax.Array = positive(1)
+    revisit_fatigue: jax.Array = number(0, 100)
+    local_jumps: jax.Array = number(0, 1)
+    jump_crossover: jax.Array = number(0, 1)
+    jump_patience: jax.Array = positive(1000)
+    use_quick_refinement: jax.Array = switch()
+    use_restarts: jax.Array = switch()
+    use_repulsion: jax.Array = switch()
+    use_revisits: jax.Array = switch()
+    use_jumps: jax.Array = switch()
+    use_yield: jax.Array = switch()
+    use_novelty: jax.Array = switch()
+
+
+def defaults(dim: int) -> dict[str, Any]:
+    """The values in `dim` dimensions."""
+    return paper.defaults(dim) | {
+        # In few dimensions LADE's lifetimes soon cover the box; in many, only restarts get far.
+        "explore_share": 0.25 if dim < 5 else 0.1,
+        "restart_share": min(max(dim, 3) ** 3 / 500, 4.0),
+        "revisit_share": 0.5,
+        "jump_share": 0.12 if dim < 5 else 0.3,
+        "repulsion": 0.8,
+        "aversion_rate": 0.4,
+        "drop_within": 0.35,
+        "give_up_far": 0.03,
+        "give_up_near": 0.025,
+        "restart_sigma_low": min(dim / 100, 0.2),
+        "restart_sigma_high": 0.25,
+        "revisit_reach": 1.0,
+        "revisit_scatter": 0.03,
+        "revisit_fatigue": 0.4,
+        "local_jumps": 0.3,
+        "jump_crossover": 0.5,
+        "jump_patience": 1.5,
+        "use_quick_refinement": True,
+        "use_restarts": True,
+        "use_repulsion": True,
+        "use_revisits": True,
+        "use_jumps": True,
+        "use_yield": True,
+        "use_novelty": True,
+    }

@@ -1,0 +1,88 @@
+"""`lade bench`, as a user runs it."""
+
+import json
+
+import ioh
+import numpy as np
+import pytest
+from support import BENCH, lade, solutions
+
+from lade_experiments import _problems as problems
+from lade_experiments._reporting import tables
+from lade_experiments.cli import main
+
+
+def test_the_table_stands_beside_the_papers(bench):
+    lines = bench[1].stdout.splitlines()
+    assert "PR 1e-3" in lines[1] and "SR 1e-5" in lines[1] and "paper PR" in lines[1]
+    assert lines[3].split() == ["F2", *["1.000"] * 8]
+    assert bench[1].stderr == ""
+
+
+def test_the_result_records_what_made_it(bench):
+    result = json.loads((bench[0] / "results.json").read_text())
+    assert (result["format_version"], result["seed"], result["runs"]) == (1, 7, 4)
+    assert result["environments"][0]["device"]["platform"] == "cpu"
+    assert {"jax", "lade-jax"} <= set(result["environments"][0]["versions"])
+    assert [row["parameters"]["lam"] for row in result["results"]] == [0.02] * 3
+    assert [row["evaluations"] for row in result["results"]] == [4 * 50_000] * 3
+
+
+def test_solutions_are_distinct_optima_in_the_competitions_format(bench):
+    files = solutions(bench[0])
+    assert len(files) == 12 and len(set(files.values())) == 12
+    lines = [line.split() for line in files["problem002run004.dat"].splitlines()]
+    assert sorted(round(float(line[0]), 3) for line in lines) == [0.1, 0.3, 0.5, 0.7, 0.9]
+    oracle = ioh.iohcpp.problem.CEC2013.create(1102, 1, 1)
+    for x, equals, value, at, _, _, action in lines:
+        assert (equals, at, action) == ("=", "@", "1")
+        assert float(value) == pytest.approx(oracle([float(x)]), abs=1e-12)
+    counts = [int(line[4]) for line in lines]
+    assert np.all(np.diff([0, *counts, 50_001]) > 0)
+
+
+def test_a_new_process_with_another_batch_gives_the_same_solutions(bench, tmp_path):
+    lade("bench", "--functions", 2, "--runs", 3, *BENCH[5:], "--out", tmp_path, "--workers", 1)
+    again = solutions(tmp_path)
+    assert len(again) == 3 and again.items() <= solutions(bench[0]).items()
+
+
+def test_runs_sharded_unevenly_over_three_devices_give_the_same_solutions(bench, tmp_path):
+    lade(*BENCH, "--out", tmp_path, JAX_NUM_CPU_DEVICES="3")
+    assert solutions(tmp_path) == solutions(bench[0])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--functions 21", "'21' is not within 1-20"),
+        ("--functions 5-1", "'5-1' is not within"),
+        ("--functions 1,,2", "'' is not within"),
+        ("--runs 0", "not a whole number from 1 to 999"),
+        ("--seed -1", "--seed"),
+        ("--set lamb=1", "Did you mean 'lam'"),
+        ("--set lam=-1", "lam must be a number of at least 0"),
+        ("--set lam=nan", "lam must be"),
+        ("--set lam=0,1", "several values"),
+        ("--set lam", "NAME=VALUE"),
+        ("--set lam=big", "'big' is not a number"),
+        ("--function 1", "did you mean --functions"),
+    ],
+)
+def test_a_bad_flag_gets_one_line_before_any_work(flags, message, tmp_path, capsys):
+    assert main(["bench", "--out", str(tmp_path / "out"), *flags.split()]) == 2
+    error = capsys.readouterr().err
+    assert message in error and error.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_lists_of_problems():
+    assert problems.parse("1-5,8") == (1, 2, 3, 4, 5, 8)
+    assert problems.parse(" F9, f2-F3,9") == (2, 3, 9)
+    assert problems.parse("held-out") == tuple(range(301, 317))
+
+
+def test_a_table_of_seeded_problems_does_not_cite_the_paper():
+    row = {"runs": 1, "pr": [1.0] * 5, "sr": [1.0] * 5, "dropped_peaks": 0}
+    seeded, published = (tables.bench([row | {"problem": number}]).text() for number in (301, 1))
+    assert "paper" in published and "paper" not in seeded

@@ -1,0 +1,119 @@
+"""`lade score`, on files whose scores can be worked out by hand."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lade_experiments._scoring.comparison import compare, holm
+from lade_experiments.cli import main
+
+# F2 has five optima, at 0.1, 0.3, … 0.9, and a budget of 50,000.
+RUN = "0.1 = 1 @ 10000 0 1\n0.3 = 1 @ 20000 0 1\n0.2 = 1 @ 30000 0 1\n"
+SCORES = [2 / 5, 2 * 2 / (5 + 3), (1 * 2 / 6 + 1 * 4 / 7 + 2 * 4 / 8) / 5]
+
+
+@pytest.fixture
+def score(tmp_path, capsys):
+    def of(content, path=tmp_path):
+        data = content.encode() if isinstance(content, str) else content
+        (tmp_path / "problem002run001.dat").write_bytes(data)
+        status = main(["score", str(path), "--json"])
+        output = capsys.readouterr()
+        return json.loads(output.out) if status == 0 else output.err
+
+    return of
+
+
+def figures(summary):
+    return [summary[name] for name in ("mean_pr", "static_f1", "dynamic_f1")]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        RUN,
+        RUN.strip(),
+        RUN.replace("\n", "\t\r\n\r\n").replace(" ", "\t"),
+        RUN.replace("\n", "\r").replace(" ", "\xa0"),
+        "# a comment\n" + RUN.replace("10000", "1e4").replace(" = 1", "=nan"),
+        *(RUN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+    ],
+    ids=range(9),
+)
+def test_files_as_people_save_them_read_the_same(score, content):
+    assert figures(score(content)) == pytest.approx(SCORES)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("0.2000001 = 1 @ 40000 0 -1", [2 / 5, 4 / 7]),
+        ("0.1 = 1 @ 40000 0 -1", [1 / 5, 2 / 7]),
+        ("0.9 = 1 @ 40000 0 0", [1 / 5, 2 / 6]),
+        ("0.100001 = 1 @ 40000 0 1", [2 / 5, 4 / 9]),
+        ("1.1 = 1 @ 40000 0 1", [2 / 5, 4 / 9]),
+        ("0.9 = 1 @ 50001 0 1", SCORES[:2]),
+    ],
+    ids=["remove", "remove an optimum", "empty", "copy", "outside the box", "past the budget"],
+)
+def test_what_a_line_does_to_the_archive(score, line, expected):
+    assert figures(score(RUN + line))[:2] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("0,5 = 1 @ 5 0 1", "use a decimal point"),
+        ("0.5 0.5 = 1 @ 5 0 1", "2 coordinates"),
+        ("0.5 = 1 @ 5", "three must follow"),
+        ("0.5 = 1 @ 5 0 2", "the action"),
+        ("nan = 1 @ 5 0 1", "not finite"),
+        ("hello", "needs one '='"),
+    ],
+)
+def test_a_broken_line_is_named_by_file_and_number(score, line, message):
+    error = score(RUN + line)
+    assert "problem002run001.dat, line 4" in error and message in error
+
+
+def test_missing_runs_are_reported_and_not_counted_as_zeros(score, tmp_path):
+    (tmp_path / "problem002run004.dat").write_text(RUN)
+    summary = score(RUN)
+    assert summary["missing_runs"]["2"] == [2, 3] and figures(summary) == pytest.approx(SCORES)
+    assert summary["warnings"][0] == "missing problems, left out of the means: 1,3-20"
+
+
+def test_a_zip_with_a_folder_level_and_stray_files(score, tmp_path):
+    (tmp_path / "entry").mkdir()
+    (tmp_path / "entry" / "problem002run001.dat").write_text(RUN)
+    (tmp_path / "entry" / "._problem002run001.dat").write_bytes(b"\0\5")
+    archive = Path(shutil.make_archive(tmp_path / "packed", "zip", tmp_path, "entry"))
+    assert figures(score("", archive)) == pytest.approx(SCORES)
+    archive.write_bytes(archive.read_bytes()[:-30])
+    assert "not a readable zip" in score("", archive)
+
+
+def test_holms_correction_can_turn_a_win_into_a_tie():
+    np.testing.assert_allclose(holm(np.array([0.04, 0.01, 0.03])), [0.06, 0.03, 0.06])
+    ours = [[5] * 9, [1] * 9, [3] * 9, [4] * 5 + [3] * 4]
+    first = [{"problem": number, "found": found} for number, found in enumerate(ours)]
+    second = [{"problem": number, "found": [3] * 6} for number in range(4)]
+    assert [verdict.sign for verdict in compare(first, second).values()] == list("+−==")
+    assert compare(first[3:], second)[3].sign == "+"
+
+
+@pytest.mark.skipif("CEC2013_ENTRIES" not in os.environ, reason="needs the competition's entries")
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("HillVallEA19", [0.8916219, 0.9335203, 0.8827127]),
+        ("RS-CMSA-ESII", [0.9063179, 0.9452874, 0.8976355]),
+    ],
+)
+def test_the_organisers_own_figures(score, name, expected):
+    summary = score("", Path(os.environ["CEC2013_ENTRIES"]) / f"{name}.zip")
+    assert figures(summary) == pytest.approx(expected, abs=1e-4)

@@ -1,0 +1,35 @@
+"""The table of peaks."""
+
+import jax
+import numpy as np
+import pytest
+
+import lade_jax
+from lade_jax._core import peaks as table
+from lade_jax._core.records import amend, update
+
+pytestmark = pytest.mark.usefixtures("float64")
+CAPACITY = 8
+admit = jax.jit(table.admit)
+
+
+@pytest.mark.parametrize(
+    ("others", "value", "is_global", "replaces"),
+    [
+        ([(-3.0, False), (-2.0, False), (-9.0, True)], -1.0, False, 0),
+        ([(-3.0, False), (-2.0, False), (-9.0, True)], -4.0, False, -1),
+        ([(-9.0, True)], -1.0, False, -1),
+        ([(-9.0, True)], 0.0, True, 0),
+        ([], 0.0, True, -1),
+    ],
+)
+def test_in_a_full_table_the_weakest_gives_way_and_is_counted(others, value, is_global, replaces):
+    entries = others + [(0.0, True)] * (CAPACITY - len(others))
+    values, flags = np.transpose(entries)
+    config = lade_jax.Config(max_peaks=CAPACITY)
+    state = lade_jax.init([(0, 1)], jax.random.key(0), budget=100, config=config)
+    state = amend(state, "peaks", used=True, value=values, is_global=flags)
+    state = amend(state, "ledger", best=0.0, worst=-100.0)
+    state = update(state, walker=update(state.walker, value=value))
+    state, index = admit(state, np.True_, np.bool_(is_global))
+    assert (index, state.peaks.dropped, state.peaks.dropped_optima) == (replaces, 1, not others)

@@ -1,0 +1,78 @@
+"""Checkpoints and stored results."""
+
+import numpy as np
+import pytest
+from objectives import BOX, UNIT, assert_same_result, solve
+from support import himmelblau, python
+
+from lade_jax import Config, Result, minimize
+
+
+def test_a_killed_run_resumes_in_a_new_process_to_the_same_result(tmp_path):
+    script = """
+import os, sys, lade_jax, support
+from lade_jax._driver import checkpoint
+checkpoint._SECONDS_BETWEEN_SAVES, checkpoint._MOST_TIME_SAVING = 0, 1
+lade_jax.minimize(support.himmelblau, [(-6, 6)] * 2, budget=5000, checkpoint=sys.argv[1],
+                  callback=lambda result: result.nfev >= 2000 and os.kill(os.getpid(), 9))
+"""
+    assert python("-c", script, tmp_path / "state", check=False).returncode == -9
+    seen = []
+    resumed = minimize(
+        himmelblau, BOX, budget=5000, checkpoint=tmp_path / "state", callback=seen.append
+    )
+    assert 2000 < seen[0].nfev < 2100
+    assert_same_result(resumed, minimize(himmelblau, BOX, budget=5000))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bounds": UNIT}, "bounds"),
+        ({"seed": 1}, "seed"),
+        ({"budget": 600}, "budget"),
+        ({"lam": 0.5}, "lam"),
+        ({"preset": "paper"}, "preset"),
+        ({"name": "sphere"}, "objective"),
+        ({"scale": 2.0}, "objective or args"),
+        ({"config": Config(max_peaks=8)}, "config"),
+    ],
+)
+def test_another_problems_checkpoint_is_refused_and_untouched(change, message, tmp_path):
+    call = {"name": "himmelblau", "bounds": BOX, "budget": 500, "checkpoint": tmp_path / "state"}
+    solve(**call)
+    before = call["checkpoint"].read_bytes()
+    with pytest.raises(ValueError, match=f"another search: it differs in .*{message}"):
+        solve(**call | change)
+    assert call["checkpoint"].read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[:-100],
+        lambda data: data[:9000] + b"\x55" * 8 + data[9008:],
+    ],
+)
+def test_a_damaged_checkpoint_is_refused_and_untouched(damage, tmp_path):
+    path = tmp_path / "state"
+    solve("himmelblau", BOX, budget=500, checkpoint=path)
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    with pytest.raises(ValueError, match="damaged"):
+        solve("himmelblau", BOX, budget=500, checkpoint=path)
+    assert path.read_bytes() == damaged
+
+
+def test_a_result_saves_and_loads_whole(tmp_path):
+    result = solve("shubert", BOX, budget=5000)
+    result.save(tmp_path / "result")
+    assert_same_result(Result.load(tmp_path / "result"), result)
+    with pytest.raises(ValueError, match="not a checkpoint"):
+        solve("shubert", BOX, checkpoint=tmp_path / "result")
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    np.savez(tmp_path / "result.npz", header=np.array([{}], object))
+    with pytest.raises(ValueError, match="damaged"):
+        Result.load(tmp_path / "result.npz")

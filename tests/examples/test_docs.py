@@ -1,0 +1,60 @@
+"""Every example in the docs runs, and gives what its comments say."""
+
+import itertools
+import re
+import shlex
+import subprocess
+import sys
+from unittest import mock
+
+import pytest
+from support import HIMMELBLAU_OPTIMA, ROOT, assert_same_points
+
+from lade_experiments._cli.arguments import parse
+from lade_experiments.cli import main
+
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    ROOT / "experiments/results/README.md",
+]
+TEXTS = {str(page.relative_to(ROOT)): page.read_text(encoding="utf-8") for page in PAGES}
+PROGRAMS = {
+    f"{page}-{index}": program
+    for page, text in TEXTS.items()
+    for index, program in enumerate(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+}
+COMMANDS = re.findall(
+    r"(?:^    |bin/|`)lade (\w+ [^`\n]+)", "\n".join(TEXTS.values()), re.MULTILINE
+)
+ROOTS = [(s * a, s * b) for a, b in itertools.permutations([1.931852, 0.517638]) for s in (1, -1)]
+OPTIMA = {
+    "README.md-0": HIMMELBLAU_OPTIMA,
+    "docs/guide.md-0": ROOTS,
+    "docs/guide.md-1": [(0, 1.570796, -1.570796), (1.570796, -1.570796, 0)],
+    "docs/guide.md-2": [(0.5, 2.0), (2.0, 0.5)],
+}
+
+
+@pytest.mark.parametrize("name", sorted({*PROGRAMS, *OPTIMA}))
+def test_a_program(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    if "SLURMCluster" in PROGRAMS[name]:  # no queue to submit to: check the command alone
+        queue = mock.MagicMock()
+        queue.SLURMCluster().__enter__().scheduler_address = "tcp://127.0.0.1:1"
+        monkeypatch.setitem(sys.modules, "dask_jobqueue", queue)
+        monkeypatch.setattr(subprocess, "run", lambda words: parse(words[1:]))
+    names = {}
+    exec(PROGRAMS[name], names)
+    if name in OPTIMA:
+        assert_same_points(names["result"].x, OPTIMA[name], atol=1e-3)
+
+
+@pytest.mark.parametrize("command", sorted(set(COMMANDS)))
+def test_a_command_passes_its_checks(command, monkeypatch, tmp_path, capsys):
+    """Most take minutes. Each is stopped by the last check before its work: that of its paths."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").touch()
+    words = shlex.split(command.replace("PRESET", "plus"))
+    assert main(words + ["--out", "file"] * (words[0] not in ("score", "report"))) == 2
+    assert re.search("is a file|does not exist|has no experiment", capsys.readouterr().err)

@@ -1,0 +1,228 @@
+"""The mechanisms of the `plus` preset, alone and in whole runs."""
+
+import functools
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import export
+from support import assert_same_points
+
+import lade_jax
+from lade_jax._core.evaluation import BLOCK, evaluate_block
+from lade_jax._core.records import amend, update, write
+from lade_jax._plus import (
+    algorithm,
+    filing,
+    jumps,
+    novelty,
+    repulsion,
+    restarts,
+    revisits,
+    schedule,
+    strategy,
+)
+from lade_jax._plus.preset import PLUS
+from lade_jax._plus.state import Kind, PlusPhase
+
+pytestmark = pytest.mark.usefixtures("float64")
+UNIT = [(0, 1)] * 2
+CONFIG = lade_jax.Config(max_peaks=128, history_size=512)
+BUDGET = 12_001
+MECHANISMS = "quick_refinement restarts repulsion revisits jumps yield novelty"
+SWITCHES = [f"use_{name}" for name in MECHANISMS.split()]
+jit = functools.cache(jax.jit)
+
+
+def grid(x):
+    """49 optima, at 1/14, 3/14, … 13/14 on each axis."""
+    # Not a sum of squares, whose last bit depends on how XLA fuses it.
+    return jnp.sum(jnp.abs(jnp.sin(7 * jnp.pi * x)))
+
+
+def one_run(key, params):
+    return lade_jax.run(grid, UNIT, key, params, budget=BUDGET, config=CONFIG)
+
+
+def lanes():
+    """The preset, then the preset less each switch."""
+    changes = {name: np.array(["", *SWITCHES]) != name for name in SWITCHES}
+    params = lade_jax.default_params(2, "plus", **changes)
+    return jax.tree.map(lambda leaf: np.broadcast_to(leaf, 1 + len(SWITCHES)), params)
+
+
+@functools.cache
+def batch():
+    return jax.device_get(jax.jit(jax.vmap(one_run, (None, 0)))(jax.random.key(0), lanes()))
+
+
+def test_jumps_complete_a_grid_of_optima_that_the_budget_is_too_small_to_search():
+    found, axis = batch(), np.arange(1, 14, 2) / 14
+    assert_same_points(found.x[0][found.is_optimum[0]], [(a, b) for a in axis for b in axis])
+    assert found.is_optimum[1 + SWITCHES.index("use_jumps")].sum() < 40
+
+
+def test_each_switch_changes_the_run_and_none_the_budget():
+    assert batch().evaluations.tolist() == [BUDGET] * 8
+    assert len({tuple(times) for times in batch().obtained_at}) == 8
+
+
+def test_a_run_alone_is_the_run_in_the_batch():
+    alone = jax.jit(one_run)(jax.random.key(0), lade_jax.default_params(2, "plus"))
+    jax.tree.map(lambda one, many: np.testing.assert_array_equal(one, many[0]), alone, batch())
+
+
+def test_it_lowers_for_cuda_with_no_host_callback():
+    batched = jax.jit(lambda key: jax.tree.leaves(jax.vmap(one_run, (None, 0))(key, lanes())))
+    module = export.export(batched, platforms=["cuda"])(jax.random.key(0)).mlir_module()
+    assert "stablehlo.while" in module
+    assert set(re.findall(r"custom_call @([\w.]+)", module)) <= {"mhlo.topk"}
+
+
+@jit
+def blank_state():
+    params = lade_jax.default_params(2, "plus")
+    return lade_jax.init(UNIT, jax.random.key(1), params, budget=10**6, config=CONFIG)
+
+
+@jit
+def add_peak(state, index, x, value):
+    identity = jnp.where(value == 0, index, -1)
+    peaks = write(state.peaks, index, used=True, x=x, value=value, identity=identity)
+    return filing.note(update(state, peaks=peaks), index, 1e-6, True)
+
+
+def state_with(points, values):
+    state = blank_state()
+    for index, (x, value) in enumerate(zip(points, values, strict=True)):
+        state = add_peak(state, index, np.array(x, float), float(value))
+    return update(state, ledger=update(state.ledger, best=0.0, typical=-1.0, worst=-10.0))
+
+
+def finish(state, objective, phase, action):
+    @jax.jit
+    def loop(state):
+        return jax.lax.while_loop(
+            lambda state: state.walker.phase == phase,
+            lambda state: evaluate_block(PLUS.tick, objective, action(state)),
+            state,
+        )
+
+    return loop(state)
+
+
+def test_the_strategy_follows_a_narrow_slanted_valley_to_its_end():
+    def valley(x):
+        return -1e6 * (x[0] - x[1]) ** 2 - (x[0] + x[1] - 1.4) ** 2
+
+    state = strategy.begin(state_with([], []), jnp.array([0.2, 0.3]), 0.01, give_up=0.0)
+    state = finish(jit(strategy.launch)(state), valley, PlusPhase.EVOLVE, strategy.next_generation)
+    np.testing.assert_allclose(state.incumbent.x, 0.7, atol=1e-3)
+    assert state.walker.evaluations < 2000
+
+
+def strategy_beside_an_optimum(kind, aversion=0.0):
+    state = amend(state_with([(0.5, 0.5), (0.9, 0.9)], [0, 0]), "schedule", kind=kind)
+    state = amend(state, "notes", aversion=state.notes.aversion.at[0].set(float(aversion)))
+    return jit(strategy.launch)(strategy.begin(state, jnp.array([0.6, 0.5]), 0.04, 0.0))
+
+
+# Repulsion reaches 0.8 · 0.04 · √2 = 0.045, times the niche.
+@pytest.mark.parametrize(
+    ("kind", "niche", "repelled"),
+    [(Kind.RESTART, 1, 5), (Kind.RESTART, 2, 10), (Kind.REVISIT, 2, 0)],
+)
+def test_a_restarts_samples_near_a_known_optimum_rank_after_the_rest(kind, niche, repelled):
+    state = strategy_beside_an_optimum(kind, np.log(niche))
+    # They run away from the optimum, and downhill. The last is undefined.
+    points = np.column_stack([0.5 + 0.01 * np.arange(BLOCK), np.full(BLOCK, 0.5)])
+    values = np.append(-1e30 * np.arange(BLOCK - 1), -np.inf)
+    state = update(state, point_list=update(state.point_list, points=points))
+    order = np.argsort(jit(strategy.rank)(state, values))
+    assert order.tolist() == [*range(repelled, 15), *reversed(range(repelled)), 15]
+
+
+@pytest.mark.parametrize("kind", [Kind.RESTART, Kind.REVISIT])
+@pytest.mark.parametrize("was_dropped", [True, False])
+def test_only_the_optimum_that_drew_a_restart_in_gets_a_wider_niche(kind, was_dropped):
+    state = amend(strategy_beside_an_optimum(kind), "strategy", was_dropped=was_dropped)
+    aversion = jit(repulsion.learn)(state, np.array([0.8, 0.8])).plus.notes.aversion
+    widened = state.params.aversion_rate * (was_dropped and kind == Kind.RESTART)
+    np.testing.assert_allclose(aversion, widened * (np.arange(len(aversion)) == 1), rtol=1e-6)
+
+
+def test_restarts_begin_farther_from_the_optimum_with_the_wider_niche():
+    state, starts = state_with([(0.2, 0.5), (0.8, 0.5)], [0, 0]), []
+    state = amend(state, "notes", aversion=state.notes.aversion.at[0].set(2))
+    for _ in range(40):
+        state = jit(restarts.begin)(state)
+        starts.append(state.strategy.mean[0])
+    assert np.mean(np.array(starts) > 0.5) > 0.8
+
+
+def test_revisits_that_find_nothing_new_lose_their_share_and_win_it_back():
+    state = amend(state_with([], []), "schedule", kind=Kind.REVISIT)
+    for is_news, expected in [(False, [1, 1, 0.005, 0.005]), (True, [1, 1, 1, 1])]:
+        for _ in range(80):
+            state = jit(novelty.note)(state, is_news)
+        np.testing.assert_allclose(novelty.factors(state), expected, atol=1e-3)
+
+
+def test_half_of_lades_lifetimes_keep_the_whole_box_when_subspaces_are_due():
+    axis = np.arange(1, 14, 2) / 14
+    state, areas = state_with([(a, b) for a in axis for b in axis], [0] * 49), []
+    state = update(state, peaks=update(state.peaks, is_global=state.peaks.used))
+    for _ in range(100):
+        state = jit(algorithm.explore)(state)
+        areas.append(np.prod(state.walker.upper - state.walker.lower))
+    assert 0.35 < np.mean(np.array(areas) == 1) < 0.65
+
+
+def test_folding_reflects_at_the_walls():
+    np.testing.assert_allclose(
+        strategy.fold(np.array([-0.2, 0.3, 1.2, 2.1, 1])), [0.2, 0.3, 0.8, 0.1, 1]
+    )
+
+
+def test_jumps_walk_a_lattice_to_the_summit_that_no_search_has_seen():
+    def lattice(x):
+        return -jnp.sum((x - 0.5) ** 2) - jnp.sum(jnp.sin(50 * jnp.pi * x) ** 2)
+
+    points = np.array([(0.56, 0.58), (0.58, 0.58), (0.56, 0.6), (0.58, 0.6)])
+    state = amend(state_with(points, map(lattice, points)), "jumps", next_base=0)
+    state = finish(jit(jumps.begin)(state), lattice, PlusPhase.JUMP, jumps.next_round)
+    np.testing.assert_allclose(state.incumbent.x, 0.5, atol=1e-12)
+
+
+@pytest.mark.parametrize("step", [1e-6, 1e-3])
+def test_jumps_do_not_creep_up_a_slope_on_the_difference_of_two_near_copies(step):
+    state = state_with([(0.1, 0.1), (0.1 + step, 0.1)], [-0.9 + step / 2, -0.9])
+    state = jit(jumps.begin)(amend(state, "jumps", next_base=0))
+    state = finish(state, lambda x: x[0] - 1, PlusPhase.JUMP, jumps.next_round)
+    assert 0 < state.walker.evaluations < 500
+
+
+def test_a_revisit_prefers_a_poor_lone_peak_to_a_good_one_beside_the_optimum():
+    state = state_with([(0.1, 0.1), (0.12, 0.1), (0.9, 0.9)], [0, -0.1, -5])
+    assert jit(revisits.begin)(state).plus.schedule.focus == 2
+    tired = amend(state, "notes", visits=state.notes.visits.at[2].set(1e5))
+    assert jit(revisits.begin)(tired).plus.schedule.focus == 1
+
+
+def test_kinds_of_lifetime_get_their_shares_of_the_evaluations_whatever_each_costs():
+    state = state_with([(0.1, 0.1), (0.5, 0.1), (0.9, 0.9)], [-1, -2, -3])
+    costs, spent = [300, 1000, 500, 50], np.zeros(len(Kind))
+    for _ in range(400):
+        kind = int(state.schedule.kind)
+        spent[kind] += costs[kind]
+        state = update(state, walker=update(state.walker, evaluations=spent.sum()))
+        state = jit(schedule.choose)(state)
+    names = ("explore_share", "restart_share", "revisit_share", "jump_share")
+    shares = np.array([getattr(state.params, name) for name in names])
+    np.testing.assert_allclose(spent / spent.sum(), shares / shares.sum(), atol=0.01)
+
+
+def test_it_carries_nothing_that_only_the_paper_uses():
+    assert not {"refinement", "potential", "peak_modes", "global_modes"} & set(vars(blank_state()))
