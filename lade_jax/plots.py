@@ -6,10 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from lade_jax._api.arguments import make_goal
+from lade_jax._api.arguments import make_goal, our_settings
 from lade_jax._api.result import Result
 from lade_jax._api.sweep import Sweep
-from lade_jax._driver.objective import Goal, trace
+from lade_jax._driver.objective import Goal
+from lade_jax._driver.traced import callbacks_in_float64
+from lade_jax._driver.tracing import trace
 from lade_jax._paper import subspaces
 
 try:
@@ -144,9 +146,11 @@ def _mark(ax: Any, result: Result, place: Callable[[np.ndarray, np.ndarray], Any
 
 
 def _evaluate(goal: Goal, jit: bool | None, points: np.ndarray) -> np.ndarray:
-    with jax.enable_x64():
+    with our_settings():
         if traced := trace(goal, jit):
-            return np.asarray(jax.jit(jax.vmap(traced[0], (0, None)))(points, traced[1]))
+            everywhere = jax.jit(jax.vmap(traced[0].in_any_batch, (0, None)))
+            with callbacks_in_float64(traced[0]):
+                return np.asarray(everywhere(points, traced[1]))
         groups = [points] if goal.vectorized else points[:, None]
         return np.concatenate([goal.call(group) for group in groups])
 

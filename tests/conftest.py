@@ -30,3 +30,12 @@ def bench(tmp_path_factory, shared_compilation_cache):
 def float64():
     with jax.enable_x64():
         yield
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seeds", type=int, default=1, help="for the tests that take a seed")
+
+
+def pytest_generate_tests(metafunc):
+    if "any_seed" in metafunc.fixturenames:
+        metafunc.parametrize("any_seed", range(metafunc.config.getoption("seeds")))

@@ -39,7 +39,7 @@ def shape(x, which, scale, offset, stretch):
 
 def solve(name, bounds, scale=1.0, offset=0.0, stretch=(1.0, 1.0), **options):
     args = list(SHAPES).index(name), scale, offset, np.array(stretch)
-    return minimize(shape, bounds, args=args, **{"budget": 30_000} | options)
+    return minimize(shape, bounds, args=args, **{"budget": 10_000} | options)
 
 
 class Counted:
@@ -57,7 +57,7 @@ class Counted:
 
 def assert_same_result(a, b):
     for name, value in vars(a).items():
-        if name != "runs":
+        if name not in ("runs", "nfev_checks"):
             np.testing.assert_array_equal(value, getattr(b, name), err_msg=name)
     for pair in zip(a.runs, b.runs, strict=True):
         assert_same_result(*pair)

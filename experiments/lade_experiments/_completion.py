@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import sys
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,7 @@ def complete(experiment: experiments.Experiment, out: Path, resources: Resources
         total = sum(problems.get(run_id.problem).budget for run_id in experiment.run_ids())
         done = sum(record["evaluations"] for record in folder.records.values())
         if done < total:
+            _warn_of_other_releases(folder)
             # `disable=None` shows the bar in a terminal only.
             bar = tqdm(total=total, initial=done, unit=" evals", unit_scale=True, disable=None)
             solved = _solve_rest(folder, resources, client, stack.enter_context(bar).update)
@@ -48,6 +50,17 @@ def complete(experiment: experiments.Experiment, out: Path, resources: Resources
         if experiment.kind != "bench":
             _write_sweep(folder)
     return folder
+
+
+def _warn_of_other_releases(folder: folders.Folder) -> None:
+    """`paper` keeps its solutions from release to release, but `plus` may improve."""
+    made_by = {environment["versions"]["lade-jax"] for environment in folder.environments}
+    if folder.experiment.preset == "plus" and (others := made_by - {metadata.version("lade-jax")}):
+        print(
+            f"lade: the runs in {folder.path} are from release {', '.join(sorted(others))}, "
+            "whose `plus` differs, so its tables will mix the two. To avoid that, change --out.",
+            file=sys.stderr,
+        )
 
 
 def _solve_rest(

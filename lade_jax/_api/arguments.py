@@ -1,29 +1,91 @@
 """From the arguments of `minimize` and `sweep` to a search."""
 
+import contextlib
 import secrets
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
-from lade_jax._api.presets import default_params
+from lade_jax._api.presets import AUDITED, default_params
+from lade_jax._audit.settling import SETTLED
 from lade_jax._core.bounds import as_bounds
-from lade_jax._core.parameters import MAX_BUDGET, whole_number
-from lade_jax._core.records import Array
-from lade_jax._driver.objective import Goal
+from lade_jax._core.parameters import MAX_BUDGET, MAX_PEAKS, Config, whole_number
+from lade_jax._core.records import Array, amend
+from lade_jax._driver import batches
+from lade_jax._driver.objective import Goal, Manner
+from lade_jax._driver.search import Search
+from lade_jax._driver.tracing import trace
+from lade_jax._driver.workers import check as check_workers
 from lade_jax._paper.parameters import Params
 
 
+@contextlib.contextmanager
+def our_settings() -> Iterator[None]:
+    """JAX as the engine needs it, whatever the user has chosen; on this thread and for a while."""
+    with (
+        jax.enable_x64(),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+        jax.transfer_guard("allow"),
+    ):
+        yield
+
+
+def refuse_transformations() -> None:
+    """The front doors return NumPy arrays of a length that depends on the objective."""
+    with jax.core.eval_context():
+        untransformed = get_opaque_trace_state()
+    if get_opaque_trace_state() != untransformed:
+        raise TypeError(
+            "This cannot be called under jax.jit, vmap or grad. Use lade_jax.run, which is pure."
+        )
+
+
+def make_search(goal: Goal, keys: Array, params: Params, options: dict[str, Any]) -> Search:
+    """A batch with a run for each key, from the options that `minimize` and `sweep` share."""
+    config, jit, workers = options["config"], options["jit"], options["workers"]
+    if not (config is None or isinstance(config, Config)):
+        raise TypeError(f"config is {config!r:.60}. Pass a lade_jax.Config.")
+    if workers is not None:
+        if jit:
+            raise ValueError("workers call the objective from Python. Leave out jit=True.")
+        workers, jit = check_workers(workers), False
+    box, preset, until = (
+        goal.bounds[goal.free],
+        AUDITED[options["preset"]],
+        _until(options["until"]),
+    )
+    config = (config or Config()).fitted_to(len(box), params)
+    fresh = batches.start(preset, box, keys, params, _budget(options["budget"], len(box)), config)
+    fresh = amend(fresh, "audit", until=jax.device_put(np.full(len(keys), until, np.int32)))
+    return Search(
+        preset, goal, trace(goal, jit, insists=options.get("polish", False)), fresh, workers
+    )
+
+
+def _until(until: Any) -> int:
+    if until is None or (isinstance(until, str) and until == "settled"):
+        return SETTLED if until else 0
+    return whole_number('until (or "settled")', until, 1, MAX_PEAKS)
+
+
 def make_goal(function: Any, bounds: Any, args: Any, sign: int, vectorized: bool) -> Goal:
-    """Check the arguments that state the problem."""
+    """Check the arguments that state the problem. Call it under the user's own settings."""
     if not callable(function):
         raise TypeError(f"The objective is {function!r:.60}. Pass a function of a point.")
+    manner = Manner(users_x64=jax.dtypes.canonicalize_dtype(np.float64) == np.float64)
     args = args if isinstance(args, tuple) else (args,)
-    return Goal(function, args, np.asarray(as_bounds(bounds)), sign, bool(vectorized))
+    return Goal(function, args, np.asarray(as_bounds(bounds)), sign, bool(vectorized), manner)
 
 
-def budget_for(budget: Any, dim: int) -> int:
+def _budget(budget: Any, dim: int) -> int:
     """The budget of each run: by default 50,000 for each variable, up to a million."""
     return (
         min(50_000 * dim, 10**6)
@@ -33,13 +95,14 @@ def budget_for(budget: Any, dim: int) -> int:
 
 
 def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
-    """The parameters, with a tolerance that works at any scale unless an absolute one is given."""
+    """The parameters. Unless a tolerance is given, ties are measured, and it only steers."""
     relative = 0.0 if "tolerance" in changes else 1e-7
     usual = {
         "tolerance": 0.0,
         "relative_tolerance": relative,
         "refine_to": 0.01,
         "refine_best": True,
+        "measure_ties": not {"tolerance", "relative_tolerance"} & set(changes),
     }
     params = default_params(dim, preset, **usual | changes)
     if several := [name for name, value in changes.items() if np.ndim(value)]:

@@ -3,21 +3,26 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import jax
 
 from lade_jax._api import polish as polishing
-from lade_jax._api.arguments import budget_for, make_goal, run_keys, user_params
+from lade_jax._api.arguments import (
+    make_goal,
+    make_search,
+    our_settings,
+    refuse_transformations,
+    run_keys,
+    user_params,
+)
 from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import PRESETS, check_names
+from lade_jax._api.presets import check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._core.parameters import Config, whole_number
+from lade_jax._driver.files.npz_files import PathLike
 from lade_jax._driver.memory import MAX_RUNS
-from lade_jax._driver.npz_files import PathLike
-from lade_jax._driver.objective import trace
-from lade_jax._driver.search import Search
 
 
 def minimize(
@@ -33,6 +38,8 @@ def minimize(
     vectorized: bool = False,
     polish: bool = False,
     callback: Callable[[Result], Any] | None = None,
+    until: int | Literal["settled"] | None = None,
+    workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
@@ -48,14 +55,17 @@ def minimize(
         args: Further arguments. Numbers and arrays among them can change without recompiling.
         budget: Evaluations for each run; by default 50,000 for each variable, up to a million.
         seed: An integer or a JAX key; None for a fresh one.
-        runs: Independent runs, in one vmapped call. Their optima are merged.
+        runs: Independent runs, whose optima are merged.
         preset: "plus", or "paper" for LADE as published.
         jit: True to insist that JAX traces `fun`, False to call it from Python. By default it
-            is traced if it can be.
-        vectorized: Whether `fun` takes the points of all active runs, (n, D), and returns (n,).
+            is traced if that keeps its meaning.
+        vectorized: Whether `fun` takes several points, (n, D), and returns (n,).
         polish: Refine the optima with L-BFGS afterwards, beyond the budget.
         callback: Called with the `Result` so far, at least every hundredth of the budget or 16
             evaluations. A true return stops the search.
+        until: Stop at this many global optima, or when the search has "settled". By default the
+            whole budget is spent.
+        workers: Processes that call `fun`, or −1 for one on each core; or a function like `map`.
         checkpoint: A file to save to every few seconds, and to resume from if it exists.
         progress: Whether to show a bar; by default on long work in a terminal or a notebook.
         config: The capacities.
@@ -87,6 +97,8 @@ def maximize(
     vectorized: bool = False,
     polish: bool = False,
     callback: Callable[[Result], Any] | None = None,
+    until: int | Literal["settled"] | None = None,
+    workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
@@ -100,29 +112,18 @@ def _optimize(
     sign: int, fun: Any, bounds: Any, params: dict[str, Any], callback: Any, **options: Any
 ) -> Result:
     check_names(params, also=inspect.getfullargspec(minimize).kwonlyargs)
-    config = options["config"]
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback is {callback!r:.60}. Pass a function of a Result.")
-    if not (config is None or isinstance(config, Config)):
-        raise TypeError(f"config is {config!r:.60}. Pass a lade_jax.Config.")
-    with jax.enable_x64():
-        goal = make_goal(fun, bounds, options["args"], sign, options["vectorized"])
-        dim = len(goal.free)
-        search = Search(
-            goal=goal,
-            params=user_params(dim, options["preset"], params),
-            preset=PRESETS[options["preset"]],
-            budget=budget_for(options["budget"], dim),
-            keys=run_keys(options["seed"], whole_number("runs", options["runs"], 1, MAX_RUNS)),
-            config=config or Config(),
-            traced=trace(goal, options["jit"]),
-        )
-        if options["polish"]:
+    refuse_transformations()
+    goal = make_goal(fun, bounds, options["args"], sign, options["vectorized"])
+    with our_settings():
+        dim, polishes = len(goal.free), options["polish"]
+        keys = run_keys(options["seed"], whole_number("runs", options["runs"], 1, MAX_RUNS))
+        search = make_search(goal, keys, user_params(dim, options["preset"], params), options)
+        if polishes:
             polishing.require_gradient(search.traced, dim)
         describe = functools.partial(report, goal)
-        result = describe(
-            *search.finish(describe, callback, options["checkpoint"], options["progress"])
-        )
-        if options["polish"] and search.traced:
-            return polishing.polish(result, goal, *search.traced)
-        return result
+        ended = search.finish(describe, callback, options["checkpoint"], options["progress"])
+        if polishes and search.traced:
+            return polishing.polish(describe(*ended), goal, *search.traced)
+        return describe(*ended)

@@ -28,6 +28,7 @@ class Parameters(TypedDict, total=False):
     use_regions: bool
     use_potential_regions: bool
     use_subspaces: bool
+    measure_ties: bool
     explore_share: float
     restart_share: float
     revisit_share: float
@@ -52,3 +53,7 @@ class Parameters(TypedDict, total=False):
     use_jumps: bool
     use_yield: bool
     use_novelty: bool
+    descent_share: float
+    use_descents: bool
+    use_images: bool
+    use_zooms: bool

@@ -11,7 +11,8 @@ import scipy
 
 from lade_jax._api.result import Result
 from lade_jax._core.records import Array
-from lade_jax._driver.objective import Goal, Traced
+from lade_jax._driver.objective import Goal
+from lade_jax._driver.traced import Traced
 
 _MOST_ITERATIONS = 40
 _FARTHEST = 0.01  # of the box: polishing must not carry one optimum to another
@@ -56,6 +57,7 @@ def polish(result: Result, goal: Goal, objective: Traced, numbers: list[Any]) ->
         x=goal.widen(x[order]),
         fun=goal.sign * values[order] + 0.0,
         found_at=result.found_at[order],
+        converged=result.converged[order],
         nfev=result.nfev + int(evaluations.sum()),
         nfev_polish=int(evaluations.sum()),
     )

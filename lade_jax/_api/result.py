@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lade_jax._driver import npz_files
+from lade_jax._driver.files import npz_files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ROWS_SHOWN = 10
+_LACKING: Any = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -19,16 +20,21 @@ class Result:
         x: The distinct global optima, best first, (n, D).
         fun: Their values, (n,).
         found_at: The evaluation of its run at which each was found, (n,).
-        local_x: Distinct summits that fall short of the best, best first, (m, D). They are
-            where searches came to rest, and are not refined.
+        converged: Whether each has converged, (n,). If one has not, the status says so.
+        local_x: Converged, distinct optima that fall short of the best, best first, (m, D).
         local_fun: Their values, (m,).
         local_found_at: The evaluation at which each was found, (m,).
+        unconverged_x: Where other searches ended, best first. They need not be optima.
+        unconverged_fun: Their values.
         nfev: The evaluations of all the runs, and of polishing.
         nfev_polish: Those of polishing alone.
-        status: "complete", "capacity_reached", "budget_too_small", "no_finite_value",
-            "stopped", "interrupted" or "failed"; "running" in a callback.
+        nfev_checks: Calls besides `nfev`, to trace the objective or to recognise a checkpoint.
+        status: "complete", "unconverged", "noisy", "capacity_reached", "budget_too_small",
+            "no_finite_value", "stopped", "interrupted" or "failed"; "running" in a callback.
         message: The status in words, with the remedy if there is one.
         tolerance: The gap within which a value counted as good as the best.
+        noise: The jitter measured in the values near the global optima.
+        settled: Whether more search is unlikely to find another optimum.
         dropped_peaks: Entries lost because the table of peaks was full.
         bounds: The box, (D, 2).
         maximized: Whether the search was for maxima.
@@ -52,10 +58,27 @@ class Result:
     maximized: bool
     regions: np.ndarray
     runs: tuple["Result", ...] = ()
+    # A result of format 1 lacks these. Nothing in it was checked for convergence.
+    converged: np.ndarray = _LACKING
+    unconverged_x: np.ndarray = _LACKING
+    unconverged_fun: np.ndarray = _LACKING
+    nfev_checks: int = 0
+    noise: float = 0.0
+    settled: bool = False
+
+    def __post_init__(self) -> None:
+        blanks = {
+            "converged": np.zeros(len(self.x), bool),
+            "unconverged_x": self.x[:0],
+            "unconverged_fun": self.fun[:0],
+        }
+        for name, blank in blanks.items():
+            if getattr(self, name) is _LACKING:
+                object.__setattr__(self, name, blank)
 
     @property
     def success(self) -> bool:
-        """Whether the budget was spent and nothing stood in the way. No search proves `x` whole."""
+        """Whether the search ended and nothing stood in the way. No search proves `x` whole."""
         return self.status == "complete"
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""A sweep over parameters on the user's own objective, as one vmapped call."""
+"""A sweep over parameters on the user's own objective."""
 
 import csv
 import dataclasses
@@ -8,22 +8,27 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import jax
 import numpy as np
 
-from lade_jax._api.arguments import budget_for, make_goal, run_keys, user_params
+from lade_jax._api.arguments import (
+    make_goal,
+    make_search,
+    our_settings,
+    refuse_transformations,
+    run_keys,
+    user_params,
+)
 from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import PRESETS, check_names
+from lade_jax._api.presets import check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._core.parameters import Config, whole_number
-from lade_jax._driver.atomic_write import write_atomically
+from lade_jax._driver.files.atomic_write import write_atomically
+from lade_jax._driver.files.npz_files import PathLike
 from lade_jax._driver.memory import MAX_RUNS
-from lade_jax._driver.npz_files import PathLike
-from lade_jax._driver.objective import trace
-from lade_jax._driver.search import Search
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,12 +42,12 @@ class Sweep:
         """A row for each run. `optima` counts those as good as the best of the whole sweep."""
         sign = 1 if self.results[0].maximized else -1
         leader = max(self.results, key=lambda result: np.max(sign * result.fun, initial=-np.inf))
-        bar = np.max(sign * leader.fun, initial=-np.inf) - leader.tolerance
+        bar = np.max(sign * leader.fun, initial=-np.inf)
         return [
             setting
             | {
                 "run": number,
-                "optima": int(np.sum(sign * run.fun >= bar)),
+                "optima": int(np.sum(sign * run.fun >= bar - max(leader.tolerance, run.tolerance))),
                 "best": float(run.fun[0]) if len(run.fun) else math.nan,
                 "nfev": run.nfev,
                 "status": run.status,
@@ -73,6 +78,8 @@ def sweep(
     preset: str = "plus",
     jit: bool | None = None,
     vectorized: bool = False,
+    until: int | Literal["settled"] | None = None,
+    workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
@@ -90,17 +97,21 @@ def sweep(
     runs = whole_number("runs", runs, 1, MAX_RUNS)
     whole_number("settings times runs", count * runs, 1, MAX_RUNS)
     settings = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
-    with jax.enable_x64():
-        goal = make_goal(fun, bounds, args, 1 if maximize else -1, vectorized)
+    refuse_transformations()
+    goal = make_goal(fun, bounds, args, 1 if maximize else -1, vectorized)
+    options = {
+        "budget": budget,
+        "preset": preset,
+        "jit": jit,
+        "config": config,
+        "until": until,
+        "workers": workers,
+    }
+    with our_settings():
         each = [user_params(len(goal.free), preset, {**params, **setting}) for setting in settings]
-        search = Search(
-            preset=PRESETS[preset],
-            goal=goal,
-            params=jax.tree.map(lambda *values: np.repeat(values, runs), *each),
-            budget=budget_for(budget, len(goal.free)),
-            keys=run_keys(seed, runs)[np.tile(np.arange(runs), count)],
-            config=config or Config(),
-            traced=trace(goal, jit),
+        lanes = jax.tree.map(lambda *values: np.repeat(values, runs), *each)
+        search = make_search(
+            goal, run_keys(seed, runs)[np.tile(np.arange(runs), count)], lanes, options
         )
         outcomes, _ = search.finish(functools.partial(report, goal), None, checkpoint, progress)
     return Sweep(

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from lade_jax._core import peaks as table
 from lade_jax._core import random
 from lade_jax._core.evaluation import BLOCK, Objective, Tick, evaluate_block
+from lade_jax._core.outcome import outcome
 from lade_jax._core.parameters import MAX_BUDGET, Config, whole_number
 from lade_jax._core.records import Array
 from lade_jax._core.state import Ledger, Lifetime, Phase, State, Walker
@@ -32,6 +33,7 @@ class Preset(NamedTuple):
             start is `state.ledger.best_x`.
         tick: How it evaluates.
         move_on: `state` → the state, carried to the next phase that needs evaluations.
+        outcome: `state` → what it has found.
     """
 
     params: Any
@@ -39,6 +41,7 @@ class Preset(NamedTuple):
     begin: Callable[[State, Config], State]
     tick: Tick
     move_on: Callable[[Any], State]
+    outcome: Callable[[Any], Any] = outcome
 
 
 def init(
@@ -114,6 +117,7 @@ def _empty_ledger(start: Array, budget: Array) -> Ledger:
         best_at=jnp.int32(0),
         worst=jnp.float64(jnp.inf),
         typical=jnp.float64(jnp.inf),
+        nearby=jnp.float64(-jnp.inf),
         start_values=jnp.full(_START_VALUES, -jnp.inf, float),
         resolution=jnp.float64(0),
         ticks=jnp.int64(0),

@@ -14,9 +14,11 @@ MAX_BUDGET = 10**9
 MAX_PEAKS = 65_536
 
 
-def number(low: float, high: float = math.inf, *, open_low: bool = False) -> Any:
+def number(low: float, high: float = math.inf, *, open_low: bool = False, **field: Any) -> Any:
     """A field for a real parameter."""
-    return dataclasses.field(metadata={"type": float, "range": (low, high), "open": open_low})
+    return dataclasses.field(
+        metadata={"type": float, "range": (low, high), "open": open_low}, **field
+    )
 
 
 def positive(high: float = math.inf) -> Any:
@@ -29,9 +31,9 @@ def count(low: int, high: int) -> Any:
     return dataclasses.field(metadata={"type": int, "range": (low, high), "open": False})
 
 
-def switch() -> Any:
+def switch(**field: Any) -> Any:
     """A field for true or false."""
-    return dataclasses.field(metadata={"type": bool, "range": (0, 1), "open": False})
+    return dataclasses.field(metadata={"type": bool, "range": (0, 1), "open": False}, **field)
 
 
 _DTYPES = {float: np.float64, int: np.int32, bool: np.bool_}

@@ -14,7 +14,7 @@ Record = TypeVar("Record")
 @dataclass_transform(kw_only_default=True)
 def pytree(cls: type[Record]) -> type[Record]:
     """A frozen `chex.dataclass`, declared so that type checkers know its fields."""
-    return chex.dataclass(cls, frozen=True, mappable_dataclass=False)
+    return chex.dataclass(cls, frozen=True, mappable_dataclass=False, kw_only=True)
 
 
 def update(record: Record, **changes: Any) -> Record:

@@ -11,10 +11,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from lade_jax._core.engine import Preset, init, step
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.outcome import Outcome, outcome
 from lade_jax._core.parameters import Config
 from lade_jax._core.records import Array
 from lade_jax._core.state import Phase, State
+from lade_jax._driver import executables
 from lade_jax._driver.memory import check_memory
 
 Advance = Callable[[State, int], State]
@@ -59,6 +59,14 @@ def stepper(
     return advance
 
 
+def lone_stepper(preset: Preset, objective: Callable[[Array, Any], Any], args: Any) -> Advance:
+    """The same for one run of a cheap objective, which is several times as fast on one thread."""
+    compiled, args = _compiled_alone(preset, objective), jax.device_get(args)
+    return lambda states, evaluations: jax.device_get(
+        compiled(jax.device_get(states), args, evaluations)
+    )
+
+
 def chunks(advance: Advance, states: State, longest: int = 2**30) -> Iterator[State]:
     """Run a batch to its end, yielding it about once a second and every `longest` ticks."""
     size = BLOCK
@@ -82,20 +90,14 @@ def over_runs(function: Callable[..., Any]) -> Callable[..., Any]:
     return mapped
 
 
-def compile_for(runs: int, function: Callable[..., Any], **options: Any) -> Any:
+def _compile_for(runs: int, function: Callable[..., Any], **options: Any) -> Any:
     """`jax.jit`, with options that suit a batch of this size."""
     return jax.jit(function, compiler_options=_quick_options() if runs == 1 else None, **options)
 
 
-@functools.cache
-def _quick_options() -> dict[str, Any] | None:
-    """A single run takes less time than compiling it. XLA's older CPU emitters compile faster."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: 0, compiler_options=options)()
-    except jax.errors.JaxRuntimeError:  # a release of XLA without the option
-        return None
-    return options
+def _quick_options() -> dict[str, Any]:
+    """XLA's older CPU emitters compile faster. Other options would change how `paper` rounds."""
+    return {name: value for name, value in executables.options().items() if "emitters" in name}
 
 
 def is_finished(states: State) -> bool:
@@ -108,9 +110,9 @@ def spent(states: State) -> int:
     return int(np.asarray(states.walker.evaluations).sum(dtype=np.int64))
 
 
-def outcomes(states: State) -> list[Outcome]:
+def outcomes(preset: Preset, states: State) -> list[Any]:
     """What each run has found, in NumPy arrays."""
-    leaves, structure = jax.tree.flatten(jax.device_get(_outcomes(states)))
+    leaves, structure = jax.tree.flatten(jax.device_get(_outcomes(preset, states)))
     return [jax.tree.unflatten(structure, own) for own in zip(*leaves, strict=True)]
 
 
@@ -123,7 +125,9 @@ def _start(
     )
 
 
-_outcomes = jax.jit(over_runs(outcome))
+@functools.partial(jax.jit, static_argnames="preset")
+def _outcomes(preset: Preset, states: State) -> Any:
+    return over_runs(preset.outcome)(states)
 
 
 @jax.jit
@@ -131,7 +135,22 @@ def _take(states: State, lanes: Array) -> State:
     return jax.tree.map(lambda leaf: leaf[lanes], states)
 
 
-@functools.lru_cache(maxsize=32)
+def _advancing(preset: Preset, objective: Callable[[Array, Any], Any]) -> Callable[..., State]:
+    def advance(states: State, args: Any, evaluations: Array) -> State:
+        def one_run(state: State) -> State:
+            return step(preset, lambda x: objective(x, args), state, evaluations)
+
+        return over_runs(one_run)(states)
+
+    return advance
+
+
+@functools.lru_cache(maxsize=2)
+def _compiled_alone(preset: Preset, objective: Callable[[Array, Any], Any]) -> Any:
+    return executables.jit(_advancing(preset, objective), 0, compiler_options=executables.options())
+
+
+@functools.lru_cache(maxsize=6)
 def _compiled(
     preset: Preset,
     objective: Callable[[Array, Any], Any],
@@ -139,15 +158,10 @@ def _compiled(
     runs: int,
     in_place: bool,
 ) -> Any:
-    def advance(states: State, args: Any, evaluations: Array) -> State:
-        def one_run(state: State) -> State:
-            return step(preset, lambda x: objective(x, args), state, evaluations)
-
-        return over_runs(one_run)(states)
-
+    advance = _advancing(preset, objective)
     donated = (0,) if in_place else ()
     if len(devices) == 1:
-        return compile_for(runs, advance, donate_argnums=donated)
+        return _compile_for(runs, advance, donate_argnums=donated)
     # Each device loops until its own runs end; no device waits on another within a chunk.
     shared = PartitionSpec()
     return jax.jit(

@@ -1,5 +1,6 @@
 """Driving a batch on a user's objective: progress, callbacks, checkpoints and Ctrl-C."""
 
+import contextlib
 import dataclasses
 import sys
 from collections.abc import Callable
@@ -10,44 +11,40 @@ import numpy as np
 from tqdm import tqdm
 
 from lade_jax._core.engine import Preset
-from lade_jax._core.parameters import Config
-from lade_jax._core.records import Array
 from lade_jax._core.state import State
-from lade_jax._driver import batches
-from lade_jax._driver.checkpoint import Checkpoint
-from lade_jax._driver.npz_files import PathLike
-from lade_jax._driver.objective import Goal, Traced
-from lade_jax._driver.python_objective import PythonStepper
+from lade_jax._driver import batches, executables
+from lade_jax._driver.evaluators import PythonEvaluator, TracedEvaluator
+from lade_jax._driver.files.checkpoint import Checkpoint
+from lade_jax._driver.files.npz_files import PathLike
+from lade_jax._driver.objective import Goal
+from lade_jax._driver.round_stepper import RoundStepper
+from lade_jax._driver.traced import Traced, callbacks_in_float64
+from lade_jax._driver.workers import Spread, spreading
 
 Report = Callable[[list[Any], str], Any]  # the runs' outcomes and a status → what the user gets
 
 _CALLBACKS_AT_LEAST = 100
 _QUIET_SECONDS = 2.0
+# Rounds cost more an evaluation than one loop that holds the objective, but compile nothing.
+# These many evaluations repay that loop, in a batch and in a single run.
+_FUSED_BATCH, _FUSED_RUN = 10**6, 2 * 10**6
+_MOST_SINGLE_RUNS = 16  # more runs of a Python objective go through the engine as one batch
 
 
 @dataclasses.dataclass(frozen=True)
 class Search:
-    """A batch of runs, one for each key, on one goal."""
+    """A batch of runs on one goal."""
 
     preset: Preset
     goal: Goal
     traced: tuple[Traced, list[Any]] | None
-    keys: Array
-    params: Any
-    budget: int
-    config: Config
+    fresh: State  # the batch before its first evaluation
+    workers: Any = None
 
-    def start(self) -> State:
-        """The batch before its first evaluation, if there is memory for it."""
-        box = self.goal.bounds[self.goal.free]
-        config = self.config.fitted_to(len(box), self.params)
-        return batches.start(self.preset, box, self.keys, self.params, self.budget, config)
-
-    def evaluate(self, x: np.ndarray) -> float:
-        """One value, outside any run."""
-        if self.traced:
-            return float(jax.jit(self.traced[0])(x, self.traced[1]))
-        return float(self.goal.call(x[None])[0])
+    @property
+    def budget(self) -> int:
+        """The budget of each run."""
+        return int(np.max(np.asarray(self.fresh.ledger.budget)))
 
     def finish(
         self,
@@ -57,47 +54,73 @@ class Search:
         progress: bool | None,
     ) -> tuple[list[Any], str | None]:
         """Return each run's outcome, and "stopped" if the callback ended the batch early."""
-        states, ending = self.start(), None
-        store = None if checkpoint is None else Checkpoint(checkpoint, self.goal, states)
-        states = store.resume(self.evaluate) if store else states
-        host = None if self.traced else PythonStepper(self.preset, self.goal, states)
-        advance = host or batches.stepper(self.preset, *self.traced)  # type: ignore[misc]
-        longest = self.budget // _CALLBACKS_AT_LEAST if callback else self.budget
-        bar = _bar(self.budget * len(self.keys), batches.spent(states), progress)
-        try:
-            for states in batches.chunks(advance, states, longest):  # noqa: B020
-                bar.update(batches.spent(states) - bar.n)
-                if store:
-                    store.save_if_due(states)
-                stops = callback and callback(report(batches.outcomes(states), "running"))
-                if stops and not batches.is_finished(states):
-                    ending = "stopped"
-                    break
-        except (Exception, KeyboardInterrupt) as error:
-            self._keep(report, error, states, host, store)
-            raise
-        finally:
-            bar.close()
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(callbacks_in_float64(self.traced and self.traced[0]))
+            store = None if checkpoint is None else Checkpoint(checkpoint, self.goal, self.fresh)
+            states = (
+                store.resume(self._values_at, is_cheap=bool(self.traced)) if store else self.fresh
+            )
+            advance = self._stepper(states, stack.enter_context(spreading(self.goal, self.workers)))
+            longest = self.budget // _CALLBACKS_AT_LEAST if callback else self.budget
+            total, ending = self.budget * len(states.stream), None
+            bar = stack.enter_context(_bar(total, batches.spent(states), progress))
+            try:
+                for states in batches.chunks(advance, states, longest):  # noqa: B020
+                    bar.update(batches.spent(states) - bar.n)
+                    if store:
+                        store.save_if_due(states)
+                    stops = callback and callback(report(self._outcomes(states), "running"))
+                    if stops and not batches.is_finished(states):
+                        ending = "stopped"
+                        break
+            except (Exception, KeyboardInterrupt) as error:
+                self._keep(report, error, states, advance, store)
+                raise
         if store:
             store.save(states)
-        return batches.outcomes(states), ending
+        return self._outcomes(states), ending
+
+    def _stepper(self, states: State, spread: Spread | None) -> batches.Advance:
+        runs = len(states.stream)
+        if not self.traced:
+            gathers = self.goal.vectorized or spread or runs > _MOST_SINGLE_RUNS
+            lanes = runs if gathers else 1
+            return RoundStepper(self.preset, PythonEvaluator(self.goal, spread), states, lanes)
+        objective, numbers = self.traced
+        has_devices = jax.default_backend() != "cpu" or jax.local_device_count() > 1
+        is_long = runs * self.budget > (_FUSED_BATCH if runs > 1 else _FUSED_RUN)
+        if is_long and runs == 1 and objective.is_cheap:
+            return batches.lone_stepper(self.preset, objective, numbers)
+        if is_long or (has_devices and runs > 1) or not executables.device(0):
+            return batches.stepper(self.preset, objective.in_any_batch, numbers)
+        return RoundStepper(self.preset, TracedEvaluator(objective, numbers), states, lanes=1)
+
+    def _values_at(self, points: np.ndarray) -> np.ndarray:
+        if self.traced:
+            return TracedEvaluator(*self.traced).values_at(points)
+        return np.array([self.goal.check(x) for x in points], float)
+
+    def _outcomes(self, states: State) -> list[Any]:
+        return batches.outcomes(self.preset, states)
 
     def _keep(
         self,
         report: Report,
         error: BaseException,
         states: State,
-        host: PythonStepper | None,
+        advance: Any,
         store: Checkpoint | None,
     ) -> None:
         """Hang what was found on the exception, and in the checkpoint."""
         ending = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-        found = batches.outcomes(host.cut_short() if host else states)
+        in_rounds = isinstance(advance, RoundStepper)
+        states = advance.states if in_rounds else states
+        found = self._outcomes(advance.cut_short() if in_rounds else states)
         vars(error)["partial_result"] = report(found, ending)
         error.add_note("lade_jax: what was found so far is in this exception's `partial_result`.")
         if store:
             try:
-                store.save(host.states if host else states)
+                store.save(states)
             except OSError as failure:
                 error.add_note(f"lade_jax: the checkpoint could not be updated: {failure}")
 

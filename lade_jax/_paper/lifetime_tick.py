@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lade_jax._core import hill_valley, random
-from lade_jax._core.evaluation import BLOCK, Trial
+from lade_jax._core.evaluation import BLOCK, Tick, Trial
 from lade_jax._core.records import Array, update
 from lade_jax._core.state import Phase, Walker
 from lade_jax._core.vmap_rules import materialise, select
@@ -69,3 +69,6 @@ def record(state: Lade, trials: Trial) -> Lade:
     )
     kept = history.record(state.history, trials.point, trials.value, trials.throw, state.params.sd)
     return update(state, lifetime=lifetime, history=kept)
+
+
+TICK = Tick(draw, propose, advance, uneventful_values, record)

@@ -37,6 +37,8 @@ class Params:
     use_regions: jax.Array = switch()
     use_potential_regions: jax.Array = switch()
     use_subspaces: jax.Array = switch()
+    # A field that a release lacked has a default, so that its callers still build a `Params`.
+    measure_ties: jax.Array = switch(default=False)
 
 
 def defaults(dim: int) -> dict[str, Any]:
@@ -64,4 +66,5 @@ def defaults(dim: int) -> dict[str, Any]:
         "use_regions": True,
         "use_potential_regions": True,
         "use_subspaces": True,
+        "measure_ties": False,
     }

@@ -38,6 +38,10 @@ class PlusParams(Params):
     use_jumps: jax.Array = switch()
     use_yield: jax.Array = switch()
     use_novelty: jax.Array = switch()
+    descent_share: jax.Array = number(1e-6, 1e6, default=8.0)
+    use_descents: jax.Array = switch(default=True)
+    use_images: jax.Array = switch(default=True)
+    use_zooms: jax.Array = switch(default=True)
 
 
 def defaults(dim: int) -> dict[str, Any]:
@@ -68,4 +72,8 @@ def defaults(dim: int) -> dict[str, Any]:
         "use_jumps": True,
         "use_yield": True,
         "use_novelty": True,
+        "descent_share": 8.0,
+        "use_descents": True,
+        "use_images": True,
+        "use_zooms": True,
     }

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 
 from lade_jax._core import peaks as table
 from lade_jax._core.records import amend
-from lade_jax._plus import novelty, revisits
+from lade_jax._plus import descents, novelty, revisits
 from lade_jax._plus.state import Kind, PlusState
 
 _MEMORY = 0.1  # of the budget: the time in which a find fades to 1/e
@@ -18,8 +18,15 @@ def choose(state: PlusState) -> PlusState:
     was_last = jnp.arange(len(Kind)) == schedule.kind
     finds = schedule.finds * jnp.exp(-cost / (_MEMORY * state.ledger.budget))
     finds += was_last * jnp.maximum(optima - schedule.optima, 0)
+    descent_share = params.descent_share * descents.factor(state)
     shares = jnp.array(
-        [params.explore_share, params.restart_share, params.revisit_share, params.jump_share]
+        [
+            params.explore_share,
+            params.restart_share,
+            params.revisit_share,
+            params.jump_share,
+            descent_share,
+        ]
     )
     weights = shares * (1 + params.use_yield * finds) * novelty.factors(state)
     # The 1 moves the clock on even after a lifetime that found nothing to evaluate.
@@ -31,9 +38,10 @@ def choose(state: PlusState) -> PlusState:
             params.use_restarts,
             params.use_revisits & revisits.candidates(state).any(),
             params.use_jumps & (jnp.sum(state.notes.is_converged) >= 3),
+            params.use_descents,
         ]
     )
-    kind = table.least(clock, is_open)
+    kind = jnp.where(descents.is_opening(state), Kind.DESCENT, table.least(clock, is_open))
     return amend(
         state,
         "schedule",

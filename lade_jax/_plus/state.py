@@ -4,13 +4,14 @@ import enum
 
 import jax.numpy as jnp
 
-from lade_jax._core import point_list
-from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.point_list import PointList
 from lade_jax._core.records import Array, pytree
+from lade_jax._local import evolution, solver
+from lade_jax._local.evolution import Population
+from lade_jax._local.solver import SolverState
 from lade_jax._paper.state import LadeState
 
 LANDMARKS = 8
+SAMPLE_SIZE = 32
 
 
 class PlusPhase(enum.IntEnum):
@@ -20,6 +21,8 @@ class PlusPhase(enum.IntEnum):
     EVOLVE = 8
     FILE = 9
     JUMP = 10
+    SAMPLE = 13
+    DESCENDED = 14
 
 
 class Kind(enum.IntEnum):
@@ -29,20 +32,13 @@ class Kind(enum.IntEnum):
     RESTART = 1
     REVISIT = 2
     JUMP = 3
+    DESCENT = 4
 
 
 @pytree
-class Strategy:
+class Strategy(Population):
     """An evolution strategy in progress."""
 
-    mean: Array  # (D,)
-    sigma: Array
-    first_sigma: Array
-    shape: Array  # (D, D), a square root of the covariance, with rows of unit length on average
-    path: Array  # (D,)
-    normals: Array  # (BLOCK, D)
-    recent_gain: Array
-    stalls: Array
     give_up: Array  # it ends when it changes by less than this share of its gap to the best
     landmarks: Array  # (LANDMARKS, D), the known optima nearest to its start
     niche_factors: Array  # (LANDMARKS,), factors on the reach of their repulsion
@@ -84,6 +80,27 @@ class Notes:
 
 
 @pytree
+class Starts:
+    """The sample from which descents start, and how they have fared."""
+
+    points: Array  # (SAMPLE_SIZE, D)
+    values: Array  # (SAMPLE_SIZE,)
+    is_waiting: Array  # (SAMPLE_SIZE,), for a descent
+    is_images: Array
+    has_found: Array  # a global optimum, from this sample
+    size: Array
+    evaluated: Array
+    radius: Array  # of a descent's first steps
+    turn: Array  # the samples so far
+    smoothness: (
+        Array  # the share of recent descents that led to a global optimum, not a new local one
+    )
+    spent: Array  # on samples and descents
+    spent_at_find: Array  # likewise, when they last found a global optimum
+    began_at: Array  # the run's evaluations when this sample or descent began
+
+
+@pytree
 class Schedule:
     """The accounts by which kinds of lifetime take turns."""
 
@@ -97,15 +114,15 @@ class Schedule:
 
 
 @pytree
-class PlusState(LadeState):
+class PlusState(LadeState, SolverState):
     """A run of the `plus` preset."""
 
-    point_list: PointList
     strategy: Strategy
     incumbent: Incumbent
     jumps: Jumps
     notes: Notes
     schedule: Schedule
+    starts: Starts
 
 
 def extend(state: LadeState) -> PlusState:
@@ -115,16 +132,24 @@ def extend(state: LadeState) -> PlusState:
     column, accounts = jnp.zeros(capacity, jnp.float32), jnp.zeros(len(Kind))
     return PlusState(
         **vars(state),
-        point_list=point_list.empty(dim),
+        **solver.parts(state),
+        starts=Starts(
+            points=jnp.zeros((SAMPLE_SIZE, dim)),
+            values=jnp.zeros(SAMPLE_SIZE),
+            is_waiting=jnp.zeros(SAMPLE_SIZE, bool),
+            is_images=no,
+            has_found=no,
+            size=count,
+            evaluated=count,
+            radius=zero,
+            turn=count,
+            smoothness=zero + 1,
+            spent=count,
+            spent_at_find=count,
+            began_at=count,
+        ),
         strategy=Strategy(
-            mean=point,
-            sigma=zero,
-            first_sigma=zero,
-            shape=jnp.eye(dim),
-            path=point,
-            normals=jnp.zeros((BLOCK, dim)),
-            recent_gain=zero,
-            stalls=count,
+            **vars(evolution.empty(dim)),
             give_up=zero,
             landmarks=jnp.zeros((LANDMARKS, dim)),
             niche_factors=jnp.ones(LANDMARKS),

@@ -39,12 +39,12 @@ def test_himmelblau_has_four_optima_and_no_local_ones():
     assert np.all(np.diff(result.fun) >= 0) and np.all(result.found_at <= result.nfev)
     np.testing.assert_allclose(result.fun, himmelblau(result.x.T), atol=1e-12)
     assert result.local_x.shape == (0, 2)
-    assert repr(result).startswith("4 global minima, 0 local; 30,000 evaluations")
+    assert repr(result).startswith("4 global minima, 0 local; 10,000 evaluations")
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1.0, 0.0), (1e-6, 0.0), (1.0, 1e6)])
 def test_shubert_has_eighteen(scale, offset):
-    result = solve("shubert", [(-10, 10)] * 2, scale, offset, budget=None)
+    result = solve("shubert", [(-10, 10)] * 2, scale, offset, budget=50_000)
     low, high = np.array([[-1.425128], [-0.800321]]) + 2 * np.pi * np.arange(-1, 2)
     assert_same_points(result.x, [*itertools.product(low, high), *itertools.product(high, low)])
     assert len(result.local_x) > 10 and np.all(result.local_fun > offset - 130 * scale)
@@ -75,7 +75,7 @@ def test_copies_of_a_flat_optimum_are_merged():
 
 
 def test_close_but_separate_optima_stay_separate():
-    assert_same_points(solve("twins", UNIT, budget=None).x, [(-0.003, 0), (0.003, 0)], atol=2e-4)
+    assert_same_points(solve("twins", UNIT).x, [(-0.003, 0), (0.003, 0)], atol=2e-4)
 
 
 def test_the_tolerance_says_what_is_as_good_as_the_best():
@@ -203,7 +203,7 @@ def test_shape_one_float32_and_integers_work(wrap):
 
 
 def test_a_traced_float32_of_shape_one_works():
-    result = minimize(lambda x: (himmelblau(x) + 100).astype("float32")[None], BOX, budget=30_000)
+    result = minimize(lambda x: (himmelblau(x) + 100).astype("float32")[None], BOX, budget=5000)
     assert_same_points(result.x, HIMMELBLAU_OPTIMA, atol=0.01)
 
 
@@ -244,7 +244,7 @@ def test_finished_runs_cause_no_calls_and_a_batch_can_come_in_one_call():
     assert_same_result(
         one_by_one, minimize(all_at_once, BOX, budget=3000, runs=3, jit=False, vectorized=True)
     )
-    assert (sum(sizes), min(sizes), max(sizes)) == (9000, 1, 3)
+    assert (sum(sizes), min(sizes), max(sizes)) == (9000, 1, 48)
 
 
 def test_python_evaluates_just_the_points_that_the_traced_engine_does():
@@ -275,9 +275,9 @@ def test_ctrl_c_ends_a_compiled_run_and_keeps_its_optima():
     solve("himmelblau", BOX, budget=10)
     threading.Timer(2.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt) as caught:
-        solve("himmelblau", BOX, budget=10**9)
+        solve("himmelblau", BOX, budget=2 * 10**6)
     partial = caught.value.partial_result
-    assert partial.status == "interrupted" and partial.nfev < 10**9 and len(partial.x)
+    assert partial.status == "interrupted" and partial.nfev < 2 * 10**6 and len(partial.x)
 
 
 def test_new_args_and_a_second_call_compile_nothing(compilations):
@@ -322,6 +322,8 @@ def test_a_callback_stops_the_run():
         ({"seed": 1.5}, "seed must be"),
         ({"preset": "best"}, "'paper' or 'plus'"),
         ({"lam": [0.1, 1]}, "sweep"),
+        ({"until": "done"}, "settled"),
+        ({"workers": 0}, "workers"),
         ({"polish": True, "jit": False}, "polish=True needs"),
     ],
 )
@@ -377,4 +379,6 @@ def test_a_sweep_gives_each_setting_the_runs_it_would_get_alone(tmp_path):
 
 
 def test_the_papers_preset_finds_the_same_optima():
-    assert_same_points(minimize(himmelblau, BOX, preset="paper").x, HIMMELBLAU_OPTIMA)
+    assert_same_points(
+        minimize(himmelblau, BOX, preset="paper", budget=20_000).x, HIMMELBLAU_OPTIMA
+    )

@@ -1,11 +1,10 @@
-"""Exactly the known optima, with default settings, on problems outside CEC 2013.
+"""Exactly the known optima, with a fifth of the default budget, on problems outside CEC 2013.
 
 The functions and their optima are as in Jamil and Yang's survey of benchmark functions (2013).
 """
 
 import itertools
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -103,14 +102,9 @@ PROBLEMS = {
 }
 
 
-def any_of_them(x, which):
-    """One objective for all, so that the engine compiles once."""
-    return jax.lax.switch(which, list(PROBLEMS), x[0], x[1])
-
-
 @pytest.mark.parametrize("function", PROBLEMS, ids=lambda function: function.__name__)
 def test_exactly_the_known_optima(function):
     bounds, optima = PROBLEMS[function]
-    result = lade_jax.minimize(any_of_them, bounds, args=list(PROBLEMS).index(function))
+    result = lade_jax.minimize(lambda x: function(*x), bounds, budget=20_000)
     assert_same_points(result.x, optima, atol=5e-3)
     assert result.success

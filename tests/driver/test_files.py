@@ -11,7 +11,7 @@ from lade_jax import Config, Result, minimize
 def test_a_killed_run_resumes_in_a_new_process_to_the_same_result(tmp_path):
     script = """
 import os, sys, lade_jax, support
-from lade_jax._driver import checkpoint
+from lade_jax._driver.files import checkpoint
 checkpoint._SECONDS_BETWEEN_SAVES, checkpoint._MOST_TIME_SAVING = 0, 1
 lade_jax.minimize(support.himmelblau, [(-6, 6)] * 2, budget=5000, checkpoint=sys.argv[1],
                   callback=lambda result: result.nfev >= 2000 and os.kill(os.getpid(), 9))
@@ -76,3 +76,21 @@ def test_a_pickle_is_never_loaded(tmp_path):
     np.savez(tmp_path / "result.npz", header=np.array([{}], object))
     with pytest.raises(ValueError, match="damaged"):
         Result.load(tmp_path / "result.npz")
+
+
+@pytest.mark.parametrize("jit", [None, False])
+def test_a_checkpoint_is_refused_if_the_objective_changed_at_one_optimum(jit, any_seed, tmp_path):
+    options = {"budget": 2000, "checkpoint": tmp_path / "state", "jit": jit, "seed": any_seed}
+    minimize(himmelblau, BOX, callback=lambda result: len(result.x) == 4, **options)
+    with pytest.raises(ValueError, match="objective or args"):
+        minimize(lambda x: himmelblau(x) + 50 * (abs(-2.5 - x[1]) - 2.5 - x[1]), BOX, **options)
+
+
+def test_a_noisy_objective_resumes_its_own_checkpoint(tmp_path):
+    random = np.random.default_rng(0)
+    options = {"budget": 2000, "checkpoint": tmp_path / "state", "jit": False}
+    for callback, status in [(lambda result: result.nfev > 1500, "stopped"), (None, "complete")]:
+        result = minimize(
+            lambda x: x @ x + 1e-3 * random.normal(), BOX, callback=callback, **options
+        )
+        assert result.status == status

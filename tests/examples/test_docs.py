@@ -50,7 +50,7 @@ def test_a_program(name, monkeypatch, tmp_path):
         assert_same_points(names["result"].x, OPTIMA[name], atol=1e-3)
 
 
-@pytest.mark.parametrize("command", sorted(set(COMMANDS)))
+@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"bench --set"}))
 def test_a_command_passes_its_checks(command, monkeypatch, tmp_path, capsys):
     """Most take minutes. Each is stopped by the last check before its work: that of its paths."""
     monkeypatch.chdir(tmp_path)

@@ -47,6 +47,7 @@ def blank_state(seed):
 
 @jit
 def add_peak(state, index, half_widths, fields):
+    del fields["region_done"]
     search = {name: fields.pop(name) for name in ("sigma", "stalls", "searches")}
     state = update(state, refinement=write(state.refinement, index, **search))
     state = update(state, peaks=write(state.peaks, index, used=True, **fields))

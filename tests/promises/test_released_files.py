@@ -62,7 +62,8 @@ def test_a_half_finished_sweep_keeps_its_runs_and_makes_the_rest(preset, tmp_pat
     (piece,) = out.glob("runs/*.json")
     before = piece.read_bytes()
     flags = f"--functions 2,3 --grid lam=0.01,0.1 --runs 2 --preset {preset} --workers 1"
-    lade("sweep", *flags.split(), "--out", out)
+    warning = lade("sweep", *flags.split(), "--out", out).stderr
+    assert ("will mix the two" in warning) == (preset == "plus")
     assert piece.read_bytes() == before
     rows = json.loads((out / "results.json").read_text())["results"]
     assert [row["found"] for row in rows] == [[5, 5], [1, 1]] * 2

@@ -42,7 +42,7 @@ def solve(piece: Piece, progress: Callable[[int], Any] | None = None) -> dict[st
             if progress:
                 progress(spent - reported)
             reported = spent
-        outcomes = batches.outcomes(states)
+        outcomes = batches.outcomes(preset, states)
     records = [_record(*pair, is_judged) for pair in zip(piece.ids, outcomes, strict=False)]
     return {"environment": environment(), "runs": records}
 

@@ -17,6 +17,7 @@ from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
 from lade_experiments._running.experiment import Piece
 from lade_experiments._running.solving import solve
+from lade_jax._for_experiments import environment
 
 Progress = Callable[[int], Any]
 
@@ -83,7 +84,7 @@ def solve_in_processes(
     others = set(multiprocessing.active_children())
     with contextlib.ExitStack() as stack:
         try:
-            with _environment(one_core_environment()):
+            with environment(one_core_environment()):
                 for _ in range(min(workers, len(pieces))):
                     pool = futures.ProcessPoolExecutor(1, context, _start_worker, (counter, cache))
                     assign(stack.enter_context(pool), None)
@@ -114,17 +115,6 @@ def _next_piece(waiting: list[Piece], last: Piece | None, running: list[Piece]) 
         return dim == own, dim not in taken, dim, piece.evaluations
 
     return max(waiting, key=preference)
-
-
-@contextlib.contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
-    before = os.environ.copy()
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        os.environ.clear()
-        os.environ.update(before)
 
 
 def _start_worker(counter: Any, cache: bool) -> None:

@@ -1,6 +1,8 @@
 """Bringing the arrays of an older checkpoint up to the present layout of the state."""
 
-from lade_jax._driver.npz_files import Arrays
+import numpy as np
+
+from lade_jax._driver.files.npz_files import Arrays
 
 # The start of a name in format 1, and what it is now. The first match counts.
 _MOVED_IN_2 = {
@@ -18,6 +20,13 @@ _MOVED_IN_2 = {
 }
 # In format 1 every run carried these, whether or not its preset read them.
 _ONCE_SHARED = ("refinement.", "potential.", "peak_modes.", "global_modes.")
+_ADDED_IN_2 = (
+    *("point_list.", "request.", "descent.", "optima.", "starts.", "audit.", "ledger.nearby"),
+    *(
+        f"params.{name}"
+        for name in ("measure_ties", "descent_share", "use_descents", "use_images", "use_zooms")
+    ),
+)
 
 
 def migrate(version: int, stored: Arrays, fresh: Arrays) -> Arrays:
@@ -25,11 +34,13 @@ def migrate(version: int, stored: Arrays, fresh: Arrays) -> Arrays:
     if version >= 2:
         return stored
     moved = {_moved(name): array for name, array in stored.items()}
-    return {
-        name: array
-        for name, array in moved.items()
-        if name in fresh or not name.startswith(_ONCE_SHARED)
-    }
+    kept = {n: a for n, a in moved.items() if n in fresh or not n.startswith(_ONCE_SHARED)}
+    added = {n: a for n, a in fresh.items() if n.startswith(_ADDED_IN_2) and n not in kept}
+    # The schedule has accounts for one more kind of lifetime, which starts level with the rest.
+    for name in {"schedule.clock", "schedule.finds", "schedule.novelty"} & set(kept) & set(fresh):
+        start = kept[name].min(axis=1) if name.endswith("clock") else fresh[name][:, -1]
+        kept[name] = np.column_stack([kept[name], start])
+    return kept | added
 
 
 def _moved(name: str) -> str:

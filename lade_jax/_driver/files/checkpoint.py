@@ -1,6 +1,5 @@
 """Checkpoints: the state of a batch, and enough about its problem to refuse another's."""
 
-import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -9,10 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from lade_jax._core.evaluation import decode
 from lade_jax._core.state import State
-from lade_jax._driver import npz_files
-from lade_jax._driver.migrations import migrate
+from lade_jax._driver.files import npz_files, witnesses
+from lade_jax._driver.files.migrations import migrate
 from lade_jax._driver.objective import Goal
 
 FORMAT_VERSION = 2
@@ -34,8 +32,11 @@ class Checkpoint:
             "seed or number of runs": np.asarray(fresh.stream).tolist(),
         }
 
-    def resume(self, evaluate: Callable[[np.ndarray], float]) -> State:
-        """The stored batch, or the fresh one if there is no file yet."""
+    def resume(self, evaluate: Callable[[np.ndarray], np.ndarray], is_cheap: bool) -> State:
+        """The stored batch, or the fresh one if there is no file yet.
+
+        `evaluate` gives the objective's values at some stored points; at many if it `is_cheap`.
+        """
         if not self._path.exists():
             self.save(self._fresh)  # a path that cannot be written fails now, not after an hour
             self._due = 0.0
@@ -52,18 +53,17 @@ class Checkpoint:
             raise npz_files.damaged(self._path, "checkpoint") from None
         if not differences:
             differences = _differences(stored, fresh)
-        if not differences and self._witness:
-            value, allowance = evaluate(np.array(self._witness["x"])), self._witness["allowance"]
-            if not math.isclose(value, self._witness["value"], rel_tol=allowance):
+        states = None
+        if not differences:
+            states = jax.tree.unflatten(jax.tree.structure(self._fresh), map(stored.get, fresh))
+            if not witnesses.agree(states, self._witness, evaluate, is_cheap):
                 differences = ["objective or args"]
         if differences:
             raise ValueError(
                 f"{self._path} belongs to another search: it differs in {', '.join(differences)}. "
                 "Repeat the call that made it, or give another path."
             )
-        return jax.device_put(
-            jax.tree.unflatten(jax.tree.structure(self._fresh), map(stored.get, fresh))
-        )
+        return jax.device_put(states)
 
     def save_if_due(self, states: State) -> None:
         """Save every few seconds, or less often if saving is slow."""
@@ -73,7 +73,7 @@ class Checkpoint:
     def save(self, states: State) -> None:
         """Replace the file."""
         began, states = time.monotonic(), jax.device_get(states)
-        self._witness = self._witness or _witness_of(states)
+        self._witness = self._witness or witnesses.first(states)
         header = {"problem": self._problem, "witness": self._witness}
         npz_files.write(self._path, "checkpoint", FORMAT_VERSION, header, _by_name(states))
         took = time.monotonic() - began
@@ -93,17 +93,5 @@ def _differences(stored: npz_files.Arrays, fresh: npz_files.Arrays) -> list[str]
 
     if layout(stored) != layout(fresh):
         return ["preset or config"]
-    params = [name for name in fresh if name.startswith("params.")]
-    return [n.removeprefix("params.") for n in params if not np.array_equal(stored[n], fresh[n])]
-
-
-def _witness_of(states: State) -> dict[str, Any] | None:
-    """An early point and its value. Two objectives may share an optimum, but hardly this."""
-    ledger, run = states.ledger, int(np.argmax(np.isfinite(states.ledger.best)))
-    if not np.isfinite(ledger.best[run]):
-        return None
-    return {
-        "x": np.asarray(jax.jit(decode)(states.bounds[run], ledger.best_x[run])).tolist(),
-        "value": float(ledger.best[run]),
-        "allowance": max(1e-9, 16 * float(ledger.resolution[run])),
-    }
+    params = [name for name in fresh if name.startswith(("params.", "audit.until"))]
+    return [n.partition(".")[2] for n in params if not np.array_equal(stored[n], fresh[n])]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lade_jax._driver.atomic_write import write_atomically
+from lade_jax._driver.files.atomic_write import write_atomically
 
 PathLike = str | os.PathLike[str]
 Arrays = dict[str, np.ndarray]

@@ -1,0 +1,1 @@
+"""The everyday benchmark: ordinary problems whose answers are known."""

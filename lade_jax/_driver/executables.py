@@ -1,0 +1,133 @@
+"""Compiling the engine for single runs, and keeping it on disk between processes.
+
+Handing its small kernels from thread to thread costs more than running them, so it gets a CPU
+device with one thread. That, and storing compiled code without pickle, needs parts of jaxlib that
+JAX does not promise. Where they fail, plain `jit` serves.
+"""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental.buffer_callback import buffer_callback
+
+from lade_jax._driver.files import disk_cache
+
+Program = Callable[[Sequence[Any]], list[np.ndarray]]
+
+# Fewer and plainer kernels, in a fixed order: quicker both to compile and to run.
+_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+}
+
+
+@functools.cache
+def options() -> dict[str, Any]:
+    """The options for a single run's program that this release of XLA has."""
+
+    def are_known(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(lambda: 0).lower().compile(options)
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    return (
+        _OPTIONS
+        if are_known(_OPTIONS)
+        else {k: v for k, v in _OPTIONS.items() if are_known({k: v})}
+    )
+
+
+@functools.cache
+def device(slot: int) -> Any:
+    """A CPU device of our own for each `slot`, or None."""
+    # XLA sizes a new client's pool of threads by these.
+    with contextlib.suppress(Exception), environment({"NPROC": "1", "PJRT_NPROC": "1"}):
+        from jaxlib import xla_client
+
+        client: Any = xla_client.make_cpu_client(asynchronous=False)
+        return client.devices()[0]
+    return None
+
+
+def jit(function: Callable[..., Any], slot: int, **options: Any) -> Any:
+    """`jax.jit` on the device of `slot`."""
+    mesh = jax.sharding.Mesh(np.array([device(slot) or jax.devices("cpu")[0]]), ("runs",))
+    sharding = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec())
+    return jax.jit(function, in_shardings=sharding, out_shardings=sharding, **options)
+
+
+def stored(
+    name: str,
+    function: Callable[..., Any],
+    shapes: Sequence[Any],
+    callback: Callable[..., None],
+    slot: int,
+) -> Program:
+    """Compile `function`, which has one buffer callback, or load what was stored under `name`."""
+    name = repr((name, shapes, options()))
+    if (code := disk_cache.read(name)) and _can_store():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return _load(code, callback, slot)
+    compiled = jit(function, slot, keep_unused=True).lower(*shapes).compile(options())
+    if _can_store():
+        disk_cache.write(name, compiled.runtime_executable().serialize)
+
+    def program(arrays: Sequence[Any]) -> list[np.ndarray]:
+        with jax.enable_x64():
+            return [np.asarray(array) for array in compiled(*arrays)]
+
+    return program
+
+
+@functools.cache
+def _can_store() -> bool:
+    """Whether a small program comes back from its bytes, and calls the callback it is given."""
+
+    def double(_: Any, doubled: Any, given: Any) -> None:
+        np.asarray(doubled)[...] = 2 * np.asarray(given)
+
+    try:
+        ones = np.ones(2)
+        trial = jit(lambda x: [buffer_callback(double, x)(x)], 0).lower(ones).compile()
+        code = trial.runtime_executable().serialize()
+        return _load(code, double, 0)([ones])[0].tolist() == [2, 2]
+    except Exception:
+        return False
+
+
+def _load(code: bytes, callback: Callable[..., None], slot: int) -> Program:
+    from jaxlib import xla_client
+
+    own, put = device(slot), jit(lambda arrays: arrays, slot)
+    callbacks = [lambda context, given, answer: callback(context, answer, given)]
+    loaded = own.client.deserialize_executable(code, xla_client.DeviceList((own,)), None, callbacks)
+
+    def program(arrays: Sequence[Any]) -> list[np.ndarray]:
+        with jax.enable_x64():
+            return [np.asarray(array) for array in loaded.execute(put(list(arrays)))]
+
+    return program
+
+
+@contextlib.contextmanager
+def environment(variables: dict[str, str]) -> Iterator[None]:
+    """Set variables of the environment for a while."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value

@@ -1,0 +1,67 @@
+"""Recognising the objective of a checkpoint, by evaluating some of its points again."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from lade_jax._core.evaluation import decode
+
+MOST_CALLS = 64  # of a Python objective
+_MOST_POINTS = 4096
+_MOST_PEAKS = 8  # of those calls; the converged optima come first
+
+
+def first(states: Any) -> dict[str, Any] | None:
+    """An early point and its value. Two objectives may share an optimum, but hardly this."""
+    ledger, run = states.ledger, int(np.argmax(np.isfinite(states.ledger.best)))
+    if not np.isfinite(ledger.best[run]):
+        return None
+    return {
+        "x": _decode(states, ledger.best_x[run]).tolist(),
+        "value": float(ledger.best[run]),
+        "allowance": max(1e-9, 16 * float(ledger.resolution[run])),
+    }
+
+
+def agree(
+    states: Any,
+    early: dict[str, Any] | None,
+    evaluate: Callable[[np.ndarray], np.ndarray],
+    is_cheap: bool,
+) -> bool:
+    """Whether the objective still has the stored values: at the early point, optima and peaks."""
+    if not early:
+        return True
+    optima, optimum_values = _best(
+        states, states.optima, _MOST_POINTS if is_cheap else MOST_CALLS - _MOST_PEAKS - 1
+    )
+    peaks, peak_values = _best(states, states.peaks, _MOST_POINTS if is_cheap else _MOST_PEAKS)
+    points = np.vstack([early["x"], optima, peaks])
+    stored = np.concatenate([[early["value"]], optimum_values, peak_values])
+    # Near a root, rounding moves a value by as much as the value itself.
+    rounding = max(
+        early["allowance"] * 1e-3 * np.ptp(stored),
+        np.max(
+            states.optima.error, where=states.optima.value == states.optima.value.max(), initial=0
+        ),
+    )
+    allowance = early["allowance"] * np.abs(stored) + rounding
+    misses = np.abs(evaluate(points) - stored)
+    if np.all(misses <= allowance):
+        return True
+    repeats = evaluate(np.tile(points[np.argmax(~(misses <= allowance))], (4, 1)))
+    return bool(np.isfinite(repeats).all() and np.all(misses <= allowance + 20 * np.ptp(repeats)))
+
+
+def _best(states: Any, table: Any, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points and values of the best entries of a table, over all runs."""
+    values = table.value.ravel()
+    order = np.argsort(-values, kind="stable")[: min(most, np.isfinite(values).sum())]
+    points = table.x.transpose(0, 2, 1).reshape(len(values), -1)[order]
+    return _decode(states, points), values[order]
+
+
+def _decode(states: Any, points: np.ndarray) -> np.ndarray:
+    return np.asarray(jax.jit(decode)(states.bounds[0], points))

@@ -1,0 +1,150 @@
+"""Tracing an objective, but only if the traced program means what the objective does."""
+
+import contextlib
+import inspect
+import io
+import math
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lade_jax._core.records import Array
+from lade_jax._driver.evaluators import TracedEvaluator
+from lade_jax._driver.objective import BadReturnError, Goal
+from lade_jax._driver.side_effects import Snapshot
+from lade_jax._driver.traced import Traced, callbacks_in_float64
+
+CHECK_POINTS = 3
+_announced: set[Any] = set()
+
+
+class _UnfaithfulError(Exception):
+    """Why tracing will not do. The text follows "The objective"."""
+
+
+def trace(goal: Goal, jit: bool | None, insists: bool = False) -> tuple[Traced, list[Any]] | None:
+    """Return the traced objective and the numbers in its `args`, or None to call it from Python.
+
+    Every call traces afresh, so a closure or a global that has changed is never out of date.
+    If the caller `insists`, as `jit=True` does, side effects are lost.
+    """
+    if jit is False:
+        return None
+    try:
+        return _trace_faithfully(goal, insists or bool(jit))
+    except _UnfaithfulError as fault:
+        if jit:
+            raise TypeError(
+                f"The objective {fault}. Write it as a pure function with jax.numpy, "
+                "or pass jit=False to call it from Python."
+            ) from fault.__cause__
+        _announce(goal.function, str(fault))
+        return None
+
+
+def _trace_faithfully(goal: Goal, insists: bool) -> tuple[Traced, list[Any]]:
+    numeric = [index for index, leaf in enumerate(jax.tree.leaves(goal.args)) if _is_numeric(leaf)]
+    # Traced numbers share compiled code. One that sets a shape or a branch must be a constant.
+    attempts, plain = [numeric, []] if numeric else [[]], None
+    while attempts:
+        variable = attempts.pop(0)
+        try:
+            traced, numbers = _trace_purely(goal, variable, insists)
+        except (BadReturnError, _UnfaithfulError):
+            raise
+        except Exception as error:
+            summary = f"{type(error).__name__}: {str(error).partition(chr(10))[0]:.100}"
+            fault = _UnfaithfulError(f"cannot be traced by JAX ({summary})")
+            fault.__cause__ = error
+            if not isinstance(error, jax.errors.JAXTypeError) and goal.wants_single(error):
+                goal.manner.is_single, attempts = True, [variable, *attempts]
+            continue
+        plain = _plain_values(goal) if plain is None else plain
+        if _agrees(goal, traced, numbers, plain):
+            return traced, numbers
+        fault = _UnfaithfulError("gives other values when JAX traces it")
+    goal.manner.is_single &= goal.manner.has_worked
+    raise fault
+
+
+def _trace_purely(goal: Goal, variable: list[int], insists: bool) -> tuple[Traced, list[Any]]:
+    """Trace, and leave no tracer in the user's objects."""
+    before, printed = Snapshot(goal.function, *goal.args), io.StringIO()
+    goal.manner.checks += 1
+    try:
+        with contextlib.redirect_stdout(printed), jax.enable_x64(not goal.manner.is_single):
+            traced, numbers = _trace(goal, variable)
+    finally:
+        has_changed = before.undo()
+        goal.manner.checks -= has_changed
+    if not insists and (has_changed or printed.getvalue() or traced.program.effects):
+        raise _UnfaithfulError("has side effects, which tracing would lose")
+    return traced, numbers
+
+
+def _trace(goal: Goal, variable: list[int]) -> tuple[Traced, list[Any]]:
+    leaves, structure = jax.tree.flatten(goal.args)
+    numbers = [leaves[index] for index in variable]
+
+    def objective(free: Array, *numbers: Any) -> Array:
+        given = dict(zip(variable, numbers, strict=True))
+        args = jax.tree.unflatten(structure, [given.get(i, leaf) for i, leaf in enumerate(leaves)])
+        is_whole = len(goal.free) == len(goal.bounds)
+        x = free if is_whole else jnp.asarray(goal.bounds[:, 0]).at[goal.free].set(free)
+        return goal.values_of(goal.function(x[None] if goal.vectorized else x, *args), 1, jnp)[0]
+
+    point = jax.ShapeDtypeStruct(goal.free.shape, jnp.result_type(float))
+    return Traced.of(jax.jit(objective).trace(point, *numbers)), numbers
+
+
+def _check_points(goal: Goal) -> np.ndarray:
+    lower, upper = goal.bounds[goal.free].T
+    return lower + (upper - lower) * np.random.default_rng(0).random((CHECK_POINTS, len(lower)))
+
+
+def _plain_values(goal: Goal) -> np.ndarray:
+    """The values at the check points, by plain calls. The user's own errors come from here."""
+    points = _check_points(goal)
+    values = np.array([goal.check(x) for x in points], float)
+    finite = int(np.argmax(np.isfinite(values)))
+    if not np.array_equal(goal.check(points[finite]), values[finite], equal_nan=True):
+        raise _UnfaithfulError(
+            "is noisy: it gave two values for one point, and tracing would freeze one"
+        )
+    return values
+
+
+def _agrees(goal: Goal, traced: Traced, numbers: list[Any], plain: np.ndarray) -> bool:
+    with callbacks_in_float64(traced):
+        values = TracedEvaluator(traced, numbers).values_at(_check_points(goal))
+    is_finite = np.isfinite(plain)
+    if not np.array_equal(is_finite, np.isfinite(values)):
+        return False
+    # Compiled code rounds differently, and the objective may cancel large terms.
+    sizes = np.abs(plain[is_finite])
+    rounding = math.sqrt(jnp.finfo(traced.program.out_avals[0].dtype).eps) * 8
+    allowance = rounding * (sizes + np.median(sizes) if sizes.size else sizes)
+    return bool(np.all(np.abs(values - plain)[is_finite] <= allowance))
+
+
+def _is_numeric(leaf: Any) -> bool:
+    is_array = isinstance(leaf, np.ndarray | np.generic | jax.Array)
+    return jnp.issubdtype(leaf.dtype, jnp.number) if is_array else type(leaf) in (int, float)
+
+
+def _announce(function: Any, fault: str) -> None:
+    source = getattr(function, "__code__", type(function))
+    if (source, fault) not in _announced:
+        _announced.add((source, fault))
+        frames = inspect.stack(0)
+        ours = (
+            frame.frame.f_globals.get("__name__", "").startswith("lade_jax") for frame in frames
+        )
+        warnings.warn(
+            f"The objective {fault}. So it is called from Python, which is slower. "
+            "Pass jit=False to choose that and silence this notice.",
+            stacklevel=1 + [*ours, False].index(False),
+        )

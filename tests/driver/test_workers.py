@@ -1,0 +1,56 @@
+"""Expensive objectives: points in one call, and in other processes."""
+
+import os
+from concurrent import futures
+
+import numpy as np
+import psutil
+import pytest
+from objectives import BOX, assert_same_result
+from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
+
+from lade_jax import minimize
+
+
+def test_independent_points_of_one_run_come_in_one_call():
+    sizes = []
+    result = minimize(
+        lambda x: sizes.append(len(x)) or himmelblau(x.T),
+        BOX,
+        budget=1000,
+        jit=False,
+        vectorized=True,
+    )
+    assert_same_points(result.x, HIMMELBLAU_OPTIMA)
+    assert sum(sizes) == 1000 and max(sizes) == 16 and np.mean(sizes) > 5
+
+
+def test_the_result_does_not_depend_on_the_workers_and_none_is_left():
+    def solve(workers, shift=0.5):
+        return minimize(
+            lambda x: (x[0] ** 2 - shift) ** 2 + x[1] ** 2, BOX, budget=600, workers=workers
+        )
+
+    before, alone = psutil.Process().children(), solve(1)
+    with futures.ThreadPoolExecutor(2) as pool:
+        for workers in (3, map, pool.map):
+            assert_same_result(solve(workers), alone)
+    assert len(alone.x) == 2 and psutil.Process().children() == before
+
+
+@pytest.mark.parametrize(
+    ("failure", "error"), [(lambda: 1 / 0, ZeroDivisionError), (lambda: os._exit(1), RuntimeError)]
+)
+def test_a_workers_failure_arrives_with_the_partial_result(failure, error):
+    before = psutil.Process().children()
+    with pytest.raises(error) as caught:
+        minimize(lambda x: failure() if x @ x < 1e-3 else x @ x, BOX, workers=2)
+    assert caught.value.partial_result.status == "failed" and caught.value.partial_result.nfev >= 32
+    assert psutil.Process().children() == before
+
+
+def test_a_search_within_an_objective_does_not_wait_for_the_outer_one():
+    def outer(x):
+        return minimize(lambda y: himmelblau(y) + x[0] ** 2, BOX, budget=20, jit=False).fun[0]
+
+    assert minimize(outer, BOX, budget=3, jit=False).nfev == 3
