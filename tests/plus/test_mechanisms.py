@@ -152,7 +152,7 @@ def test_a_restarts_samples_near_a_known_optimum_rank_after_the_rest(kind, niche
 @pytest.mark.parametrize("was_dropped", [True, False])
 def test_only_the_optimum_that_drew_a_restart_in_gets_a_wider_niche(kind, was_dropped):
     state = amend(strategy_beside_an_optimum(kind), "strategy", was_dropped=was_dropped)
-    aversion = jit(repulsion.learn)(state, np.array([0.8, 0.8])).plus.notes.aversion
+    aversion = jit(repulsion.learn)(state, np.array([0.8, 0.8])).notes.aversion
     widened = state.params.aversion_rate * (was_dropped and kind == Kind.RESTART)
     np.testing.assert_allclose(aversion, widened * (np.arange(len(aversion)) == 1), rtol=1e-6)
 
@@ -210,9 +210,9 @@ def test_jumps_do_not_creep_up_a_slope_on_the_difference_of_two_near_copies(step
 
 def test_a_revisit_prefers_a_poor_lone_peak_to_a_good_one_beside_the_optimum():
     state = state_with([(0.1, 0.1), (0.12, 0.1), (0.9, 0.9)], [0, -0.1, -5])
-    assert jit(revisits.begin)(state).plus.schedule.focus == 2
+    assert jit(revisits.begin)(state).schedule.focus == 2
     tired = amend(state, "notes", visits=state.notes.visits.at[2].set(1e5))
-    assert jit(revisits.begin)(tired).plus.schedule.focus == 1
+    assert jit(revisits.begin)(tired).schedule.focus == 1
 
 
 def test_kinds_of_lifetime_get_their_shares_of_the_evaluations_whatever_each_costs():

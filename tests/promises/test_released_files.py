@@ -1,4 +1,4 @@
-"""Files that the release 517163d wrote open whole, and its unfinished work resumes."""
+"""Stored files open whole, and unfinished work resumes. Those of format 1 are from 517163d."""
 
 import json
 import shutil
@@ -13,7 +13,9 @@ from lade_experiments.cli import main
 BOX = [(-6, 6)] * 2
 
 
-@pytest.mark.parametrize(("name", "runs"), [("result-v1", 1), ("result-v1-runs", 3)])
+@pytest.mark.parametrize(
+    ("name", "runs"), [("result-v1", 1), ("result-v1-runs", 3), ("result-v2", 3)]
+)
 def test_a_result_opens_whole(name, runs):
     stored = lade_jax.Result.load(DATA / f"{name}.npz")
     assert_same_points(stored.x, HIMMELBLAU_OPTIMA, atol=2e-3)
@@ -32,6 +34,7 @@ def test_a_result_opens_whole(name, runs):
     ("name", "options"),
     [
         ("checkpoint-v1", {"budget": 5000}),
+        ("checkpoint-v2", {"budget": 8000, "runs": 3}),
         ("checkpoint-v1-plus", {"budget": 8000, "runs": 3, "jit": False}),
         ("checkpoint-v1-paper", {"budget": 8000, "runs": 3, "preset": "paper"}),
     ],
