@@ -23,9 +23,10 @@ _NEAR = 1e-4  # of the valley between two optima
 _WINDOWS = 140
 _LENGTHS = 0.1, 0.4  # of a window, over the distance between the two optima
 # Every fourth window lies on an optimum, for rounding that changes too slowly to be seen as noise.
-_CLOSE_LENGTHS = 1e-9, 1e-4
+_CLOSE_LENGTHS = 1e-8, 1e-4
 _ORDER, _WEIGHT = 8, 35  # of the differences; and a jump's largest weight in them
 _DEPTH = 6
+_GRAINS = 16
 _LEAST_JUMP = 0.03  # of the gap
 _LARGEST_JUMP = 0.01  # of the height above the optimum; a larger one is a feature, not jitter
 
@@ -61,6 +62,9 @@ def next_window(state: AuditedState) -> AuditedState:
     differences = jnp.abs(jnp.diff(values - values[0], _ORDER)) / _WEIGHT
     jump, at = differences.max(), jnp.argmax(differences)
     rounding = jnp.maximum(1e-9, 100 * state.descent.rounding) * jnp.abs(values).max()
+    # On a steep slope, the rounding of the points themselves makes small jumps.
+    slope = jnp.ptp(values) / jnp.max(jnp.abs(probe.ends[1] - probe.ends[0]))
+    rounding = jnp.maximum(rounding, _GRAINS * state.descent.grain.max() * slope)
     is_suspect = jnp.isfinite(jump) & (jump > jnp.maximum(_LEAST_JUMP * gap / 4, rounding))
     is_deepest = is_suspect & (probe.depth == _DEPTH)
     is_jump = is_deepest & (jump > jnp.maximum(probe.jump / 2, _LEAST_JUMP * gap))

@@ -67,13 +67,15 @@ def lone_stepper(preset: Preset, objective: Callable[[Array, Any], Any], args: A
     )
 
 
-def chunks(advance: Advance, states: State, longest: int = 2**30) -> Iterator[State]:
-    """Run a batch to its end, yielding it about once a second and every `longest` ticks."""
+def chunks(
+    advance: Advance, states: State, longest: int = 2**30, seconds: float = _CHUNK_SECONDS
+) -> Iterator[State]:
+    """Run a batch to its end, yielding it after about `seconds`, and every `longest` ticks."""
     size = BLOCK
     while not is_finished(states):
         began = time.perf_counter()
         states = jax.block_until_ready(advance(states, size))
-        pace = _CHUNK_SECONDS / (time.perf_counter() - began + 1e-9)
+        pace = seconds / (time.perf_counter() - began + 1e-9)
         size = max(min(int(size * min(pace, 4)), longest), BLOCK)
         yield states
 

@@ -77,8 +77,11 @@ def stored(
     if (code := disk_cache.read(name)) and _can_store():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             return _load(code, callback, slot)
-    compiled = jit(function, slot, keep_unused=True).lower(*shapes).compile(options())
-    if _can_store():
+    with _constants_embedded():
+        lowered = jit(function, slot, keep_unused=True).lower(*shapes)
+        compiled = lowered.compile(options())
+    signature = lowered.as_text().partition("@main(")[2].partition("\n")[0]
+    if _can_store() and signature.count("%arg") == len(shapes):
         disk_cache.write(name, compiled.runtime_executable().serialize)
 
     def program(arrays: Sequence[Any]) -> list[np.ndarray]:
@@ -86,6 +89,15 @@ def stored(
             return [np.asarray(array) for array in compiled(*arrays)]
 
     return program
+
+
+def _constants_embedded() -> Any:
+    """From JAX 0.12 large constants become further arguments, which stored code would lack."""
+    with contextlib.suppress(ImportError):
+        from jax._src.config import embedded_constants_max_bytes
+
+        return embedded_constants_max_bytes(2**30)
+    return contextlib.nullcontext()
 
 
 @functools.cache

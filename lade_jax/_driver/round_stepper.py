@@ -54,6 +54,11 @@ class RoundStepper:
         ]
 
     @property
+    def groups(self) -> int:
+        """How many there are."""
+        return len(self._groups)
+
+    @property
     def states(self) -> State:
         """The batch after its last whole block."""
         return jax.tree.map(lambda *own: np.concatenate(own), *(group[0] for group in self._groups))

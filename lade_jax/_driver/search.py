@@ -27,7 +27,7 @@ _CALLBACKS_AT_LEAST = 100
 _QUIET_SECONDS = 2.0
 # Rounds cost more an evaluation than one loop that holds the objective, but compile nothing.
 # These many evaluations repay that loop, in a batch and in a single run.
-_FUSED_BATCH, _FUSED_RUN = 10**6, 2 * 10**6
+_FUSED_BATCH, _FUSED_RUN = 5 * 10**5, 2 * 10**6
 _MOST_SINGLE_RUNS = 16  # more runs of a Python objective go through the engine as one batch
 
 
@@ -62,10 +62,12 @@ class Search:
             )
             advance = self._stepper(states, stack.enter_context(spreading(self.goal, self.workers)))
             longest = self.budget // _CALLBACKS_AT_LEAST if callback else self.budget
+            # Each group costs some 20 ms to start, which must stay a small part of a chunk.
+            seconds = max(1, advance.groups / 3) if isinstance(advance, RoundStepper) else 1
             total, ending = self.budget * len(states.stream), None
             bar = stack.enter_context(_bar(total, batches.spent(states), progress))
             try:
-                for states in batches.chunks(advance, states, longest):  # noqa: B020
+                for states in batches.chunks(advance, states, longest, seconds):  # noqa: B020
                     bar.update(batches.spent(states) - bar.n)
                     if store:
                         store.save_if_due(states)

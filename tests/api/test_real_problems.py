@@ -137,3 +137,11 @@ def test_until_ends_the_run_that_the_whole_budget_would_go_on_with():
     assert counted.success and settled.settled and "missing" not in whole.message
     assert minimize(himmelblau, BOX, until=5, budget=2000).nfev == 2000
     assert "may be missing" in minimize(himmelblau, BOX, budget=250).message
+
+
+def test_rounding_on_the_walls_of_a_steep_valley_joins_no_tie():
+    def powell(x):
+        return (1e4 * x[0] * x[1] - 1) ** 2 + (jnp.exp(-x[0]) + jnp.exp(-x[1]) - 1.0001) ** 2
+
+    result = minimize(powell, [(-10, 100)] * 2)
+    assert result.fun.max() < 1e-15 and result.tolerance < 1e-10
