@@ -33,6 +33,7 @@ def test_the_keywords_are_the_parameters():
 
 def test_mypy_flags_the_wrong_calls_and_no_others():
     pytest.importorskip("mypy")
-    report = python("-m", "mypy", "-c", PROGRAM, check=False, cwd=ROOT).stdout
+    flags = "--config-file=", "--ignore-missing-imports", "--follow-imports=silent"
+    report = python("-m", "mypy", *flags, "-c", PROGRAM, check=False, cwd=ROOT).stdout
     wrong = {str(n) for n, line in enumerate(PROGRAM.splitlines(), 1) if "# wrong" in line}
     assert set(re.findall(r"<string>:(\d+): error", report)) == wrong
