@@ -5,9 +5,8 @@ from types import ModuleType
 from lade_jax._api.arguments import budget_of
 from lade_jax._api.parameter_types import Parameters
 from lade_jax._api.presets import PRESETS, check_names
-from lade_jax._driver import batches
-from lade_jax._driver.executables import environment
-from lade_jax._driver.files.atomic_write import write_atomically
+from lade_jax._core import batches
+from lade_jax._files.atomic_write import write_atomically
 
 __all__ = [
     "PRESETS",
@@ -16,7 +15,6 @@ __all__ = [
     "budget_of",
     "check_names",
     "drawing",
-    "environment",
     "write_atomically",
 ]
 

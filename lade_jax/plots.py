@@ -9,11 +9,11 @@ import numpy as np
 from lade_jax._api.arguments import make_goal, our_settings
 from lade_jax._api.result import Result
 from lade_jax._api.sweep import Sweep
-from lade_jax._driver.objective import Goal
-from lade_jax._driver.traced import callbacks_in_float64
-from lade_jax._driver.tracing import trace
-from lade_jax._driver.variables import Variables
 from lade_jax._paper import subspaces
+from lade_jax._problem.evaluators import PythonEvaluator
+from lade_jax._problem.objective import Goal
+from lade_jax._problem.tracing import trace
+from lade_jax._problem.variables import Variables
 
 try:
     from matplotlib import pyplot
@@ -171,11 +171,9 @@ def _label(ax: Any, side: str, variables: Variables, axis: int) -> None:
 
 def _heights(goal: Goal, outputs: np.ndarray) -> np.ndarray:
     """The objective; or one equation in one variable as it is, and else the largest residual."""
-    if not goal.outputs:
-        return outputs
     (lower, upper), others = goal.limits, outputs[:, 1:]
     is_outside = np.any((lower < upper) & ((others < lower) | (others > upper)), axis=1)
-    heights = outputs[:, 0]
+    heights = -outputs[:, 0]
     if goal.equations:
         is_curve = goal.equations == len(goal.variables.free) == 1
         heights = others[:, 0] if is_curve else np.abs(others[:, : goal.equations]).max(axis=1)
@@ -184,12 +182,8 @@ def _heights(goal: Goal, outputs: np.ndarray) -> np.ndarray:
 
 def _evaluate(goal: Goal, jit: bool | None, points: np.ndarray) -> np.ndarray:
     with our_settings():
-        if traced := trace(goal, jit):
-            everywhere = jax.jit(jax.vmap(traced[0].in_any_batch, (0, None)))
-            with callbacks_in_float64(traced[0]):
-                return np.asarray(everywhere(points, traced[1]))
-        groups = [points] if goal.vectorized else points[:, None]
-        return np.concatenate([goal.call(group) for group in groups])
+        evaluate = trace(goal, jit) or PythonEvaluator(goal)
+        return np.concatenate([*evaluate(points, False)])
 
 
 def _cuts(result: Result) -> list[np.ndarray]:

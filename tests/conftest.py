@@ -15,6 +15,7 @@ def shared_compilation_cache(tmp_path_factory):
     home = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
+        jax.config.update("jax_compilation_cache_dir", str(home / "compiled"))
         patch.setenv("MPLBACKEND", "Agg")
         yield
 

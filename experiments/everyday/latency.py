@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import lade_jax
@@ -26,6 +27,26 @@ for constant in json.loads(sys.argv[1]):
     seconds.append(time.perf_counter() - began)
 print(json.dumps([imported, seconds]))
 """
+_COLD = """
+import jax.numpy as jnp
+{}
+def equations(x):
+    return jnp.array([x[0] ** 2 + x[1] - 11, x[0] + x[1] ** 2 - 7])
+def himmelblau(x):
+    return jnp.sum(equations(x) ** 2)
+box = [(-6, 6), (-6, 6)]
+assert len({}) == 4
+"""
+_OURS, _THEIRS = "import lade_jax", "import by_hand"
+# problem: our call, and that of the multistart written by hand
+_COLD_CALLS = {
+    "roots": ("lade_jax.roots(equations, box).x", "by_hand.roots(equations, box, 1024, 50, 0)"),
+    "minimize": (
+        "lade_jax.minimize(himmelblau, box).x",
+        "by_hand.minima(himmelblau, box, 1024, 50, 0)",
+    ),
+}
+_REPEATS = 5
 _MANY_OBJECTIVES = """
 import resource, lade_jax
 for count in range(1, 161):
@@ -56,6 +77,17 @@ def seconds_of(checkout: Path) -> list[float]:
     return [imported + first, again, edited, imported_later + later]
 
 
+def cold_seconds(imports: str, call: str) -> float:
+    """The median time of a whole process, which has no cache of compiled code."""
+    command, seconds = [sys.executable, "-c", _COLD.format(imports, call)], []
+    variables = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    for _ in range(_REPEATS):
+        began = time.perf_counter()
+        subprocess.run(command, cwd=Path(__file__).parent, env=variables, check=True)
+        seconds.append(time.perf_counter() - began)
+    return median(seconds)
+
+
 def seconds_with(workers: int) -> float:
     """The time of a search on an objective that sleeps, starting the workers included."""
 
@@ -83,6 +115,9 @@ def main() -> None:
         }
     rows: list[list[Any]] = [list(row) for row in zip(_ROWS, *columns.values(), strict=True)]
     print(Table("latency", "Seconds", ["", *columns], rows).markdown())
+    for name, (call, peer) in _COLD_CALLS.items():
+        own, by_hand = cold_seconds(_OURS, call), cold_seconds(_THEIRS, peer)
+        print(f"Cold {name}: {own:.2f} s, by hand {by_hand:.2f} s, ratio {own / by_hand:.2f}")
     sizes = subprocess.check_output([sys.executable, "-c", _MANY_OBJECTIVES], text=True).split()
     print("Peak memory after 1, 80 and 160 objectives: {}, {} and {} MB".format(*sizes))
     one, eight = seconds_with(1), seconds_with(8)

@@ -40,7 +40,7 @@ def trial(preset: str, task: lade_functions.Problem, runs: int, device: Any) -> 
         compiled = time.perf_counter()
         *_, states = batches.chunks(lambda states, ticks: step(states, (), (), ticks), states)
         cost = (time.perf_counter() - compiled) / (runs * task.budget)
-        outcomes = batches.outcomes(own, states)
+        outcomes = batches.outcomes(states)
     optima = [(each.x[each.is_optimum], each.value[each.is_optimum]) for each in outcomes]
     x, claimed = map(np.concatenate, zip(*optima, strict=True))
     with jax.default_device(jax.devices("cpu")[0]):

@@ -40,12 +40,9 @@ def engine(task: Problem, runs: int, budget: int, lanes: int = 0) -> Work:
 
     def solve(first: int) -> int:
         *_, states = batches.chunks(advance, start(first))
-        return sum(
-            int(found.evaluations)
-            for found in batches.outcomes(PRESETS["paper"], states)[: runs - first]
-        )
+        return sum(int(found.evaluations) for found in batches.outcomes(states)[: runs - first])
 
-    batches.outcomes(PRESETS["paper"], advance(start(0), 1))
+    batches.outcomes(advance(start(0), 1))
     return lambda: sum(map(solve, range(0, runs, lanes)))
 
 

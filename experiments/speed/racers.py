@@ -48,7 +48,7 @@ def ours(preset: str, task: Problem, runs: int, seed: int, setting: None) -> Rac
     advance = batches.stepper(
         own, lambda x, _: task.function(x), (), in_place=True, retuned=preset == "plus"
     )
-    batches.outcomes(own, advance(start(), 1))
+    batches.outcomes(advance(start(), 1))
 
     def race() -> tuple[list[Trace], float]:
         began, clock, spent = time.perf_counter(), [0.0], [np.zeros(runs)]
@@ -56,7 +56,7 @@ def ours(preset: str, task: Problem, runs: int, seed: int, setting: None) -> Rac
             clock.append(time.perf_counter() - began)
             spent.append(np.array(states.walker.evaluations))
         traces = []
-        for found, progress in zip(batches.outcomes(own, states), np.transpose(spent), strict=True):
+        for found, progress in zip(batches.outcomes(states), np.transpose(spent), strict=True):
             x, values, at = ([row[k] for row in optima_of(found)] for k in _COLUMNS)
             traces.append(Trace(np.array(x), np.array(values), np.interp(at, progress, clock)))
         return traces, clock[-1]

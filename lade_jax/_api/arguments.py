@@ -1,4 +1,4 @@
-"""From the arguments of the front doors to a search."""
+"""Checking the arguments that the front doors share."""
 
 import contextlib
 import secrets
@@ -11,21 +11,17 @@ import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 from lade_jax._api.conditions import with_constraints, with_equations
-from lade_jax._api.presets import default_params
-from lade_jax._api.statement import read_guesses, read_variables
-from lade_jax._audit.presets import Form, audited
-from lade_jax._audit.settling import SETTLED
-from lade_jax._audit.state import state_problem
+from lade_jax._api.presets import make_params, warn_of_idle
+from lade_jax._api.statement import read_variables
 from lade_jax._core.engine import has_float64
-from lade_jax._core.parameters import MAX_BUDGET, MAX_PEAKS, Config, whole_number
-from lade_jax._core.records import Array
-from lade_jax._driver import single_runs
-from lade_jax._driver.objective import Goal, Manner
-from lade_jax._driver.search import Search
-from lade_jax._driver.tracing import trace
-from lade_jax._driver.variables import Variables
-from lade_jax._driver.workers import check as check_workers
+from lade_jax._core.parameters import MAX_BUDGET, MAX_PEAKS, whole_number
 from lade_jax._paper.parameters import Params
+from lade_jax._problem.calling import first_manner
+from lade_jax._problem.objective import Goal
+from lade_jax._problem.variables import Variables
+from lade_jax._search.run import SETTLED
+
+Seed = int | jax.Array | np.random.Generator | None
 
 
 @contextlib.contextmanager
@@ -53,41 +49,21 @@ def _refuse_transformations() -> None:
         )
 
 
-def make_search(goal: Goal, keys: Array, params: Params, options: dict[str, Any]) -> Search:
-    """A batch with a run for each key, from the options that the front doors share."""
-    config, jit, workers, variables = (
-        options["config"],
-        options["jit"],
-        options["workers"],
-        goal.variables,
-    )
-    if not (config is None or isinstance(config, Config)):
-        raise TypeError(f"config is {config!r:.60}. Pass a lade_jax.Config.")
-    if workers is not None:
-        if jit:
-            raise ValueError("workers call the objective from Python. Leave out jit=True.")
-        workers, jit = check_workers(workers), False
-    dim, until = len(variables.free), _until(options["until"])
-    config, budget = (config or Config()).fitted_to(dim, params), budget_of(options["budget"], dim)
-    guesses = read_guesses(options["x0"], variables, config.peaks_for(dim))
-    traced = trace(goal, jit, insists=options.get("polish", False))
-
-    is_whole = variables.integrality[variables.free]
-    preset = audited(
-        options["preset"], Form(bool(is_whole.any()), goal.outputs, goal.equations > 0)
-    )
-    fresh = state_problem(
-        single_runs.start(preset, variables.box, keys, params, budget, config),
-        until=until,
-        wraps=variables.periodic[variables.free],
-        cells=is_whole * np.ptp(variables.box, axis=1),
-        guesses=variables.unit(guesses),
-        limits=goal.limits,
-    )
-    return Search(preset, goal, traced, fresh, workers, guesses)
+def target_of(target: Any, seeks_roots: bool) -> float:
+    """The best value, if the caller knows it, or NaN."""
+    if target is None:
+        return np.nan
+    if seeks_roots:
+        raise ValueError("A root needs no target. Leave it out.")
+    if not (
+        np.ndim(target) == 0 and np.asarray(target).dtype.kind in "fiu" and np.isfinite(target)
+    ):
+        raise ValueError(f"target must be a finite number, got {target!r:.60}.")
+    return float(target)
 
 
-def _until(until: Any) -> int:
+def until_of(until: Any) -> int:
+    """As a `Task` holds it."""
     if until is None or (isinstance(until, str) and until == "settled"):
         return SETTLED if until else 0
     return whole_number('until (or "settled")', until, 1, MAX_PEAKS)
@@ -102,18 +78,24 @@ def make_goal(function: Any, variables: Variables, sign: int, options: dict[str,
     if not callable(function):
         raise TypeError(f"The objective is {function!r:.60}. Pass a function of a point.")
     args = options["args"] if isinstance(options["args"], tuple) else (options["args"],)
-    goal = Goal(
-        function, args, variables, sign or -1, bool(options["vectorized"]), Manner(has_float64())
-    )
+    if not ((jac := options.get("jac")) is None or isinstance(jac, bool) or callable(jac)):
+        raise TypeError(f"jac is {jac!r:.60}. Pass a function, or True; for differences, nothing.")
+    manner = first_manner(has_float64())
+    goal = Goal(function, args, variables, sign or -1, bool(options["vectorized"]), manner, jac)
     with our_settings():
         return with_constraints(goal if sign else with_equations(goal), options["constraints"])
 
 
 def variables_of(options: dict[str, Any]) -> Variables:
     """The variables that a front door's arguments state."""
-    return read_variables(
-        *(options[name] for name in ("bounds", "periodic", "log_scale", "integrality"))
-    )
+    bounds, x0 = options["bounds"], options["x0"]
+    if np.size(getattr(bounds, "lb", ())) == np.size(getattr(bounds, "ub", ())) == 1 and np.ndim(
+        x0
+    ):
+        bounds = [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * np.shape(x0)[
+            -1
+        ]  # as in SciPy
+    return read_variables(bounds, options["periodic"], options["log_scale"], options["integrality"])
 
 
 def budget_of(budget: Any, dim: int) -> int:
@@ -135,21 +117,23 @@ def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
         "refine_best": True,
         "measure_ties": not {"tolerance", "relative_tolerance"} & set(changes),
     }
-    params = default_params(dim, preset, **usual | changes)
+    params = make_params(dim, preset, usual | changes)
+    warn_of_idle(dim, preset, changes, has_descents=True)
     if several := [name for name, value in changes.items() if np.ndim(value)]:
         raise ValueError(f"{several[0]} must be one number. To try several, use lade_jax.sweep.")
     return params
 
 
-def run_keys(seed: Any, runs: int) -> Array:
-    """A key for each run, which does not depend on how many there are."""
+def run_seeds(seed: Any, runs: int) -> np.ndarray:
+    """For each run, the two words of the key and its own number. Nothing is compiled for it."""
     is_array = isinstance(seed, jax.Array | np.ndarray)
     if is_array and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key) and seed.shape == ():
-        key = seed
+        words = np.resize(jax.random.key_data(seed), 2)
     elif is_array and seed.dtype == np.uint32 and seed.shape == (2,):
-        key = jax.random.wrap_key_data(seed, impl="threefry2x32")
+        words = np.asarray(seed)
+    elif isinstance(seed, np.random.Generator | np.random.RandomState):
+        words = np.frombuffer(seed.bytes(8), np.uint32)
     else:
         seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0, 2**63 - 1)
-        words = np.array(divmod(seed, 2**32), np.uint32)  # as `jax.random.key`, with no compiling
-        key = jax.random.wrap_key_data(jax.device_put(words), impl="threefry2x32")
-    return jax.vmap(jax.random.fold_in, (None, 0))(key, np.arange(runs, dtype=np.uint32))
+        words = np.array(divmod(seed, 2**32))
+    return np.column_stack([np.tile(words, (runs, 1)), np.arange(runs)]).astype(np.uint32)

@@ -1,29 +1,20 @@
 """One call that finds every global optimum of a function, or every root."""
 
-import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, Literal, Unpack
 
-import jax
-
 from lade_jax._api import polish as polishing
-from lade_jax._api.arguments import (
-    make_goal,
-    make_search,
-    our_settings,
-    run_keys,
-    user_params,
-    variables_of,
-)
+from lade_jax._api.arguments import Seed, make_goal, our_settings, user_params, variables_of
 from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import check_names
+from lade_jax._api.presets import asks_for_lade, check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
+from lade_jax._api.solving import set_up, solve
 from lade_jax._api.statement import Flags
+from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import Config, whole_number
-from lade_jax._driver.files.npz_files import PathLike
-from lade_jax._driver.memory import MAX_RUNS
+from lade_jax._files.npz_files import PathLike
 
 
 def minimize(
@@ -31,13 +22,14 @@ def minimize(
     bounds: Any,
     *,
     args: Any = (),
+    jac: Callable[..., Any] | bool | None = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
     budget: int | float | None = None,
-    seed: int | jax.Array | None = 0,
+    seed: Seed = 0,
     runs: int = 1,
     preset: str = "plus",
     jit: bool | None = None,
@@ -45,6 +37,7 @@ def minimize(
     polish: bool = False,
     callback: Callable[[Result], Any] | None = None,
     until: int | Literal["settled"] | None = None,
+    target: float | None = None,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
@@ -60,6 +53,7 @@ def minimize(
             limits fix a variable. With a dict of pairs `fun` gets a dict, and with one bare pair
             a number.
         args: Further arguments. Numbers and arrays among them can change without recompiling.
+        jac: The derivative of a Python function, as for SciPy. A traced one needs none.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dict, or a list of them.
         periodic: The variables whose bounds are one period, such as angles. It is one flag, a
             flag for each variable, or names.
@@ -67,22 +61,25 @@ def minimize(
         integrality: Likewise, those that are whole numbers.
         x0: A point to start from, or several, (n, D).
         budget: Evaluations for each run; by default 50,000 for each variable, up to a million.
-        seed: An integer or a JAX key; None for a fresh one.
+        seed: An integer, a JAX key or a NumPy generator; None for a fresh one.
         runs: Independent runs, whose optima are merged.
-        preset: "plus", or "paper" for LADE as published.
+        preset: "plus", in which descents open the search and LADE takes over on a rugged
+            landscape; or "paper" for LADE as published.
         jit: True to insist that JAX traces `fun`, False to call it from Python. By default it
             is traced if that keeps its meaning.
         vectorized: Whether `fun` takes several points, (n, D), and returns (n,).
         polish: Refine the optima with L-BFGS afterwards, beyond the budget.
         callback: Called with the `Result` so far, at least every hundredth of the budget or 16
-            evaluations. A true return stops the search.
+            evaluations. A true return, or `StopIteration`, stops the search.
         until: Stop at this many global optima, or when the search has "settled". By default the
             whole budget is spent.
+        target: The best value, if it is known. `until` then counts only optima that reach it.
         workers: Processes that call `fun`, or −1 for one on each core; or a function like `map`.
         checkpoint: A file to save to every few seconds, and to resume from if it exists.
         progress: Whether to show a bar; by default on long work in a terminal or a notebook.
         config: The capacities.
-        **params: Any field of `PlusParams`, such as `lam=0.1` or `tolerance=1e-6`.
+        **params: Any field of `PlusParams`, such as `lam=0.1` or `tolerance=1e-6`. Giving
+            one of LADE's own brings it in on any landscape.
 
     Returns:
         A `Result`, whose `x` holds the distinct global optima, best first. If Ctrl-C or an
@@ -102,13 +99,14 @@ def maximize(
     bounds: Any,
     *,
     args: Any = (),
+    jac: Callable[..., Any] | bool | None = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
     budget: int | float | None = None,
-    seed: int | jax.Array | None = 0,
+    seed: Seed = 0,
     runs: int = 1,
     preset: str = "plus",
     jit: bool | None = None,
@@ -116,6 +114,7 @@ def maximize(
     polish: bool = False,
     callback: Callable[[Result], Any] | None = None,
     until: int | Literal["settled"] | None = None,
+    target: float | None = None,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
@@ -131,13 +130,14 @@ def roots(
     bounds: Any,
     *,
     args: Any = (),
+    jac: Callable[..., Any] | bool | None = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
     budget: int | float | None = None,
-    seed: int | jax.Array | None = 0,
+    seed: Seed = 0,
     runs: int = 1,
     preset: str = "plus",
     jit: bool | None = None,
@@ -173,12 +173,11 @@ def _optimize(sign: int, fun: Any, params: dict[str, Any], callback: Any, **opti
     goal = make_goal(fun, variables_of(options), sign, options)
     with our_settings():
         dim, polishes = len(goal.variables.free), options.get("polish")
-        keys = run_keys(options["seed"], whole_number("runs", options["runs"], 1, MAX_RUNS))
-        search = make_search(goal, keys, user_params(dim, options["preset"], params), options)
+        runs = whole_number("runs", options["runs"], 1, MAX_RUNS)
+        settings = [user_params(dim, options["preset"], params)]
+        setup = set_up(goal, settings, runs, asks_for_lade(options["preset"], params), options)
+        traced = setup.engine.traced
         if polishes:
-            polishing.require_gradient(goal, search.traced)
-        describe = functools.partial(report, goal)
-        ended = search.finish(describe, callback, options["checkpoint"], options["progress"])
-        if polishes and search.traced:
-            return polishing.polish(describe(*ended), goal, *search.traced)
-        return describe(*ended)
+            polishing.require_gradient(goal, traced)
+        result = report(goal, *solve(goal, setup, options, callback))
+        return polishing.polish(result, goal, traced) if polishes and traced else result

@@ -4,33 +4,27 @@ import dataclasses
 import inspect
 from typing import Any, Literal, Self, Unpack
 
-import jax
 import numpy as np
 
-from lade_jax._api.arguments import (
-    make_goal,
-    make_search,
-    our_settings,
-    run_keys,
-    user_params,
-    variables_of,
-)
+from lade_jax._api.arguments import Seed, make_goal, our_settings, user_params, variables_of
 from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import check_names
+from lade_jax._api.presets import PRESETS, asks_for_lade, check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
+from lade_jax._api.solving import set_up
 from lade_jax._api.statement import Flags
+from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config, whole_number
-from lade_jax._driver import single_runs
-from lade_jax._driver.files import checkpoint, npz_files
-from lade_jax._driver.files.migrations import migrate
-from lade_jax._driver.objective import BadReturnError, real_numbers
-from lade_jax._driver.outer_loop import OuterLoop
-from lade_jax._driver.round_stepper import nothing_known
+from lade_jax._files import npz_files
+from lade_jax._local.space import excess
+from lade_jax._problem.objective import BadReturnError, real_numbers
+from lade_jax._search import migration, storage
+from lade_jax._search.run import SETTLED
+from lade_jax._search.search import Search
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_RUNS = 64
-_FROM_OUTSIDE = {"args": (), "vectorized": False, "jit": False, "workers": None}
+_FROM_OUTSIDE = {"args": (), "vectorized": True, "jit": False, "workers": None, "jac": None}
 
 
 class Optimizer:
@@ -60,10 +54,11 @@ class Optimizer:
         integrality: Flags = None,
         x0: Any = None,
         budget: int | float | None = None,
-        seed: int | jax.Array | None = 0,
+        seed: Seed = 0,
         runs: int = 1,
         preset: str = "plus",
         until: int | Literal["settled"] | None = None,
+        target: float | None = None,
         config: Config | None = None,
         **params: Unpack[Parameters],
     ) -> None:
@@ -71,42 +66,34 @@ class Optimizer:
         check_names(params, also=inspect.getfullargspec(Optimizer).kwonlyargs)
         self._goal = make_goal(_told, variables_of(options), 1 if maximize else -1, options)
         with our_settings():
-            keys = run_keys(seed, whole_number("runs", runs, 1, _MOST_RUNS))
-            own = user_params(dim := len(self._goal.variables.free), preset, dict(params))
-            search = make_search(self._goal, keys, own, options)
-            self._preset, self._has_asked = search.preset, False
-            self._loop = OuterLoop(
-                search.preset,
-                self._goal,
-                search.fresh,
-                nothing_known(search.fresh, self._goal.outputs),
+            settings = [user_params(len(self._goal.variables.free), preset, dict(params))]
+            runs, wants_engine = (
+                whole_number("runs", runs, 1, _MOST_RUNS),
+                asks_for_lade(preset, params),
             )
-        # What decides the shapes of the state; the rest of the call is in its arrays.
-        self._form = {
-            "preset": preset,
-            "config": dataclasses.asdict((config or Config()).fitted_to(dim, own)),
-        }
+            self._setup = set_up(self._goal, settings, runs, wants_engine, options)
+            fresh = [run.snapshot() for run in self._setup.runs]
+            self._search, self._has_asked = Search(fresh, self._setup.engine, keeps_log=True), False
+        self._changes = {name: np.asarray(value).item() for name, value in params.items()}
 
     @property
     def done(self) -> bool:
         """Whether the budget is spent, or `until` is met."""
-        return not len(self._loop.points)
+        return self._search.is_done
 
     @property
     def result(self) -> Result:
         """What has been found from the values told so far. It is "running" until `done`."""
-        with our_settings():
-            found = single_runs.outcomes(self._preset, self._loop.stepper.cut_short())
-            return report(self._goal, found, None if self.done else "running")
+        return report(self._goal, self._search, None if self.done else "running")
 
     def ask(self) -> np.ndarray:
-        """The next points, (n, D), with 1 to 16 for each run; the same ones until they are told."""
+        """The next points, (n, D), up to 16 for each run; the same ones until they are told."""
         self._has_asked = True
-        return self._loop.points
+        return self._points()
 
     def tell(self, values: Any) -> None:
         """Take the values of the points last asked, in order; NaN for one that failed."""
-        count = len(self._loop.points)
+        count = len(points := self._points())
         if self.done:
             raise ValueError("The search is done, and takes no more values. Read its result.")
         if not self._has_asked:
@@ -121,56 +108,105 @@ class Optimizer:
                 "point(s) asked, with NaN for any that failed. Nothing was lost."
             ) from None
         with our_settings():
-            self._loop.tell(told.ravel())
+            outputs = self._goal.outputs_of(told.ravel(), points)
+            for number, request in self._search.ask(BLOCK).items():
+                own, outputs = np.split(outputs, [len(request.points)])
+                self._search.tell(number, own)
+            self._search.go_on()
         self._has_asked = False
 
     def save(self, path: npz_files.PathLike) -> None:
         """Write everything but the constraints' functions, atomically and with no pickle."""
-        stepper, fields = self._loop.stepper, self._goal.variables.fields()
-        header = self._form | {
-            "state_version": checkpoint.FORMAT_VERSION,
-            "variables": {name: np.asarray(value).tolist() for name, value in fields.items()},
+        (header, arrays), variables = storage.dump(self._search), self._goal.variables
+        task, engine = self._setup.runs[0].task, self._setup.engine
+        header |= {
+            "variables": {
+                name: np.asarray(own).tolist() for name, own in variables.fields().items()
+            },
             "maximize": self._goal.sign > 0,
+            "preset": engine.preset.name,
+            "config": dataclasses.asdict(engine.config),
             "has_asked": self._has_asked,
+            "call": {
+                "runs": len(self._setup.runs),
+                "budget": task.budget,
+                "until": _until(task.until),
+                "target": None if np.isnan(task.target) else -self._goal.sign * task.target,
+                "x0": variables.decode(task.guesses).tolist(),
+                **self._changes,
+            },
         }
-        arrays = checkpoint.by_name(stepper.states)
-        arrays |= {"open_values": stepper.open_values, "limits": self._goal.limits}
-        npz_files.write(path, "optimizer", FORMAT_VERSION, header, arrays)
+        npz_files.write(
+            path, "optimizer", FORMAT_VERSION, header, arrays | {"limits": self._goal.limits}
+        )
 
     @classmethod
     def load(cls, path: npz_files.PathLike, *, constraints: Any = ()) -> Self:
         """Go on from what `save` wrote. Any `constraints` must be given again."""
         header, arrays = npz_files.read(path, "optimizer", FORMAT_VERSION)
-        try:
-            known, limits, stated = (
-                arrays.pop("open_values"),
-                arrays.pop("limits"),
-                dict(header["variables"]),
-            )
+        is_old = header["version"] == 1
+        with npz_files.reading(path, "optimizer"):
+            stated = dict(header["variables"])
             pairs, names, scalar = (stated.pop(field) for field in ("bounds", "names", "scalar"))
             stated["bounds"] = (
                 dict(zip(names, pairs, strict=True)) if names else pairs[0] if scalar else pairs
             )
             stated |= {name: header[name] for name in ("maximize", "preset")}
-            stated |= {"config": Config(**header["config"]), "runs": len(known)}
-            version, has_asked = header["state_version"], bool(header["has_asked"])
-        except (KeyError, IndexError, TypeError, ValueError):
-            raise npz_files.damaged(path, "optimizer") from None
+            stated |= _old_call(header, arrays) if is_old else header["call"]
+            stated["config"], has_asked = Config(**header["config"]), bool(header["has_asked"])
+            limits = migration.limits_of(arrays["limits"]) if is_old else arrays["limits"]
         loaded = cls(constraints=constraints, **stated)
-        if not np.array_equal(limits, loaded._goal.limits):
-            raise ValueError(
-                f"{path} was saved with other constraints. Pass the same as constraints=."
-            )
-        fresh = loaded._loop.stepper
-        own = checkpoint.by_name(fresh.states)
-        arrays = migrate(version, arrays, own)
-        if not checkpoint.has_layout(arrays | {"": known}, own | {"": fresh.open_values}):
-            raise npz_files.damaged(path, "optimizer")
-        states = jax.tree.unflatten(jax.tree.structure(fresh.states), map(arrays.get, own))
+        (fresh, engine), is_same = loaded._setup, np.array_equal(limits, loaded._goal.limits)
         with our_settings():
-            loaded._loop = OuterLoop(loaded._preset, loaded._goal, states, known)
+            with npz_files.reading(path, "optimizer"):
+                if is_same and is_old:
+                    runs = migration.runs_in(header, arrays, fresh)
+                    owed = migration.asked_points(arrays, runs, engine)
+                    loaded._search = Search(runs, engine, keeps_log=True, owed=owed)
+                elif is_same:
+                    loaded._search = storage.restore(header, arrays, fresh, engine, BLOCK)
+            if not (is_same and loaded._has_same_constraints()):
+                raise ValueError(
+                    f"{path} was saved with other constraints. Pass the same as constraints=."
+                )
         loaded._has_asked = has_asked
         return loaded
+
+    def _points(self) -> np.ndarray:
+        asked = [request.points for request in self._search.ask(BLOCK).values()]
+        return self._goal.variables.decode(np.vstack([self._setup.runs[0].first_x, *asked]))
+
+    def _has_same_constraints(self) -> bool:
+        """Whether they give what they gave at the first points, and hold at the solutions."""
+        run, goal = self._search.runs[0], self._goal
+        if not (goal.constraints and len(run.first_x)):
+            return True
+        x = goal.variables.decode(np.vstack([run.first_x, run.solutions.x]))
+        first, found = np.split(goal.outputs_of(np.zeros(len(x)), x), [len(run.first_x)])
+        slack = 1e-12 * run.spread + 20 * run.noise
+        is_met = abs(excess(found, run.task.space.limits)) <= 4 * run.solutions.tolerances + slack
+        is_close = np.isclose(first, run.first_outputs, 1e-6, slack, equal_nan=True)
+        return bool(is_met.all() and is_close[:, 1:].all())
+
+
+def _until(until: int) -> int | str | None:
+    return "settled" if until == SETTLED else until or None
+
+
+def _old_call(header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
+    """The options that a file of format 1 has in its arrays. Its stream becomes the seed."""
+    usual = user_params(arrays["bounds"].shape[1], header["preset"], {})
+    names = PRESETS[header["preset"]].defaults(1)
+    stored = {name: arrays[f"params.{name}"][0].item() for name in names}
+    changes = {name: own for name, own in stored.items() if own != getattr(usual, name)}
+    if "tolerance" in changes or "relative_tolerance" in changes:
+        changes |= {name: stored[name] for name in ("relative_tolerance", "measure_ties")}
+    return changes | {
+        "runs": len(arrays["stream"]),
+        "seed": int(arrays["stream"][0]) >> 1,
+        "budget": max(int(arrays["ledger.budget"].max()), 1),
+        "until": _until(int(arrays["audit.until"][0])),
+    }
 
 
 def _told(x: Any) -> None:

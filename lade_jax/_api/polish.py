@@ -11,8 +11,9 @@ import scipy
 
 from lade_jax._api.result import Result
 from lade_jax._core.records import Array
-from lade_jax._driver.objective import Goal
-from lade_jax._driver.traced import Traced
+from lade_jax._problem.evaluators import TracedEvaluator
+from lade_jax._problem.objective import Goal
+from lade_jax._problem.traced import Traced
 
 _MOST_ITERATIONS = 40
 _FARTHEST = 0.01  # of the box: polishing must not carry one optimum to another
@@ -28,23 +29,21 @@ class _Descent(NamedTuple):
     is_gaining: Array
 
 
-def require_gradient(goal: Goal, traced: tuple[Traced, list[Any]] | None) -> None:
+def require_gradient(goal: Goal, traced: TracedEvaluator | None) -> None:
     """Refuse, before the search, an objective that could not be polished after it."""
     if goal.constraints or goal.variables.integrality.any():
         raise ValueError("polish=True knows neither constraints nor whole numbers. Leave it out.")
     remedy = "polish=True needs an objective that JAX can trace and differentiate. Leave it out"
     if traced is None:
         raise ValueError(f"{remedy}, or write the objective with jax.numpy.")
-    objective, numbers = traced
+    point = jax.ShapeDtypeStruct(goal.variables.free.shape, float)
     try:
-        jax.eval_shape(
-            jax.grad(objective), jax.ShapeDtypeStruct(goal.variables.free.shape, float), numbers
-        )
+        jax.eval_shape(jax.jacrev(traced.objective), point, traced.numbers)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise ValueError(f"{remedy}.") from error
 
 
-def polish(result: Result, goal: Goal, objective: Traced, numbers: list[Any]) -> Result:
+def polish(result: Result, goal: Goal, traced: TracedEvaluator) -> Result:
     """Move each optimum to the best point that L-BFGS finds near it, if that is better."""
     if not len(result.x):
         return result
@@ -53,7 +52,7 @@ def polish(result: Result, goal: Goal, objective: Traced, numbers: list[Any]) ->
     room = np.minimum(scipy.spatial.KDTree(unit).query(unit, 2, p=np.inf)[0][:, 1] / 3, _FARTHEST)
     reach = room[:, None] * (upper - lower)
     values = goal.sign * result.fun
-    polished = _polish_all(objective, numbers, lower, upper, starts, values, reach)
+    polished = _polish_all(traced.objective, traced.numbers, lower, upper, starts, values, reach)
     x, values, evaluations = jax.device_get(polished)
     order = np.argsort(-values, kind="stable")
     return dataclasses.replace(
@@ -63,6 +62,7 @@ def polish(result: Result, goal: Goal, objective: Traced, numbers: list[Any]) ->
         found_at=result.found_at[order],
         converged=result.converged[order],
         nfev=result.nfev + int(evaluations.sum()),
+        njev=result.njev + int(evaluations.sum()),
         nfev_polish=int(evaluations.sum()),
     )
 
@@ -75,7 +75,7 @@ def _polish_all(
 
     def polish_one(start: Array, value: Array, reach: Array) -> tuple[Array, Array, Array]:
         low, high = jnp.maximum(start - reach, lower), jnp.minimum(start + reach, upper)
-        slope = jax.grad(objective)(start, numbers)
+        slope = -jax.jacrev(objective)(start, numbers)[0]
         is_pinned = ((start <= lower) & (slope < 0)) | ((start >= upper) & (slope > 0))
         scale = jnp.where(is_pinned, 0.0, reach)
         # In units of the slope, so that L-BFGS behaves alike at any scale of the objective.
@@ -86,7 +86,7 @@ def _polish_all(
             return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
         def loss(offset: Array) -> tuple[Array, Array]:
-            height = objective(place(offset), numbers).astype(float)
+            height = -objective(place(offset), numbers)[0].astype(float)
             return (value - height) / unit, height
 
         def descend(now: _Descent) -> _Descent:

@@ -5,16 +5,25 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
+import jax
+import numpy as np
+
 from lade_jax._core.engine import Preset
 from lade_jax._core.parameters import MAX_DIM, checked, whole_number
 from lade_jax._paper.parameters import Params
 from lade_jax._paper.preset import PAPER
 from lade_jax._plus.preset import PLUS
+from lade_jax._problem.notices import notify
 
 PRESETS = {"paper": PAPER, "plus": PLUS}
 _FIELDS = {
     field.name: field for preset in PRESETS.values() for field in dataclasses.fields(preset.params)
 }
+_DESCENTS = {"use_descents", "descent_share", "use_images", "use_zooms"}
+_TIES = {"tolerance", "relative_tolerance", "refine_to", "measure_ties"}
+# Those of LSS and PORDS, which `plus` has not.
+_PAPER_ONLY = {"sigma_initial", "sigma_final", "refine_patience", "max_gap_rate", "bandwidth"}
+_PAPER_ONLY |= {"refine_best", "use_potential_regions"}
 # What the paper and other optimisers call the same things.
 _USUAL_NAMES = {
     "lambda": "lam", "F": "scale_factor", "CR": "crossover_rate", "lt": "halvings",
@@ -34,6 +43,33 @@ def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
     A change may be an array or a traced value, as in
     `jax.vmap(lambda lam: default_params(2, lam=lam))`; concrete values are checked.
     """
+    params = make_params(dim, preset, changes)
+    warn_of_idle(dim, preset, changes, has_descents=False)
+    return params
+
+
+def asks_for_lade(preset: str, names: Iterable[str]) -> bool:
+    """Whether a call that sets these parameters means the engine to run."""
+    return preset == "paper" or bool(set(names) - _DESCENTS - _TIES - _PAPER_ONLY)
+
+
+def warn_of_idle(dim: int, preset: str, changes: dict[str, Any], has_descents: bool) -> None:
+    """Name the changed parameters that can have no effect."""
+    reasons = dict.fromkeys(
+        _PAPER_ONLY if preset == "plus" else (), "under the preset 'plus'. Choose 'paper'"
+    )
+    if not has_descents:
+        reasons |= dict.fromkeys({*_DESCENTS, "measure_ties"}, "on the engine. Pass it to minimize")
+    usual = PRESETS[preset].defaults(dim)
+    for name, value in changes.items():
+        if name in reasons and (
+            isinstance(value, jax.core.Tracer) or np.any(np.not_equal(value, usual[name]))
+        ):
+            notify(f"{name} has no effect {reasons[name]}, or leave it out.")
+
+
+def make_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
+    """The same, with no warning."""
     dim = whole_number("dim", dim, 1, MAX_DIM)
     check_names(changes)
     if not (isinstance(preset, str) and preset in PRESETS):

@@ -3,7 +3,7 @@
 from html import escape
 from typing import Any
 
-from lade_jax._driver.variables import Variables
+from lade_jax._problem.variables import Variables
 
 _ROWS_SHOWN, _ROWS_IN_NOTEBOOK = 10, 50
 _VARIABLES_SHOWN = 6

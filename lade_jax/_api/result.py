@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from lade_jax._api import printing
-from lade_jax._driver.files import npz_files
+from lade_jax._files import npz_files
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LACKING: Any = None
 
 
@@ -19,15 +19,17 @@ class Result:
     Attributes:
         x: The distinct global optima, best first, or the roots in order; (n, D).
         fun: Their values, or the largest residual at each root; (n,).
-        found_at: The evaluation of its run at which each was found, (n,).
+        found_at: The evaluation of its run by which each was found, (n,).
         converged: Whether each has converged, (n,). If one has not, the status says so.
         violation: The most by which each exceeds a limit of a constraint, (n,).
         local_x: Converged, distinct optima that fall short of the best, best first, (m, D).
         local_fun: Their values, (m,).
-        local_found_at: The evaluation at which each was found, (m,).
+        local_found_at: The evaluation by which each was found, (m,).
         unconverged_x: Where other searches ended, best first. They need not be optima.
         unconverged_fun: Their values.
+        directions: Those along which solutions that are not isolated run on, (k, D).
         nfev: The evaluations of all the runs, and of polishing.
+        njev: Those among them that also gave derivatives.
         nfev_polish: Those of polishing alone.
         nfev_checks: Calls besides `nfev`, to trace the objective or to recognise a checkpoint.
         status: "complete", "unconverged", "noisy", "capacity_reached", "budget_too_small",
@@ -45,7 +47,7 @@ class Result:
         maximized: Whether the search was for maxima.
         sought_roots: Whether it was for roots.
         constrained: Whether it had constraints.
-        regions: The taboo regions, as boxes (k, D, 2). Empty where several runs are merged.
+        regions: The taboo regions, as boxes (k, D, 2). Empty unless one run's LADE made them.
         runs: The result of each run alone.
     """
 
@@ -80,11 +82,15 @@ class Result:
     integrality: np.ndarray = _LACKING
     sought_roots: bool = False
     constrained: bool = False
+    # One of format 2 lacks these.
+    njev: int = 0
+    directions: np.ndarray = _LACKING
 
     def __post_init__(self) -> None:
         blanks = {
             "converged": np.zeros(len(self.x), bool),
             "unconverged_x": self.x[:0],
+            "directions": self.x[:0],
             "unconverged_fun": self.fun[:0],
             "violation": np.zeros(len(self.x)),
             **{
@@ -127,11 +133,9 @@ class Result:
     def load(cls, path: npz_files.PathLike) -> "Result":
         """Read what `save` wrote, in this release or an earlier one."""
         header, arrays = npz_files.read(path, "result", FORMAT_VERSION)
-        try:
+        with npz_files.reading(path, "result"):
             records: list[dict[str, Any]] = header["results"]
             for key, array in arrays.items():
                 number, _, name = key.partition(".")
                 records[int(number)][name] = array
             return cls(**records[0], runs=tuple(cls(**record) for record in records[1:]))
-        except (KeyError, IndexError, TypeError, ValueError):
-            raise npz_files.damaged(path, "result") from None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lade_jax._core.bounds import as_bounds
-from lade_jax._driver.variables import Variables
+from lade_jax._problem.variables import Variables
 
 Flags = bool | Iterable[Any] | Mapping[str, bool] | None
 

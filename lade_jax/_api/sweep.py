@@ -2,7 +2,6 @@
 
 import csv
 import dataclasses
-import functools
 import io
 import itertools
 import math
@@ -10,26 +9,19 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
-import jax
 import numpy as np
 
-from lade_jax._api.arguments import (
-    make_goal,
-    make_search,
-    our_settings,
-    run_keys,
-    user_params,
-    variables_of,
-)
+from lade_jax._api.arguments import Seed, make_goal, our_settings, user_params, variables_of
 from lade_jax._api.parameter_types import Parameters
 from lade_jax._api.presets import check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
+from lade_jax._api.solving import set_up, solve
 from lade_jax._api.statement import Flags
+from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import Config, whole_number
-from lade_jax._driver.files.atomic_write import write_atomically
-from lade_jax._driver.files.npz_files import PathLike
-from lade_jax._driver.memory import MAX_RUNS
+from lade_jax._files.atomic_write import write_atomically
+from lade_jax._files.npz_files import PathLike
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,18 +70,20 @@ def sweep(
     maximize: bool = False,
     roots: bool = False,
     args: Any = (),
+    jac: Callable[..., Any] | bool | None = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
     budget: int | float | None = None,
-    seed: int | jax.Array | None = 0,
+    seed: Seed = 0,
     runs: int = 10,
     preset: str = "plus",
     jit: bool | None = None,
     vectorized: bool = False,
     until: int | Literal["settled"] | None = None,
+    target: float | None = None,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
@@ -118,11 +112,6 @@ def sweep(
             user_params(len(goal.variables.free), preset, {**params, **setting})
             for setting in settings
         ]
-        lanes = jax.tree.map(lambda *values: np.repeat(values, runs), *each)
-        search = make_search(
-            goal, run_keys(seed, runs)[np.tile(np.arange(runs), count)], lanes, options
-        )
-        outcomes, _ = search.finish(functools.partial(report, goal), None, checkpoint, progress)
-    return Sweep(
-        settings, [report(goal, outcomes[i * runs : (i + 1) * runs]) for i in range(count)]
-    )
+        search, _ = solve(goal, set_up(goal, each, runs, True, options), options)
+    results = [report(goal, search, None, range(i * runs, (i + 1) * runs)) for i in range(count)]
+    return Sweep(settings, results)

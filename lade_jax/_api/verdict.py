@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lade_jax._api.merging import Points
-from lade_jax._audit.jitter import is_near_tie
-from lade_jax._driver.objective import Goal
+from lade_jax._api.ranking import PLATEAU, Ranking
+from lade_jax._problem.objective import Goal
+from lade_jax._search import stopping, ties
+from lade_jax._search.run import Run
 
 _ENDINGS = {
     "running": "The search goes on.",
@@ -16,83 +17,57 @@ _ENDINGS = {
     "interrupted": "The search was interrupted.",
     "failed": "An exception ended the search.",
 }
-PLATEAU = 0.02  # of the box: an optimum that is known no better than this is no single point
 _LEAST_DESCENTS = 10  # that must fail before it is said that there is no solution
-_TOO_NOISY = 0.1  # of the valleys' depth: ties that wide may hide real differences
-
-
-class Ranking(NamedTuple):
-    """What was found, in the order of a result."""
-
-    best: Points
-    lesser: Points
-    unconverged: Points
-    has_converged: bool  # else `best` holds the best points seen
-    tolerance: float
+_VARIABLES_SHOWN = 10
+_TOO_NOISY = 0.1  # of the passes' height: ties that wide may hide real differences
 
 
 def verdict(
-    goal: Goal, findings: list[Any], ranking: Ranking, ending: str | None
+    goal: Goal, runs: list[Run], ranking: Ranking, ending: str | None, dropped: int
 ) -> dict[str, Any]:
     """The fields of a `Result` that judge it."""
-    searches = [found.search for found in findings]
-    noise = _noise(findings, ranking)
+    noise, best = _noise(runs, ranking), ranking.best
     # Runs that disagree have each missed something.
-    is_settled = ranking.has_converged and all(
-        found.is_settled and _count(found, ranking) >= len(ranking.best.x) for found in findings
+    is_settled = (ranking.has_converged or not len(best.x)) and all(
+        stopping.is_settled(run) and _count(run, ranking) >= len(best.x) for run in runs
     )
     if ending:
-        status, message = ending, _ENDINGS[ending]
+        status, sentences = ending, [_ENDINGS[ending]]
+    elif not len(best.x):
+        status, message = _why_nothing(goal, runs)
+        sentences = [message, *[_coverage(runs)] * (status in ("no_root", "infeasible"))]
     else:
-        status, message = _status_of_conditions(goal, findings, ranking) or _status(
-            findings, ranking, noise
-        )
-    if ranking.has_converged and status != "not_isolated" and not ending:
-        message = " ".join([message, *_doubts(goal, findings, ranking, noise, is_settled)])
-    return {
-        "status": status,
-        "message": message,
-        "noise": noise,
-        "settled": bool(is_settled),
-        "nfev": sum(int(search.evaluations) for search in searches),
-        "dropped_peaks": sum(int(search.dropped_peaks) for search in searches),
-    }
+        status, message = _continuum(goal, runs, ranking) or _status(runs, ranking, noise)
+        sentences = [message]
+        if ranking.has_converged and status != "not_isolated":
+            sentences += [
+                *_completeness(goal, runs, ranking, is_settled),
+                *_ties(runs, ranking, noise),
+            ]
+    if not ending:
+        sentences += _remarks(goal, runs, dropped)
+    message = " ".join(filter(None, sentences))
+    return {"status": status, "message": message, "noise": noise, "settled": bool(is_settled)}
 
 
-def _status_of_conditions(
-    goal: Goal, findings: list[Any], ranking: Ranking
-) -> tuple[str, str] | None:
-    if not goal.outputs:
-        return None
-    solutions = [found.solutions for found in findings]
-    for own in (
-        own for own in solutions if own.has_curve or (own.has_flat and not own.has_underflow)
+def _why_nothing(goal: Goal, runs: list[Run]) -> tuple[str, str]:
+    closest = min(runs, key=lambda run: run.closest)
+    if (
+        goal.limits.size
+        and sum(run.descents + run.blind_descents for run in runs) < _LEAST_DESCENTS
     ):
-        what = (
-            "a curve or a surface of them passes through"
-            if own.has_curve
-            else "all residuals are exactly 0 around"
-        )
-        return "not_isolated", (
-            f"The roots are not isolated: {what} {_place(goal, own.curve_x)}, and x does not hold "
-            "them all. Add an equation, or fix a variable."
-        )
-    closest = min(solutions, key=lambda own: own.least_violation)
-    if len(ranking.best.x):
-        return None
-    if sum(found.descents for found in findings) < _LEAST_DESCENTS:
+        return "budget_too_small", "The budget ended before a solution was found. Raise it."
+    if closest.closest == np.inf:
         return (
-            "budget_too_small",
-            "The budget ended before a solution was found. Raise it.",
+            "no_finite_value",
+            "Every value was NaN or infinite. Check the objective and the bounds.",
         )
-    if not np.isfinite(closest.least_violation) or not (goal.equations or closest.least_violation):
-        return None
-    least = f"{closest.least_violation:.3g}, at {_place(goal, closest.closest_x)}"
+    least = f"{closest.closest_excess:.3g}, at {_place(goal, closest.closest_x)}"
     if goal.equations:
-        least += ", by underflow" * bool(closest.has_flat)
         return "no_root", (
-            f"No root was found. The least residual was {least}. Change the "
-            "bounds or raise the budget; if the function is noisy, minimize its square."
+            f"No root was found, though one at a kink can be missed. "
+            f"The least residual was {least}. "
+            "Change the bounds or raise the budget; if the function is noisy, minimize its square."
         )
     return "infeasible", (
         f"No feasible point was found. The least violation was {least}. Check the constraints "
@@ -100,18 +75,30 @@ def _status_of_conditions(
     )
 
 
-def _place(goal: Goal, point: np.ndarray) -> str:
-    return f"({', '.join(f'{value:.6g}' for value in goal.variables.decode(point))})"
+def _continuum(goal: Goal, runs: list[Run], ranking: Ranking) -> tuple[str, str] | None:
+    run = max(runs, key=lambda run: len(run.directions))
+    if not (len(run.directions) and ranking.has_converged):
+        return None
+    variables = goal.variables
+    directions = variables.decode_directions(run.continuum_x, run.directions)
+    # In relative terms, so that a variable counts whatever its units.
+    relative = abs(run.directions / run.task.space.typical(run.continuum_x))
+    moves = np.any(relative > 1e-3 * relative.max(axis=1, keepdims=True), axis=0)
+    names = ", ".join(variables.label(axis) for axis in variables.free[moves])
+    along = " and ".join(
+        f"({', '.join(f'{a:.3g}' for a in own.round(6) + 0)})" for own in directions[:3]
+    )
+    return "not_isolated", (
+        f"The {'roots' if goal.equations else 'optima'} are not isolated: from "
+        f"{_place(goal, run.continuum_x)} they run on along {along}, which changes {names}. "
+        "x holds some of those points, and the isolated ones that were found. "
+        f"{'Add an equation, fix' if goal.equations else 'Fix'} a variable or narrow the bounds."
+    )
 
 
-def _status(findings: list[Any], ranking: Ranking, noise: float) -> tuple[str, str]:
+def _status(runs: list[Run], ranking: Ranking, noise: float) -> tuple[str, str]:
     best = ranking.best
-    if not len(best.x):
-        return (
-            "no_finite_value",
-            "Every value was NaN or infinite. Check the objective and the bounds.",
-        )
-    if not any(found.search.lifetimes or found.optima.filings for found in findings):
+    if not (ranking.has_converged or any(run.descents or len(run.waiting.x) for run in runs)):
         return (
             "budget_too_small",
             "The budget ended before any search did; x is the best point seen. Raise it.",
@@ -121,75 +108,109 @@ def _status(findings: list[Any], ranking: Ranking, noise: float) -> tuple[str, s
             "unconverged",
             "The budget ended before the best point had converged; x is the best seen. Raise it.",
         )
-    if any(found.optima.dropped for found in findings):
+    if any(run.dropped_best for run in runs):
         return "capacity_reached", (
-            f"There are more optima than the capacity of {len(findings[0].barrier):,} peaks, "
-            "perhaps a continuum. Raise it with config=Config(max_peaks=...)."
+            f"There are more solutions than the capacity of {runs[0].task.capacity:,}. "
+            "Raise it with config=Config(max_peaks=...)."
         )
-    relief = best.barrier.max() or max(found.scale for found in findings)
-    if noise and max(ranking.tolerance, noise) > _TOO_NOISY * relief:
+    if noise and max(ranking.tolerance, noise) > _TOO_NOISY * _height(runs, ranking):
         return "noisy", "The objective is too noisy to trust x. Average it, or make it more exact."
-    gaps = best.value[0] - ranking.unconverged.value
-    if count := np.sum(gaps <= ranking.tolerance):
+    if all(run.has_enough for run in runs):
+        return "complete", "The search found what `until` asks for."
+    if count := np.sum(ranking.unconverged.value - best.value[0] <= ranking.tolerance) * (
+        not noise
+    ):
         return "unconverged", (
             f"The budget ended before {count} more point(s) as good as x had converged; "
             "they lead unconverged_x. Raise it."
         )
-    has_enough = all(found.has_enough for found in findings)
-    return (
-        "complete",
-        "The search found what `until` asks for." if has_enough else "The budget is spent.",
-    )
+    return "complete", "The budget is spent."
 
 
-def _doubts(
-    goal: Goal, findings: list[Any], ranking: Ranking, noise: float, is_settled: bool
-) -> Iterator[str]:
-    best, lesser = ranking.best, ranking.lesser
-    if not (is_settled or all(found.has_enough for found in findings)):
-        share = max(found.unseen_share for found in findings)
+def _completeness(goal: Goal, runs: list[Run], ranking: Ranking, is_settled: bool) -> Iterator[str]:
+    task, is_counted = runs[0].task, all(run.has_enough and run.task.until > 0 for run in runs)
+    if not (np.isnan(task.target) or any(map(stopping.meets_target, runs))):
+        target = -goal.sign * task.target + 0
+        yield f"The target of {target:g} was not reached, so x may be only local."
+    if is_settled:
+        yield _coverage(runs)
+    elif not is_counted:
+        share = max(map(stopping.unseen_share, runs))
         yield (
             f"{'Roots' if goal.equations else 'Optima'} may be missing: "
-            f"the last was found at evaluation {best.found_at.max():,}, and "
+            f"the last was found by evaluation {ranking.best.found_at.max():,}, and "
             f"about {max(share, 0.01):.0%} of descents would still end somewhere new. "
             "A larger budget may find more."
         )
+    elif np.isnan(task.target) and not goal.equations:
+        yield 'A better value may exist. Give the best as target=, or use until="settled".'
+
+
+def _coverage(runs: list[Run]) -> str:
+    if (share := stopping.hidden_share(sum(run.blind_descents for run in runs))) > 0.1:
+        return "It has long found nothing new, but a narrow basin can be overlooked."
+    return (
+        f"A basin that covers {100 * share:.2g}% of the box would have been found 19 times in 20; "
+        "a smaller one can be overlooked."
+    )
+
+
+def _ties(runs: list[Run], ranking: Ranking, noise: float) -> Iterator[str]:
+    best, lesser, task = ranking.best, ranking.lesser, runs[0].task
     if noise:
-        measured = f", so those within {ranking.tolerance:.2g} tie" * bool(
-            findings[0].measures_ties
-        )
+        measured = f", so those within {ranking.tolerance:.2g} tie" * bool(task.params.measure_ties)
         yield f"The objective is noisy: near its optima it jitters by about {noise:.2g}{measured}."
-    gaps = best.value[0] - lesser.value
-    if (is_near := is_near_tie(gaps, lesser.barrier, best.value[0])).any():
+    gaps = lesser.value - best.value[0]
+    if (is_near := ties.is_near_tie(gaps, lesser.barrier, best.value[0])).any():
         index = np.argmax(is_near)
         yield (
             f"A near tie: local_x[{index}] is only {gaps[index]:.2g} behind, "
             f"and tolerance={_rounded_up(1.1 * gaps[index]):g} would join it."
         )
-    if not noise and best.blur.max() > PLATEAU:
+    is_exact = task.params.measure_ties and not noise
+    if is_exact and np.any(best.blur > PLATEAU * task.space.typical(best.x)):
         yield "The objective is flat around an optimum, which stands for that whole region."
-    for own in [
-        found.solutions for found in findings if goal.equations and found.solutions.has_flat
-    ][:1]:
-        yield f"The residuals underflow to 0 around {_place(goal, own.curve_x)}, which is no root."
-    if dropped := sum(int(found.search.dropped_peaks) for found in findings):
-        yield f"The table of peaks reached its capacity; {dropped:,} lesser ones gave way."
 
 
-def _noise(findings: list[Any], ranking: Ranking) -> float:
+def _remarks(goal: Goal, runs: list[Run], dropped: int) -> Iterator[str]:
+    for x in np.vstack([run.solutions.x[run.solutions.is_void] for run in runs])[:1]:
+        yield f"The residuals underflow to 0 around {_place(goal, x)}, which is no root."
+    for x in np.vstack([run.blurred_x for run in runs])[:1]:
+        yield (
+            f"Around {_place(goal, x)} the residuals are mere rounding errors, so roots may be "
+            "missing there. Rewrite the function so that less cancels."
+        )
+    if goal.jac and not all(run.has_derivatives for run in runs):
+        yield "jac disagrees with differences of the function, which were used instead. Check it."
+    if dropped:
+        yield f"The table of peaks reached its capacity; {dropped:,} gave way."
+
+
+def _place(goal: Goal, point: np.ndarray) -> str:
+    shown = [f"{value:.6g}" for value in goal.variables.decode(point)]
+    return f"({', '.join(shown[:_VARIABLES_SHOWN] + ['...'] * (len(shown) > _VARIABLES_SHOWN))})"
+
+
+def _height(runs: list[Run], ranking: Ranking) -> float:
+    return float(ranking.best.barrier.max() or max(map(ties.relief, runs)))
+
+
+def _noise(runs: list[Run], ranking: Ranking) -> float:
     """The jitter at the best optima, or 0 if it is mere rounding."""
-    best = ranking.best
     if not ranking.has_converged:
         return 0.0
-    rounding = max(found.rounding for found in findings)
-    scale = best.barrier.max() or max(found.scale for found in findings)
-    noise = max(np.median(best.noise), *(found.optima.roughness for found in findings))
-    return float(noise) if noise > 100 * rounding * max(abs(best.value[0]), scale) else 0.0
+    best, rounding = ranking.best, max(run.resolution[0] for run in runs)
+    noise = max(np.median(best.jitter), *(run.roughness for run in runs))
+    return float(noise) * bool(
+        noise > 100 * rounding * max(abs(best.value[0]), _height(runs, ranking))
+    )
 
 
-def _count(found: Any, ranking: Ranking) -> int:
-    """How many of the best optima a run found."""
-    return int(np.sum(found.optima.value >= ranking.best.value[0] - ranking.tolerance))
+def _count(run: Run, ranking: Ranking) -> int:
+    """How many of the best solutions a run found."""
+    return int(
+        np.sum(run.solutions.value <= ranking.best.value.min(initial=np.inf) + ranking.tolerance)
+    )
 
 
 def _rounded_up(gap: float) -> float:

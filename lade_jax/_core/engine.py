@@ -13,7 +13,6 @@ from jax.typing import ArrayLike
 from lade_jax._core import peaks as table
 from lade_jax._core import random
 from lade_jax._core.evaluation import BLOCK, Objective, Tick, evaluate_block
-from lade_jax._core.outcome import outcome
 from lade_jax._core.parameters import MAX_BUDGET, Config, whole_number
 from lade_jax._core.records import Array
 from lade_jax._core.state import Ledger, Lifetime, Phase, State, Walker
@@ -27,14 +26,13 @@ class Preset(NamedTuple):
     """An algorithm. Nothing that it is handed to asks which one it is.
 
     Attributes:
-        name: Tells its compiled code from another's.
+        name: What users call it.
         params: The type of its parameters.
         defaults: `dim` → their values by name.
         begin: `state, config` → its own subclass of `State`, in its first phase. The random
             start is `state.ledger.best_x`.
         tick: How it evaluates.
         move_on: `state` → the state, carried to the next phase that needs evaluations.
-        outcome: `state` → what it has found.
         history_size: `dim` → the least history with which it does as well as with more.
     """
 
@@ -44,7 +42,6 @@ class Preset(NamedTuple):
     begin: Callable[[State, Config], State]
     tick: Tick
     move_on: Callable[[Any], State]
-    outcome: Callable[[Any], Any] = outcome
     history_size: Callable[[int], int] = lambda dim: Config().history_size
 
 
@@ -126,7 +123,6 @@ def _empty_ledger(start: Array, budget: Array) -> Ledger:
         best_at=jnp.int32(0),
         worst=jnp.float64(jnp.inf),
         typical=jnp.float64(jnp.inf),
-        nearby=jnp.float64(-jnp.inf),
         start_values=jnp.full(_START_VALUES, -jnp.inf, float),
         resolution=jnp.float64(0),
         ticks=jnp.int64(0),

@@ -26,19 +26,6 @@ class Trial(NamedTuple):
     evaluations: Array
     generation: Array
     walker_value: Array
-    outputs: Array | None = None  # (M,), if an evaluation gives several; NaN unless evaluated
-
-
-class Merit(NamedTuple):
-    """How the several outputs of one evaluation become the value that the search sees.
-
-    Attributes:
-        terms: `state` → what that depends on in this block, (k,).
-        of: `terms, outputs, xp` → the value, with NumPy or JAX as `xp`.
-    """
-
-    terms: Callable[[Any], Array]
-    of: Callable[[Any, Any, Any], Any]
 
 
 class Tick(NamedTuple):
@@ -52,7 +39,6 @@ class Tick(NamedTuple):
         uneventful_values: `walker` → a range [low, high) of values that all leave its next
             points the same.
         record: `state, trials` → the state with the block entered in the preset's own parts.
-        merit: None if an evaluation gives one number.
     """
 
     draw: Callable[[Any], tuple[Any, Array]]
@@ -60,7 +46,6 @@ class Tick(NamedTuple):
     advance: Callable[[Any, Walker, Array, Array, Array], Walker]
     uneventful_values: Callable[[Walker], tuple[Array, Array]]
     record: Callable[[Any, Trial], Any]
-    merit: Merit | None = None
 
 
 def evaluate_block(tick: Tick, objective: Objective, state: Run) -> Run:
@@ -73,11 +58,7 @@ def evaluate_block(tick: Tick, objective: Objective, state: Run) -> Run:
         point, active = tick.propose(state, walker, move)
         value = jnp.asarray(objective(decode(state.bounds, point)))
         resolution = resolution_of(value.dtype)
-        if not tick.merit:
-            return charge(tick, state, walker, point, value.reshape(()), active)
-        outputs = value.astype(float)
-        value = tick.merit.of(tick.merit.terms(state), outputs, jnp)
-        return charge(tick, state, walker, point, value, active, outputs)
+        return charge(tick, state, walker, point, value.reshape(()), active)
 
     walker, trials = packed_scan(one_tick, state.walker, moves)
     return record(tick, state, walker, trials, resolution)
@@ -95,13 +76,7 @@ def decode(bounds: Array, point: Array) -> Array:
 
 
 def charge(
-    tick: Tick,
-    state: State,
-    walker: Walker,
-    point: Array,
-    value: Array,
-    active: Array,
-    outputs: Array | None = None,
+    tick: Tick, state: State, walker: Walker, point: Array, value: Array, active: Array
 ) -> tuple[Walker, Trial]:
     """The gate for every evaluation: if `active`, charge the budget and hand the value on."""
     value = value.astype(float)
@@ -111,10 +86,7 @@ def charge(
     moved = tick.advance(state, walker, point, value, active)
     can_pay = walker.evaluations < evaluation_limit(state.ledger, walker.phase)
     walker = select(walker.busy, update(moved, busy=moved.busy & can_pay), walker)
-    outputs = None if outputs is None else jnp.where(active, outputs, jnp.nan)
-    return walker, Trial(
-        point, value, throw, walker.evaluations, walker.count, walker.value, outputs
-    )
+    return walker, Trial(point, value, throw, walker.evaluations, walker.count, walker.value)
 
 
 def record(tick: Tick, state: Run, walker: Walker, trials: Trial, resolution: Any) -> Run:

@@ -32,7 +32,7 @@ def refinement_target(state: State) -> Array:
 def scale(state: State) -> Array:
     """How far the best value stands above a typical one."""
     ledger = state.ledger
-    return jnp.maximum(ledger.best - jnp.maximum(ledger.typical, ledger.nearby), 0.0)
+    return jnp.maximum(ledger.best - ledger.typical, 0.0)
 
 
 def gap_rate(state: State, value: Array) -> Array:
@@ -48,13 +48,6 @@ def note_start(state: Run) -> Run:
     places = jnp.arange(len(ledger.start_values), dtype=jnp.int32)
     is_new = lifetime.started_at_random & (places == known)
     values = jnp.where(is_new, lifetime.start_value, ledger.start_values)
-    return note_starts(state, values)
-
-
-def note_starts(state: Run, values: Array) -> Run:
-    """Take `values`, padded with −∞, as those of the first random starts."""
-    ledger, known = state.ledger, jnp.sum(jnp.isfinite(state.ledger.start_values), dtype=jnp.int32)
-    known = jnp.maximum(known, jnp.sum(jnp.isfinite(values), dtype=jnp.int32) - 1)
     better = jnp.sum(values[None, :] > values[:, None], axis=1, dtype=jnp.int32)
     quartile = jnp.min(jnp.where(jnp.isfinite(values) & (better <= known // 4), values, jnp.inf))
     return update(state, ledger=update(ledger, start_values=values, typical=quartile))

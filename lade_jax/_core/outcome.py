@@ -70,7 +70,7 @@ def outcome(state: State) -> Outcome:
     leads = jnp.diff(identity[order], prepend=-1) != 0
     decode_all = jax.vmap(decode, (None, 1))
     return Outcome(
-        x=decode_all(bounds, peaks.x),
+        x=_found(decode_all(bounds, peaks.x), ledger.best),
         value=peaks.value,
         obtained_at=peaks.obtained_at,
         found_at=jnp.where(identity >= 0, peaks.found_at, peaks.obtained_at),
@@ -79,7 +79,7 @@ def outcome(state: State) -> Outcome:
         is_local=peaks.used & peaks.is_settled & ~is_best,
         region_centre=decode_all(bounds, peaks.centre),
         region_half_widths=peaks.half_widths.T * (bounds[:, 1] - bounds[:, 0]),
-        best_x=decode(bounds, ledger.best_x),
+        best_x=_found(decode(bounds, ledger.best_x), ledger.best),
         best_value=ledger.best,
         best_at=ledger.best_at,
         tolerance=fitness.tolerance(state),
@@ -91,3 +91,15 @@ def outcome(state: State) -> Outcome:
         done=state.walker.phase == Phase.DONE,
         decisions=state.decisions.at[:, :-2].set(decode(bounds, state.decisions[:, :-2])),
     )
+
+
+@jax.custom_jvp
+def _found(x: Array, value: Array) -> Array:
+    """A search only compares values, so JAX would take its points to have a derivative of 0."""
+    return x
+
+
+@_found.defjvp
+def _found_jvp(given: tuple[Array, Array], changes: tuple[Array, Array]) -> tuple[Array, Array]:
+    """It is NaN instead. In reverse mode, JAX refuses the loop through which the value came."""
+    return given[0], changes[0] + jnp.nan * changes[1]

@@ -66,7 +66,6 @@ class Ledger:
     best_at: Array
     worst: Array
     typical: Array  # the upper quartile of the values at random starts
-    nearby: Array  # a value typical of the slopes between the optima, or −∞
     start_values: Array  # those values, padded with −∞
     resolution: Array  # the relative rounding error of the objective's values
     ticks: Array  # slots in which the run could have evaluated

@@ -1,1 +1,5 @@
-"""The local solver, which converges a point as far as rounding or noise allow, and its results."""
+"""Descents side by side, and the tests of where they end. Nothing here knows the engine.
+
+Arrays have a leading axis of L lanes. A point has D variables, and an evaluation M outputs: the
+objective, which is minimised, and then the residuals and constraints.
+"""

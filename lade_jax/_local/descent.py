@@ -1,150 +1,66 @@
-"""The state of the local solver. Its points are in the free coordinates of `walls`."""
+"""Running a solver's lanes to their ends.
 
-import enum
+A solver is a module. Its record holds the point that each lane wants as `trial`; `accepts` judges
+the outputs there, and `step` gives the next record. Those two work in NumPy and in JAX.
+"""
 
-import jax.numpy as jnp
+from collections.abc import Callable
+from typing import Any
 
-from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, pytree
-from lade_jax._local import evolution, walls
-from lade_jax._local.axes import Axes
-from lade_jax._local.evolution import Population
+import numpy as np
 
-TINY = 1e-300
-
-
-class Stage(enum.IntEnum):
-    """What a descent is evaluating, or how it has ended."""
-
-    STENCIL = 0
-    LINE = 1
-    EVOLVE = 2
-    INSPECT = 3
-    CONVERGED = 4
-    KNOWN = 5  # it was heading for an optimum in the table
-    UNFINISHED = 6
+from lade_jax._local.lanes import Record, join, take
+from lade_jax._local.requests import Asks, Request, with_differences
+from lade_jax._local.space import Space
 
 
-@pytree
-class Model:
-    """A quadratic around `centre`, in a basis in which its curvature is −1 in every direction."""
+def descend(
+    space: Space, solver: Any, lanes: Record, shortcut: Callable[[Any], np.ndarray] | None = None
+) -> Asks[tuple[Record, np.ndarray]]:
+    """Return the ended lanes in their order, and the solution that each was plainly bound for.
 
-    centre: Array  # (D,)
-    value: Array
-    basis: Array  # (D, D), in columns
-    slope: Array  # (D,), along each column; it is also Newton's step
-    spans: Array  # (D,), how many of each column the stencil reached
-    is_concave: Array  # it was, with no curvature changed to make it so
-    is_measured: Array  # every curvature was measured, and none inferred from steps
-
-
-@pytree
-class Newton:
-    """The next move of the Newton stages."""
-
-    stride: Array  # the multiple of Newton's step that leads to `trial`
-    trial: Array  # (D,), the centre of the stencil
-    spans: Array  # (D,), the stencil's reach along each column of the basis
-    is_whole: Array  # the stencil has a point for each pair of columns
-    values: Array  # (blocks, BLOCK), of the stencil
-    block: Array
-    bend: Array  # (D,), the second-order term of a line search
-    extends: Array  # the line search looks beyond Newton's step
-    radius: Array  # the longest step along a column
-    steps: Array
-    setbacks: Array  # recent steps that fell far short of the model
-    trust: Array  # the share of recent steps that gained what the model promised
-    idle: Array  # stencils in a row that found nothing to gain
+    That is the index which `shortcut` gives a lane, or −1. Such a lane is ended early.
+    """
+    live: Any = lanes
+    index = np.arange(len(live.x))
+    ended, order, bound_for = [take(live, index[:0])], [index[:0]], np.full(len(index), -1)
+    accepts = np.ones(len(index), bool)
+    while len(index):
+        accepts, outputs, jacobian = yield from _try(space, solver, live, accepts)
+        live = solver.step(space, live, accepts, outputs, jacobian)
+        if shortcut:
+            bound_for[index] = shortcut(live)
+        if (leaves := live.has_ended | (bound_for[index] >= 0)).any():
+            ended.append(take(live, leaves))
+            order.append(index[leaves])
+            live, index, accepts = take(live, ~leaves), index[~leaves], accepts[~leaves]
+    whole = take(join(ended), np.argsort(np.concatenate(order)))
+    return whole._replace(x=space.confine(whole.x)), bound_for
 
 
-@pytree
-class Descent:
-    """One point on its way to an optimum."""
+def _try(
+    space: Space, solver: Any, lanes: Any, is_hopeful: np.ndarray
+) -> Asks[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Which trials are accepted, their outputs, and the Jacobians at those that are."""
 
-    axes: Axes
-    stage: Array
-    start: Array  # (D,)
-    x: Array  # (D,), the best point so far
-    value: Array
-    obtained_at: Array
-    is_thorough: Array  # it goes on even if it cannot be a global optimum
-    grain: Array  # (D,), the smallest change of each coordinate that the objective can see
-    rounding: Array  # the relative rounding error of its values
-    noise: Array  # the measured jitter of values around `x`
-    finest: Array  # the least difference seen between two values of a block
-    first_change: Array  # the least that was seen in the first block
-    model: Model
-    newton: Newton
-    population: Population
-    has_signal: Array  # the strategy has seen values differ by more than the noise
-    inspections: Array
-    passes: Array  # strategies run so far
-    pass_start: Array  # (D,), `x` when the last began
-    pass_value: Array  # `value` then
-    last_best: Array  # the best value of its last generation
-    error: Array  # once converged: how far the optimum's value may be from `value`
-    blur: Array  # (D,), and how far the optimum may be from `x`
+    def steps() -> np.ndarray:
+        return np.where(lanes.scale > 0, solver.difference_steps(space, lanes), 0.0)
 
-
-def empty(axes: Axes) -> Descent:
-    """Room for a descent."""
-    dim = len(axes.cells)
-    zero, count, no, point = jnp.float64(0), jnp.int32(0), jnp.array(False), jnp.zeros(dim)
-    return Descent(
-        axes=axes,
-        stage=count + Stage.KNOWN,
-        start=point,
-        x=point,
-        value=zero - jnp.inf,
-        obtained_at=count,
-        is_thorough=no,
-        grain=point,
-        rounding=zero,
-        noise=zero,
-        finest=zero + jnp.inf,
-        first_change=zero,
-        model=Model(
-            centre=point,
-            value=zero - jnp.inf,
-            basis=jnp.eye(dim),
-            slope=point,
-            spans=point,
-            is_concave=no,
-            is_measured=no,
-        ),
-        newton=Newton(
-            stride=zero,
-            trial=point,
-            spans=point,
-            is_whole=no,
-            values=jnp.zeros((dim * (dim + 3) // 2 // BLOCK + 1, BLOCK)),
-            block=count,
-            bend=point,
-            extends=no,
-            radius=zero,
-            steps=count,
-            setbacks=zero,
-            trust=zero + 0.5,
-            idle=count,
-        ),
-        population=evolution.empty(dim),
-        has_signal=no,
-        inspections=count,
-        passes=count,
-        pass_start=point,
-        pass_value=zero,
-        last_best=zero,
-        error=zero,
-        blur=point,
-    )
-
-
-def noise_floor(descent: Descent) -> Array:
-    """Differences of value below this mean nothing."""
-    value = jnp.where(jnp.isfinite(descent.value), descent.value, 0.0)
-    return jnp.maximum(descent.noise, 2 * descent.rounding * jnp.abs(value) + TINY)
-
-
-def place(descent: Descent) -> Array:
-    """Its best point, in the unit box."""
-    return walls.to_box(descent.axes, descent.x)
+    if space.has_derivatives:
+        answer = yield Request(space.confine(lanes.trial), wants_derivatives=True)
+        outputs, jacobian = answer[..., 0], np.where(space.is_real, answer[..., 1:], 0.0)
+    else:
+        # After a success the next is likely, and asking for all at once keeps workers busy.
+        hopeful_steps = steps() * is_hopeful[:, None]
+        outputs, jacobian = yield from with_differences(space, lanes.trial, hopeful_steps)
+        jacobian[~is_hopeful] = np.nan
+    accepts = solver.accepts(lanes, outputs)
+    # At the edge of a function's domain, a derivative or a difference on one side can be NaN.
+    for side in (1, -1):
+        is_open = accepts[:, None] & ~np.isfinite(jacobian).all(axis=1)
+        if not (own := is_open.any(axis=1)).any():
+            break
+        moves = (side * steps() * is_open)[own]
+        _, slopes = yield from with_differences(space, lanes.trial[own], moves, outputs[own])
+        jacobian[own] = np.where(is_open[own, None], slopes, jacobian[own])
+    return accepts, outputs, np.where(np.isfinite(jacobian), jacobian, 0.0)

@@ -1,119 +1,134 @@
-"""MA-ES (Beyer and Sendhoff, 2017), the form of CMA-ES that needs no matrix decomposition.
+"""The fallback where no quadratic fits, as at kinks, on plateaus and in noise: MA-ES."""
 
-A generation is one block of evaluations, and its better half are the parents.
-"""
+from typing import NamedTuple
 
-from typing import TypeVar
-
-import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import random
-from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, pytree, update
-from lade_jax._core.vmap_rules import materialise
+from lade_jax._core import adaptation
+from lade_jax._local.lanes import choose, put, take
+from lade_jax._local.requests import Asks
+from lade_jax._local.sites import FAR, Sites, grain, values_at
+from lade_jax._local.space import MINIMUM_FLOOR, Space
 
-LARGEST_SIGMA = 0.3
-_WEIGHTS = np.maximum(np.log((BLOCK + 1) / 2 / np.arange(1, BLOCK + 1)), 0)
-_WEIGHTS /= _WEIGHTS.sum()
-
-
-@pytree
-class Population:
-    """The distribution of a strategy, and its last draw."""
-
-    mean: Array  # (D,)
-    sigma: Array
-    first_sigma: Array
-    shape: Array  # (D, D), a square root of the covariance, with rows of unit length on average
-    path: Array  # (D,)
-    normals: Array  # (BLOCK, D)
-    recent_gain: Array
-    stalls: Array
+_SAMPLES = len(adaptation.WEIGHTS)
+_FINEST = 1e-9  # of each coordinate: steps at which the place is known well enough
+_FIRST = 8  # times those, at least
+_RESTARTS = 4
 
 
-Evolving = TypeVar("Evolving", bound=Population)
+class Precision(NamedTuple):
+    """What lets a strategy stop before it has converged as far as it can."""
+
+    enough: float = 0.0  # values that differ by less need not be told apart
+    best: float = np.nan  # that of the global minima, if one is known
+    margin: float = 0.0  # within which a value ties with it
 
 
-def empty(dim: int) -> Population:
-    """Room for a strategy."""
-    zero, point = jnp.float64(0), jnp.zeros(dim)
-    return Population(
-        mean=point,
-        sigma=zero,
-        first_sigma=zero,
-        shape=jnp.eye(dim),
-        path=point,
-        normals=jnp.zeros((BLOCK, dim)),
-        recent_gain=zero,
-        stalls=jnp.int32(0),
+class _Strategies(NamedTuple):
+    mean: np.ndarray  # (L, D), from the site and in units of the typical length
+    sigma: np.ndarray
+    shape: np.ndarray  # (L, D, D)
+    path: np.ndarray  # (L, D)
+    best: np.ndarray  # (L, D), likewise
+    value: np.ndarray
+    change: np.ndarray  # the range of the parents' values, and the recent gains
+    gain: np.ndarray
+    stalls: np.ndarray
+
+
+def evolve(
+    space: Space, random: np.random.Generator, sites: Sites, steps: np.ndarray, precision: Precision
+) -> Asks[Sites]:
+    """Run strategies whose first `steps` are these columns, until a fresh one stays in its place.
+
+    In the sites that come back, `noise` is what further search might gain.
+    """
+    live, noise = np.arange(len(sites.x)), sites.bare_noise
+    steps = steps.copy()
+    for _ in range(_RESTARTS):
+        if len(live):
+            start = take(sites, live)._replace(noise=noise[live])
+            ended, last, has_moved = yield from _run(space, random, start, steps[live], precision)
+            # A strategy can collapse on a ridge, so only one that gains nothing is believed.
+            has_moved &= start.value - ended.value > np.maximum(4 * ended.noise, precision.enough)
+            has_moved &= ~(abs(ended.value - precision.best) <= precision.margin)
+            ended = ended._replace(has_converged=ended.has_converged & ~has_moved)
+            sites, steps[live] = put(sites, live, ended), 10 * last
+            live = live[~ended.has_converged]
+    return sites
+
+
+def _run(
+    space: Space, random: np.random.Generator, sites: Sites, steps: np.ndarray, precision: Precision
+) -> Asks[tuple[Sites, np.ndarray, np.ndarray]]:
+    (count, dim), units = sites.x.shape, space.typical(sites.x) * space.is_real
+    shape = np.nan_to_num(steps / units[..., None], posinf=0, neginf=0)
+    sigma = np.sqrt(np.sum(shape**2, axis=(1, 2)) / dim)
+    # A little of every direction, as the model that gave the shape did not fit.
+    shape = np.nan_to_num(shape / sigma[:, None, None]) + 1e-3 * np.diag(random.normal(size=dim))
+    sizes = np.minimum(space.size(sites.x, MINIMUM_FLOOR), space.width)
+    finest = np.maximum(_FINEST * sizes, FAR * grain(space, sites.x)) / units
+    first = np.maximum(sigma, _FIRST * finest.mean(axis=1, where=space.is_real))
+    zeros, origin = np.zeros(count), np.zeros((count, dim))
+    whole = _Strategies(origin, first, shape, origin, origin, sites.value, zeros, zeros, zeros)
+    live, least = np.arange(count), np.maximum(2 * sites.noise, precision.enough)
+    for generation in range(150 + 60 * dim):
+        own = yield from _generation(
+            space, random, take(sites, live), take(whole, live), units[live]
+        )
+        whole = put(whole, live, own)
+        reach = own.sigma[:, None] * np.sqrt(np.sum(own.shape**2, axis=2))
+        is_narrow = np.all((reach < finest[live]) | ~space.is_real, axis=1)
+        ties = np.maximum(abs(own.value - precision.best), own.gain) <= precision.margin / 2
+        is_level = ((own.change <= least[live]) | ties) & (generation >= 6 + dim // 2)
+        if not len(live := live[~(is_narrow | is_level | (own.stalls > 20 + 4 * dim))]):
+            break
+    last = whole.sigma[:, None, None] * units[..., None] * whole.shape
+    # In noise the best sample was only lucky, and the mean is the better guess.
+    is_noisy = (sites.jitter > 0) & (whole.change < 4 * sites.jitter)
+    offset = choose(is_noisy, whole.mean, whole.best) * units
+    change = np.where(whole.change < np.inf, whole.change, 0.0)
+    ties = abs(whole.value - precision.best) <= precision.margin / 2
+    noise = np.maximum(sites.noise, np.where(ties, change.clip(max=precision.margin / 2), change))
+    ended = sites._replace(
+        x=space.confine(_reflect(space, sites.x + offset)),
+        value=whole.value,
+        basis=3 * last / np.sqrt(2 * noise)[:, None, None],
+        noise=noise,
+        has_converged=~np.isin(np.arange(count), live),
     )
+    return ended, last, np.any(abs(whole.best) > 3 * dim**0.5 * first[:, None], axis=1)
 
 
-def restart(population: Evolving, mean: Array, sigma: Array, shape: Array) -> Evolving:
-    """Forget all that was learnt."""
-    fresh = {"path": 0.0, "recent_gain": 0.0, "stalls": 0}
-    return update(population, mean=mean, sigma=sigma, first_sigma=sigma, shape=shape, **fresh)
-
-
-def draw_normals(stream: Array, dim: int) -> tuple[Array, Array]:
-    """The advanced stream, and the normals of a generation."""
-    stream, words = random.words(stream, (BLOCK * dim,))
-    return stream, materialise(random.as_normal(words).astype(float)).reshape(BLOCK, dim)
-
-
-def samples(population: Population) -> Array:
-    """The points of the last draw."""
-    return population.mean + population.sigma * (population.normals @ population.shape.T)
-
-
-def note_gain(population: Evolving, best: Array, incumbent: Array) -> Evolving:
-    """Remember by how much a generation's `best` value has beaten the `incumbent`."""
-    gain = jnp.where(jnp.isfinite(incumbent) & (best > incumbent), best - incumbent, 0.0)
-    memory = len(population.mean) / (len(population.mean) + 2)
-    return update(
-        population,
-        recent_gain=memory * population.recent_gain + gain,
-        stalls=jnp.where(best > incumbent, 0, population.stalls + 1),
-    )
-
-
-def has_narrowed(population: Population) -> Array:
-    """Whether it has begun to converge. While steps grow, a small change proves nothing."""
-    return population.sigma < population.first_sigma / 2
-
-
-def ranks_of(merit: Array, is_last: Array) -> Array:
-    """How many samples are ahead of each. Those flagged come after all the others."""
-    places = jnp.arange(BLOCK, dtype=jnp.int32)
-    is_better = (merit > merit[:, None]) | ((merit == merit[:, None]) & (places < places[:, None]))
-    is_ahead = jnp.where(is_last == is_last[:, None], is_better, ~is_last)
-    return is_ahead.astype(jnp.float32).sum(axis=1).astype(jnp.int32)
-
-
-def adapt(population: Evolving, ranks: Array) -> Evolving:
-    """Learn from the ranks of the last draw."""
-    dim, normals = len(population.mean), population.normals
-    weights = materialise(jnp.asarray(_WEIGHTS)[ranks])
-    parents = 1 / float(np.sum(_WEIGHTS**2))
-    path_rate = (parents + 2) / (parents + dim + 5)
-    rank_one_rate = 2 / ((dim + 1.3) ** 2 + parents)
-    rank_many_rate = 2 * (parents - 2 + 1 / parents) / ((dim + 2) ** 2 + parents)
-    rank_many_rate = min(rank_many_rate, 1 - rank_one_rate)
-
-    step = weights @ normals
-    path = (1 - path_rate) * population.path + (parents * path_rate * (2 - path_rate)) ** 0.5 * step
-    change = rank_one_rate * (jnp.outer(path, path) - jnp.eye(dim))
-    change += rank_many_rate * ((normals.T * weights) @ normals - jnp.eye(dim))
-    shape = population.shape + population.shape @ change / 2
-    size = jnp.sqrt(jnp.sum(shape**2) / dim)
-    usual_length = dim**0.5 * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
-    damping = 1 + path_rate + 2 * max(((parents - 1) / (dim + 1)) ** 0.5 - 1, 0)
-    growth = jnp.exp(path_rate / damping * (jnp.linalg.norm(path) / usual_length - 1))
-    return update(
-        population,
-        mean=population.mean + population.sigma * (population.shape @ step),
-        sigma=jnp.minimum(population.sigma * size * growth, LARGEST_SIGMA),
-        shape=shape / size,
+def _generation(
+    space: Space, random: np.random.Generator, sites: Sites, old: _Strategies, units: np.ndarray
+) -> Asks[_Strategies]:
+    (count, dim), lanes = sites.x.shape, np.arange(len(sites.x))
+    normals = random.normal(size=(count, _SAMPLES // 2, dim))
+    normals = np.hstack([normals, -normals])
+    samples = old.mean[:, None] + old.sigma[:, None, None] * normals @ old.shape.mT
+    offsets = _reflect(space, sites.x[:, None] + samples * units[:, None]) - sites.x[:, None]
+    values = yield from values_at(space, sites, offsets, True)
+    order = np.argsort(values, axis=1, kind="stable")
+    mean, sigma, shape, path = adaptation.adapt(old, normals, adaptation.WEIGHTS[order.argsort(1)])
+    top, median = values[lanes, order[:, 0]], values[lanes, order[:, _SAMPLES // 2 - 1]]
+    is_better = top < old.value
+    gain = dim / (dim + 2) * old.gain + np.where(is_better, old.value - top, 0.0)
+    return _Strategies(
+        mean=mean,
+        sigma=np.minimum(
+            sigma, np.max(space.width / units, axis=1, where=units > 0, initial=0) / 4
+        ),
+        shape=shape,
         path=path,
+        best=choose(is_better, samples[lanes, order[:, 0]], old.best),
+        value=np.minimum(top, old.value),
+        change=np.where(median < np.inf, median - np.minimum(top, old.value), np.inf) + gain,
+        gain=gain,
+        stalls=np.where(is_better, 0, old.stalls + 1),
     )
+
+
+def _reflect(space: Space, x: np.ndarray) -> np.ndarray:
+    """Clipping would leave a plateau beyond each wall, for the mean to drift on."""
+    return space.clip(2 * space.clip(x) - x)

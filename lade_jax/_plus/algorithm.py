@@ -7,7 +7,7 @@ from lade_jax._core import copies
 from lade_jax._core.state import Phase, has_ended
 from lade_jax._core.vmap_rules import select, when
 from lade_jax._paper import regions, restarting
-from lade_jax._plus import descents, filing, jumps, refining, restarts, revisits, schedule, strategy
+from lade_jax._plus import filing, jumps, refining, restarts, revisits, schedule, strategy
 from lade_jax._plus.state import Kind, PlusPhase, PlusState
 
 # SDS starves a subspace that holds more known optima than the others, whatever else it hides.
@@ -17,8 +17,6 @@ _SUBSPACE_SHARE = 0.5
 
 def move_on(state: PlusState) -> PlusState:
     """Carry each run whose phase has ended to the next phase that needs evaluations."""
-    state = when(has_ended(state, PlusPhase.SAMPLE), descents.after_sample, state)
-    state = when(has_ended(state, PlusPhase.DESCENDED), descents.finish, state)
     state = when(has_ended(state, Phase.EXPLORE), refining.distinguish, state)
     state = when(has_ended(state, Phase.HILL_VALLEY), refining.file_and_refine, state)
     state = when(has_ended(state, PlusPhase.FILE), filing.file_incumbent, state)
@@ -40,5 +38,5 @@ def _restart(state: PlusState) -> PlusState:
     follows_up = state.params.use_jumps & (state.jumps.next_base >= 0)
     state = select(follows_up, state, schedule.choose(state))
     kind = jnp.where(follows_up, Kind.JUMP, state.schedule.kind)
-    starts = [explore, restarts.begin, revisits.begin, jumps.begin, descents.begin]
+    starts = [explore, restarts.begin, revisits.begin, jumps.begin]
     return restarting.finish_if_spent(jax.lax.switch(kind, starts, state))

@@ -8,18 +8,12 @@ from lade_jax._core import fitness
 from lade_jax._core import peaks as table
 from lade_jax._core.records import Array, amend, read, update, write
 from lade_jax._core.state import Phase, enter
-from lade_jax._local.evolution import has_narrowed
 from lade_jax._plus import novelty, repulsion
-from lade_jax._plus.state import Incumbent, Kind, PlusPhase, PlusState
+from lade_jax._plus.evolution import has_narrowed
+from lade_jax._plus.state import Kind, PlusState
 from lade_jax._plus.strategy import fold
 
 COARSE = 1e-3  # how near its summit a LADE lifetime ends
-
-
-def begin(state: PlusState, end: Incumbent, blur: Array) -> PlusState:
-    """File a point as if a strategy had narrowed to within `blur` of it."""
-    state = amend(state, "strategy", mean=end.x, sigma=blur, first_sigma=1.0, was_dropped=False)
-    return enter(update(state, incumbent=end), PlusPhase.FILE)
 
 
 def file_incumbent(state: PlusState) -> PlusState:

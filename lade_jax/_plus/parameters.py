@@ -39,6 +39,7 @@ class PlusParams(Params):
     use_yield: jax.Array = switch()
     use_novelty: jax.Array = switch()
     # For callers who build these by the names of an earlier release: as in two dimensions.
+    # The first four steer the descents of `minimize`; the engine does not read them.
     descent_share: jax.Array = number(1e-6, 1e6, default=8.0)
     use_descents: jax.Array = switch(default=True)
     use_images: jax.Array = switch(default=True)

@@ -11,7 +11,7 @@ from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.records import Array, amend, read, write
 from lade_jax._core.vmap_rules import materialise
-from lade_jax._local.evolution import ranks_of
+from lade_jax._plus.evolution import ranks_of
 from lade_jax._plus.state import LANDMARKS, Kind, PlusState
 
 _FAR_AWAY = 1e3

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 
 from lade_jax._core import peaks as table
 from lade_jax._core.records import Array, amend
-from lade_jax._plus import descents, novelty, revisits
+from lade_jax._plus import novelty, revisits
 from lade_jax._plus.state import Kind, PlusState
 
 _MEMORY = 0.1  # of the budget: the time in which a find fades to 1/e
@@ -23,14 +23,12 @@ def choose(state: PlusState) -> PlusState:
     spent = schedule.restarts_spent + was_last[Kind.RESTART] * cost
     has_paid = was_last[Kind.RESTART] & (optima > schedule.optima)
     spent_at_find = jnp.where(has_paid, spent, schedule.restarts_spent_at_find)
-    descent_share = params.descent_share * descents.factor(state)
     shares = jnp.array(
         [
             params.explore_share,
             params.restart_share * (1 + params.restart_bonus * _luck(spent, spent_at_find)),
             params.revisit_share,
             params.jump_share,
-            descent_share,
         ]
     )
     weights = shares * (1 + params.use_yield * finds) * novelty.factors(state)
@@ -43,10 +41,9 @@ def choose(state: PlusState) -> PlusState:
             params.use_restarts,
             params.use_revisits & revisits.candidates(state).any(),
             params.use_jumps & (jnp.sum(state.notes.is_converged) >= 3),
-            params.use_descents,
         ]
     )
-    kind = jnp.where(descents.is_opening(state), Kind.DESCENT, table.least(clock, is_open))
+    kind = table.least(clock, is_open)
     return amend(
         state,
         "schedule",

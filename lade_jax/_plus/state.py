@@ -4,14 +4,14 @@ import enum
 
 import jax.numpy as jnp
 
+from lade_jax._core import point_list
+from lade_jax._core.point_list import PointList
 from lade_jax._core.records import Array, pytree
-from lade_jax._local import evolution, solver
-from lade_jax._local.evolution import Population
-from lade_jax._local.solver import SolverState
 from lade_jax._paper.state import LadeState
+from lade_jax._plus import evolution
+from lade_jax._plus.evolution import Population
 
 LANDMARKS = 32
-SAMPLE_SIZE = 32
 
 
 class PlusPhase(enum.IntEnum):
@@ -21,8 +21,6 @@ class PlusPhase(enum.IntEnum):
     EVOLVE = 8
     FILE = 9
     JUMP = 10
-    SAMPLE = 13
-    DESCENDED = 14
 
 
 class Kind(enum.IntEnum):
@@ -32,7 +30,6 @@ class Kind(enum.IntEnum):
     RESTART = 1
     REVISIT = 2
     JUMP = 3
-    DESCENT = 4
 
 
 @pytree
@@ -81,28 +78,6 @@ class Notes:
 
 
 @pytree
-class Starts:
-    """The sample from which descents start, and how they have fared."""
-
-    points: Array  # (SAMPLE_SIZE, D)
-    values: Array  # (SAMPLE_SIZE,)
-    is_waiting: Array  # (SAMPLE_SIZE,), for a descent
-    blind: Array  # how many of each sample are starts whatever their values
-    is_images: Array
-    has_found: Array  # a global optimum, from this sample
-    size: Array
-    evaluated: Array
-    radius: Array  # of a descent's first steps
-    turn: Array  # the samples so far
-    smoothness: (
-        Array  # the share of recent descents that led to a global optimum, not a new local one
-    )
-    spent: Array  # on samples and descents
-    spent_at_find: Array  # likewise, when they last found a global optimum
-    began_at: Array  # the run's evaluations when this sample or descent began
-
-
-@pytree
 class Schedule:
     """The accounts by which kinds of lifetime take turns."""
 
@@ -118,15 +93,15 @@ class Schedule:
 
 
 @pytree
-class PlusState(LadeState, SolverState):
+class PlusState(LadeState):
     """A run of the `plus` preset."""
 
+    point_list: PointList
     strategy: Strategy
     incumbent: Incumbent
     jumps: Jumps
     notes: Notes
     schedule: Schedule
-    starts: Starts
 
 
 def extend(state: LadeState) -> PlusState:
@@ -136,23 +111,7 @@ def extend(state: LadeState) -> PlusState:
     column, accounts = jnp.zeros(capacity, jnp.float32), jnp.zeros(len(Kind))
     return PlusState(
         **vars(state),
-        **solver.parts(state),
-        starts=Starts(
-            points=jnp.zeros((SAMPLE_SIZE, dim)),
-            values=jnp.zeros(SAMPLE_SIZE),
-            is_waiting=jnp.zeros(SAMPLE_SIZE, bool),
-            blind=count + 1,
-            is_images=no,
-            has_found=no,
-            size=count,
-            evaluated=count,
-            radius=zero,
-            turn=count,
-            smoothness=zero + 1,
-            spent=count,
-            spent_at_find=count,
-            began_at=count,
-        ),
+        point_list=point_list.empty(dim),
         strategy=Strategy(
             **vars(evolution.empty(dim)),
             give_up=zero,

@@ -10,8 +10,7 @@ from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.records import Array, amend, update
 from lade_jax._core.state import enter
 from lade_jax._core.vmap_rules import materialise, select
-from lade_jax._local import evolution
-from lade_jax._plus import repulsion
+from lade_jax._plus import evolution, repulsion
 from lade_jax._plus.state import Incumbent, PlusPhase, PlusState, Strategy
 
 _SMALLEST_SIGMA = 1e-16

@@ -83,12 +83,28 @@ def test_an_infeasible_problem_says_so():
     assert "least violation" in result.message
 
 
-def test_a_point_that_has_not_converged_is_feasible_too():
-    result = minimize(squares, BOX, constraints=ON, budget=120)
-    assert (
-        not result.converged[0]
-        and abs(product(result.x[0]) - 1) <= result.violation[0] + 1e-15 < 1e-12
+def test_whatever_the_budget_no_row_is_infeasible():
+    results = [minimize(squares, BOX, constraints=OUTSIDE, budget=n) for n in range(5, 140, 9)]
+    assert {(False,), (True,)} <= {tuple(result.converged) for result in results}
+    for result in results:
+        assert np.all(1 - product(result.x.T) <= result.violation + 1e-15)
+        assert np.all(result.violation < 1e-12)
+
+
+def test_a_kink_on_a_constraint(any_seed):
+    result = minimize(
+        lambda x: abs(x[0] - x[1]) + 0.1 * squares(x),
+        BOX,
+        constraints=ON,
+        budget=8000,
+        seed=any_seed,
     )
+    assert_same_points(result.x, BOTH, atol=1e-5)
+
+
+def test_the_args_of_a_dict_may_be_an_array():
+    above = {"type": "ineq", "fun": lambda x, a, b: a * product(x) - b, "args": np.array([2, 2])}
+    assert_same_points(minimize(squares, BOX, constraints=above, until=2).x, BOTH, atol=1e-6)
 
 
 def test_from_python_each_point_is_one_call_of_each():
@@ -128,7 +144,7 @@ def test_a_noisy_objective_resumes_its_own_checkpoint(tmp_path):
 
 @pytest.mark.slow
 def test_whole_numbers_under_constraints_in_one_vmapped_sweep_of_the_papers_preset(monkeypatch):
-    monkeypatch.setattr(lade_jax._driver.search, "_FUSED_BATCH", 0)
+    monkeypatch.setattr(lade_jax._search.engine, "_FUSED_ALL", 0)
     swept = lade_jax.sweep(
         squares,
         BOX,
@@ -153,6 +169,8 @@ def test_whole_numbers_under_constraints_in_one_vmapped_sweep_of_the_papers_pres
         ({"constraints": NonlinearConstraint(product, [0, 0], 1)}, "gives 1 value"),
         ({"constraints": NonlinearConstraint(lambda x: "a", 0, 1)}, "returned 'a'"),
         ({"constraints": NonlinearConstraint(product, 0, 1, keep_feasible=True)}, "keep_feasible"),
+        ({"constraints": {"type": "ineq", "fun": lambda x: x[0] > 1}}, "a truth value"),
+        ({"constraints": ON, "jac": lambda x: 2 * x}, "constraint 0 has none"),
         ({"constraints": ON, "polish": True}, "polish=True"),
     ],
 )

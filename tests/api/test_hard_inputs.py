@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import re
 import signal
 import threading
 import warnings
@@ -11,13 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from objectives import BOX, SHAPES, UNIT, Counted, assert_same_result, shubert, solve
+from objectives import BOX, UNIT, Counted, assert_same_result, shubert, solve
 from scipy.optimize import Bounds
 from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
 
 import lade_jax
 from lade_jax import Config, maximize, minimize
-from lade_jax._driver import memory
+from lade_jax._core import memory
 
 
 @pytest.fixture
@@ -163,13 +164,14 @@ def test_plateaus_and_continua_end_and_repeat(name, value):
     assert_same_result(result, solve(name, UNIT))
     np.testing.assert_allclose(result.fun, value, atol=1e-7)
     assert len(result.x) > 10 if name == "ring" else len(result.x) == 1
+    assert result.status == "not_isolated" and len(result.directions)
+    if name == "ring":
+        place = np.array(re.search(r"from \((.*?)\)", result.message)[1].split(","), float)
+        np.testing.assert_allclose(result.directions @ place, [0], atol=1e-2)
 
 
-@pytest.mark.slow
-def test_a_continuum_says_that_the_capacity_was_reached():
-    result = minimize(
-        SHAPES["ring"], UNIT, budget=20_000, config=Config(max_peaks=8), preset="paper"
-    )
+def test_more_optima_than_the_capacity_are_reported():
+    result = minimize(lambda x: jnp.cos(x), (0, 100), budget=3000, config=Config(max_peaks=8))
     assert (result.status, len(result.x)) == ("capacity_reached", 8)
     assert "max_peaks" in result.message
 
@@ -248,18 +250,7 @@ def test_finished_runs_cause_no_calls_and_a_batch_can_come_in_one_call():
     assert_same_result(
         one_by_one, minimize(all_at_once, BOX, budget=3000, runs=3, jit=False, vectorized=True)
     )
-    assert (sum(sizes), min(sizes), max(sizes)) == (9000, 1, 48)
-
-
-def test_python_evaluates_just_the_points_that_the_traced_engine_does():
-    def lattice(x):
-        """Its values are exact, so both ways of calling it round alike."""
-        cells = (x * 4096) // 1
-        return (cells[0] % 9973 - 5000) ** 2 + abs(cells[1])
-
-    traced, called = (minimize(lattice, BOX, budget=4000, jit=jit) for jit in (True, False))
-    np.testing.assert_array_equal(traced.found_at, called.found_at)
-    np.testing.assert_allclose(traced.regions, called.regions)
+    assert sum(sizes) == 9000 and max(sizes) >= 3 * 32
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError("mine"), KeyboardInterrupt()])
@@ -274,14 +265,20 @@ def test_the_users_exception_carries_what_was_found_and_the_run_resumes(error, t
     assert_same_result(resumed, minimize(himmelblau, BOX, **options))
 
 
-def test_ctrl_c_ends_a_compiled_run_and_keeps_its_optima():
+@pytest.mark.parametrize("options", [{}, {"lam": 0.01}], ids=["descents", "fused engine"])
+def test_ctrl_c_ends_a_compiled_run_and_keeps_its_optima(options):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
-    solve("himmelblau", BOX, budget=10)
-    threading.Timer(2.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
+
+    def arm(result):
+        if result.nfev > 50_000 and not timer.ident:
+            timer.start()
+
     with pytest.raises(KeyboardInterrupt) as caught:
-        solve("himmelblau", BOX, budget=2 * 10**6)
+        minimize(himmelblau, BOX, budget=10**7, callback=arm, **options)
     partial = caught.value.partial_result
-    assert partial.status == "interrupted" and partial.nfev < 2 * 10**6 and len(partial.x)
+    assert partial.status == "interrupted" and partial.nfev < 10**7 and len(partial.x) == 4
+    assert bool(len(partial.regions)) == bool(options)
 
 
 def test_new_args_and_a_second_call_compile_nothing(compilations):
@@ -290,6 +287,18 @@ def test_new_args_and_a_second_call_compile_nothing(compilations):
     for offset in (1.0, 2.0, 3.0, 3.0):
         assert solve("sphere", UNIT, offset=offset, budget=2000).fun[0] == pytest.approx(offset)
     assert compilations == []
+
+
+def test_a_python_objective_on_a_smooth_problem_compiles_nothing(compilations):
+    assert minimize(himmelblau, BOX, budget=20_000, jit=False).njev == 0
+    assert compilations == []
+
+
+def test_several_runs_of_a_new_objective_compile_no_engine(compilations):
+    minimize(himmelblau, BOX, budget=2500, runs=3, lam=0.01)
+    compilations.clear()
+    result = minimize(lambda x: himmelblau(x + 0.25), BOX, budget=2500, runs=3, lam=0.01)
+    assert len(compilations) == 2 and len(result.runs[0].regions)  # its values, and its derivatives
 
 
 def test_the_x64_setting_neither_matters_nor_changes():
@@ -307,6 +316,28 @@ def test_a_seed_is_an_integer_or_a_key():
     assert_same_result(first, typed)
     assert_same_result(first, raw)
     assert not np.array_equal(first.x, other.x)
+
+
+def test_seeds_callbacks_and_bounds_as_scipy_has_them():
+    def stop(result):
+        raise StopIteration
+
+    one, other = (
+        minimize(himmelblau, BOX, budget=300, seed=np.random.default_rng(1)) for _ in "ab"
+    )
+    assert_same_result(one, other)
+    assert minimize(himmelblau, BOX, callback=stop).status == "stopped"
+    assert minimize(himmelblau, Bounds(-5, 5), x0=[1, 2], until=4).x.shape == (4, 2)
+
+
+def test_a_parameter_that_can_have_no_effect_gets_a_warning():
+    with pytest.warns(UserWarning, match="sigma_final has no effect under the preset 'plus'"):
+        minimize(himmelblau, BOX, budget=10, sigma_final=1e-4)
+    with pytest.warns(UserWarning, match="use_zooms has no effect on the engine"):
+        lade_jax.default_params(2, "plus", use_zooms=False)
+    with warnings.catch_warnings(action="error"):
+        minimize(himmelblau, BOX, budget=10, sigma_final=1e-4, preset="paper")
+        minimize(himmelblau, BOX, budget=10, use_zooms=False)
 
 
 def test_a_callback_stops_the_run():
@@ -354,15 +385,14 @@ def test_a_flat_and_a_rugged_objective_finish_in_one_batch(float64):
 
 @pytest.mark.parametrize(("name", "bounds"), [("himmelblau", BOX), ("sphere", [(0.5, 1), (-1, 1)])])
 def test_polishing_gains_stays_in_the_box_and_counts_its_evaluations(name, bounds):
-    rough, polished = (
-        solve(name, bounds, budget=5000, tolerance=0.01, sigma_final=1e-4, polish=polish)
-        for polish in (False, True)
-    )
+    rough, polished = (solve(name, bounds, budget=20, polish=polish) for polish in (False, True))
+    assert np.all(polished.fun < rough.fun) and np.all(polished.x[:, 0] >= bounds[0][0])
+    assert polished.nfev == 20 + polished.nfev_polish > rough.nfev
+    rough, polished = (solve(name, bounds, budget=5000, polish=polish) for polish in (False, True))
     assert_same_points(
         polished.x, HIMMELBLAU_OPTIMA if name == "himmelblau" else [(0.5, 0.3)], 1e-6
     )
-    assert np.all(polished.fun <= rough.fun) and np.all(polished.x[:, 0] >= bounds[0][0])
-    assert polished.nfev == 5000 + polished.nfev_polish > rough.nfev
+    assert np.all(polished.fun <= rough.fun)
 
 
 def test_progress_shows_when_asked(capsys):

@@ -7,6 +7,7 @@ from scipy.optimize import NonlinearConstraint
 from support import himmelblau
 
 from lade_jax import Optimizer, minimize
+from lade_jax._search import storage
 
 
 def drive(optimizer, rounds=10**6):
@@ -48,6 +49,18 @@ def test_it_can_be_saved_between_any_two_calls(tmp_path):
     assert_same_result(optimizer.result, whole)
     with pytest.raises(ValueError, match="other constraints"):
         Optimizer.load(path)
+    with pytest.raises(ValueError, match="other constraints"):
+        Optimizer.load(path, constraints=NonlinearConstraint(lambda x: 2 * x @ x, 0, 4))
+
+
+def test_a_later_search_asks_for_the_points_that_were_out(monkeypatch, tmp_path):
+    optimizer = drive(Optimizer(BOX, budget=900, runs=2), 60)
+    out = optimizer.ask()
+    optimizer.save(tmp_path / "optimizer")
+    monkeypatch.setattr(storage, "METHOD", storage.METHOD + 1)
+    loaded = Optimizer.load(tmp_path / "optimizer")
+    np.testing.assert_array_equal(loaded.ask(), out)
+    assert loaded.result.nfev == optimizer.result.nfev and drive(loaded, 1800).result.nfev == 1800
 
 
 def test_a_wrong_tell_is_refused_and_loses_nothing():

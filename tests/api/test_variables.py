@@ -116,8 +116,8 @@ def test_a_guess_leads_to_a_needle_that_no_search_would_find(preset):
 
 
 def test_an_earlier_result_starts_the_next(tmp_path):
-    earlier = minimize(himmelblau, BOX, until=4)
-    options = {"until": 4, "seed": 1, "checkpoint": tmp_path / "state"}
+    earlier = minimize(himmelblau, BOX, until=4, jit=False)
+    options = {"until": 4, "seed": 1, "jit": False, "checkpoint": tmp_path / "state"}
     again = minimize(himmelblau, BOX, x0=earlier.x, **options)
     assert_same_points(again.x, HIMMELBLAU_OPTIMA)
     assert again.nfev < earlier.nfev * 0.7

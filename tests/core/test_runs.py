@@ -155,6 +155,14 @@ def test_a_step_keeps_the_shapes_and_types_of_the_state():
     chex.assert_trees_all_equal_shapes_and_dtypes(state, step(state, 100))
 
 
+def test_the_place_of_an_optimum_has_no_silent_derivative_of_zero():
+    def argmax(a):
+        return lade_jax.run(lambda x: -((x[0] - a) ** 2), [(-2, 2)], keys()[0], budget=99).best_x[0]
+
+    with pytest.raises(ValueError, match="Reverse-mode differentiation does not work"):
+        jax.eval_shape(jax.grad(argmax), 0.5)
+
+
 def test_single_precision_is_refused_with_the_remedy():
     with jax.enable_x64(False), pytest.raises(RuntimeError, match="enable_x64"):
         lade_jax.init(BOX, keys()[0], budget=10)

@@ -16,7 +16,6 @@ from lade_jax._core.records import amend, update, write
 from lade_jax._plus import (
     algorithm,
     filing,
-    images,
     jumps,
     novelty,
     repulsion,
@@ -32,7 +31,7 @@ pytestmark = pytest.mark.usefixtures("float64")
 UNIT = [(0, 1)] * 2
 CONFIG = lade_jax.Config(max_peaks=128, history_size=512)
 BUDGET = 12_001
-MECHANISMS = "quick_refinement restarts repulsion revisits jumps yield novelty mirrors descents"
+MECHANISMS = "quick_refinement restarts repulsion revisits jumps yield novelty mirrors"
 SWITCHES = [f"use_{name}" for name in MECHANISMS.split()]
 jit = functools.cache(jax.jit)
 
@@ -48,9 +47,8 @@ def one_run(key, params):
 
 
 def lanes():
-    """The preset without descents, which leave the rest little to do; then each switch turned."""
+    """The preset, and then with each switch turned off."""
     changes = {name: np.array(["", *SWITCHES]) != name for name in SWITCHES}
-    changes["use_descents"] = ~changes["use_descents"]
     params = lade_jax.default_params(2, "plus", **changes)
     return jax.tree.map(lambda leaf: np.broadcast_to(leaf, 1 + len(SWITCHES)), params)
 
@@ -69,15 +67,13 @@ def test_jumps_complete_a_grid_of_optima_that_the_budget_is_too_small_to_search(
 
 @pytest.mark.slow
 def test_each_switch_changes_the_run_and_none_the_budget():
-    assert batch().evaluations.tolist() == [BUDGET] * 10
-    assert len({tuple(times) for times in batch().obtained_at}) == 10
+    assert batch().evaluations.tolist() == [BUDGET] * 9
+    assert len({tuple(times) for times in batch().obtained_at}) == 9
 
 
 @pytest.mark.slow
 def test_a_run_alone_is_the_run_in_the_batch():
-    alone = jax.jit(one_run)(
-        jax.random.key(0), lade_jax.default_params(2, "plus", use_descents=False)
-    )
+    alone = jax.jit(one_run)(jax.random.key(0), lade_jax.default_params(2, "plus"))
     jax.tree.map(lambda one, many: np.testing.assert_array_equal(one, many[0]), alone, batch())
 
 
@@ -160,7 +156,7 @@ def test_a_close_restart_begins_on_the_scale_of_the_crowd():
 
 def test_restarts_keep_their_bonus_only_while_they_find_optima():
     def turns_of_restarts(spent):
-        state = amend(state_with([], []), "params", use_descents=np.False_, restart_bonus=100.0)
+        state = amend(state_with([], []), "params", restart_bonus=100.0)
         state = amend(state, "schedule", restarts_spent=spent, restarts_spent_at_find=10**5)
         kinds = []
         for turn in range(50):
@@ -192,7 +188,7 @@ def test_restarts_begin_farther_from_the_optimum_with_the_wider_niche():
 
 def test_revisits_that_find_nothing_new_lose_their_share_and_win_it_back():
     state = amend(state_with([], []), "schedule", kind=Kind.REVISIT)
-    for is_news, expected in [(False, [1, 1, 0.005, 0.005, 1]), (True, [1, 1, 1, 1, 1])]:
+    for is_news, expected in [(False, [1, 1, 0.005, 0.005]), (True, [1, 1, 1, 1])]:
         for _ in range(80):
             state = jit(novelty.note)(state, is_news, False)
         np.testing.assert_allclose(novelty.factors(state), expected, atol=1e-3)
@@ -241,7 +237,7 @@ def test_a_revisit_prefers_a_poor_lone_peak_to_a_good_one_beside_the_optimum():
 
 def test_kinds_of_lifetime_get_their_shares_of_the_evaluations_whatever_each_costs():
     state = state_with([(0.1, 0.1), (0.5, 0.1), (0.9, 0.9)], [-1, -2, -3])
-    state = amend(state, "params", use_descents=np.False_, restart_bonus=np.float64(0))
+    state = amend(state, "params", restart_bonus=np.float64(0))
     costs, spent = [300, 1000, 500, 50], np.zeros(4)
     for _ in range(400):
         kind = int(state.schedule.kind)
@@ -255,16 +251,3 @@ def test_kinds_of_lifetime_get_their_shares_of_the_evaluations_whatever_each_cos
 
 def test_it_carries_nothing_that_only_the_paper_uses():
     assert not {"refinement", "potential", "peak_modes", "global_modes"} & set(vars(blank_state()))
-
-
-def test_descents_find_the_grid_sooner_than_any_other_kind():
-    found = batch()
-    assert found.is_optimum[-1].sum() == 49
-    assert np.median(found.found_at[-1][found.is_optimum[-1]]) < np.median(
-        found.found_at[0][found.is_optimum[0]]
-    )
-
-
-def test_images_swap_terms_in_either_layout_and_keep_an_offset():
-    assert {(1, 0, 2, 4, 3, 5), (2, 3, 0, 1, 4, 5)} <= set(map(tuple, images.permutations(6)))
-    assert (2, 3, 0, 1, 4) in set(map(tuple, images.permutations(5)))

@@ -91,3 +91,19 @@ def test_a_stored_optimizer_goes_on():
     while not optimizer.done:
         optimizer.tell(himmelblau(optimizer.ask().T))
     assert_same_points(optimizer.result.x, HIMMELBLAU_OPTIMA)
+
+
+def test_files_of_the_third_formats(tmp_path):
+    test_a_result_opens_whole("result-v3", 3)
+    path, seen = shutil.copy(DATA / "checkpoint-v3.npz", tmp_path), []
+    options = {"budget": 4000, "runs": 2, "lam": 0.02, "jit": False, "callback": seen.append}
+    resumed = lade_jax.minimize(himmelblau, BOX, checkpoint=path, **options)
+    assert 4200 < seen[0].nfev < 4300 and resumed.nfev == 8000
+    assert_same_points(seen[0].x, HIMMELBLAU_OPTIMA)
+    assert_same_points(resumed.x, HIMMELBLAU_OPTIMA)
+
+    optimizer = lade_jax.Optimizer.load(DATA / "optimizer-v2.npz")
+    np.testing.assert_array_equal(optimizer.ask(), np.loadtxt(DATA / "optimizer-v2.txt", ndmin=2))
+    while not optimizer.done:
+        optimizer.tell(himmelblau(optimizer.ask().T))
+    assert_same_points(optimizer.result.x, HIMMELBLAU_OPTIMA)

@@ -12,6 +12,7 @@ import jax
 
 _MAX_BYTES = 2**30
 _FAULT = r"Error (reading|writing) persistent compilation cache"
+_BUSY = r"file lock|No locks|flock|No space|quota"
 
 
 def enable() -> None:
@@ -36,6 +37,8 @@ def _empty_on_fault(folder: Path) -> None:
     def answer(message: Warning | str, *rest: Any, **options: Any) -> None:
         if not re.match(_FAULT, str(message)):
             show(message, *rest, **options)
+            return
+        if re.search(_BUSY, str(message)):  # which says nothing against the entries
             return
         for file in (*folder.glob("*-cache"), *folder.glob("*-atime")):
             with contextlib.suppress(OSError):

@@ -8,7 +8,9 @@ Everything else in it is derived from those two, and written again when the comm
 
 import contextlib
 import dataclasses
+import errno
 import json
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,7 @@ from lade_jax._for_experiments import write_atomically
 FORMAT_VERSION = 2  # which adds CEC 2026; a folder of other problems stays in format 1
 _MANIFEST = "experiment.json"
 _LOCK = ".lock"
+_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP  # as on some network file systems
 
 
 @dataclasses.dataclass
@@ -77,9 +80,14 @@ def claim(path: Path, experiment: Experiment) -> Iterator[Folder]:
     if not has_manifest() and any(not entry.name.startswith(".") for entry in path.iterdir()):
         raise UserError(f"{path} holds other files. Give --out a new or empty folder.")
     try:
-        lock = filelock.FileLock(path / _LOCK).acquire(blocking=False)
+        lock: Any = filelock.FileLock(path / _LOCK).acquire(blocking=False)
     except filelock.Timeout:
         raise UserError(f"Another command is writing to {path}. Wait, or change --out.") from None
+    except (NotImplementedError, OSError) as error:
+        if getattr(error, "errno", errno.ENOSYS) not in _NO_LOCKS:
+            raise
+        print(f"lade: {path} cannot be locked, so run only one command on it.", file=sys.stderr)
+        lock = contextlib.nullcontext()
     with lock:
         if not has_manifest():
             fields = dataclasses.asdict(experiment)

@@ -48,7 +48,7 @@ def solve(piece: Piece, progress: Callable[[int], Any] | None = None) -> dict[st
             if progress:
                 progress(spent - reported)
             reported = spent
-        outcomes = batches.outcomes(preset, states)
+        outcomes = batches.outcomes(states)
     records = [_record(piece, *pair) for pair in zip(piece.ids, outcomes, strict=False)]
     return {"environment": environment(), "runs": records}
 

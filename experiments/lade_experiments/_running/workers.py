@@ -17,7 +17,6 @@ from lade_experiments._errors import UserError
 from lade_experiments._running import code_cache
 from lade_experiments._running.pieces import Piece
 from lade_experiments._running.solving import solve
-from lade_jax._for_experiments import environment
 
 Progress = Callable[[int], Any]
 
@@ -71,7 +70,7 @@ def solve_in_processes(
     others = set(multiprocessing.active_children())
     with contextlib.ExitStack() as stack:
         try:
-            with environment(one_core_environment()):
+            with _environment(one_core_environment()):
                 for _ in range(min(workers, len(pieces))):
                     pool = futures.ProcessPoolExecutor(1, context, _start_worker, (counter, cache))
                     assign(stack.enter_context(pool), None)
@@ -126,3 +125,18 @@ def _solve_counting(piece: Piece) -> dict[str, Any]:
             _evaluations.value += evaluations
 
     return solve(piece, count)
+
+
+@contextlib.contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    """Set variables of the environment for a while, for the processes started meanwhile."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value

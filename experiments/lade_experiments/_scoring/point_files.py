@@ -12,6 +12,7 @@ from lade_experiments._scoring import text_files
 _FILE_NAME = re.compile(
     r"pid(\d{1,2})[\s_-]*pin(\d{1,2})[\s_-]*dim(\d{1,2})\.csv(?:\.txt)?", re.IGNORECASE
 )
+_VARIABLE = re.compile(r"x[_(\[]?(\d{1,3})[)\]]?", re.IGNORECASE)
 
 
 def file_name(number: int) -> str:
@@ -35,19 +36,27 @@ def render(points: Iterable[tuple[Iterable[float], float]]) -> str:
 def parse(content: bytes, dim: int, where: str) -> tuple[np.ndarray, np.ndarray]:
     """The points, and the values that the file claims, as maximised; NaN where it gives none.
 
-    A line of headings is skipped. With semicolons or tabs between cells, a comma may be the point.
+    Lines of titles may come first. Headings such as `f,x2,x1` give the order of the columns. With
+    semicolons or tabs between cells, a comma may be the point.
 
     Raises:
         UserError: Naming the file, as `where`, and the number of the broken line.
     """
-    rows, is_first = [], True
+    rows: list[list[float]] = []
+    order = None
     for number, line in text_files.lines(content):
         if line.lower().startswith("sep="):
             continue
         cells = _cells(line)
-        is_heading, is_first = is_first and not any(map(text_files.is_number, cells)), False
-        if cells and not is_heading:
+        if cells and not rows and _is_title(cells, dim):
+            order = _order(cells, dim) or order
+        elif cells:
             try:
+                cells = (
+                    [cells[place] for place in order]
+                    if order and len(order) == len(cells)
+                    else cells
+                )
                 rows.append(_row(cells, dim))
             except ValueError as error:
                 raise UserError(
@@ -66,6 +75,24 @@ def _cells(line: str) -> list[str]:
         .lstrip()
     )
     return re.split(r"\s*[,;]\s*| *\t *|\s+", line) if line else []
+
+
+def _is_title(cells: list[str], dim: int) -> bool:
+    """It has no number; or it starts with a word, and is not as long as a row."""
+    is_word = cells[0][:1].isalpha() and not text_files.is_number(cells[0])
+    return not any(map(text_files.is_number, cells)) or (
+        is_word and len(cells) not in (dim, dim + 1)
+    )
+
+
+def _order(headings: list[str], dim: int) -> list[int] | None:
+    """The places of the variables and then of any value, if the headings number the variables."""
+    matches = [_VARIABLE.fullmatch(heading) for heading in headings]
+    places = {int(match[1]): place for place, match in enumerate(matches) if match}
+    if sorted(places) not in ([*range(dim)], [*range(1, dim + 1)]):
+        return None
+    others = [place for place, match in enumerate(matches) if not match]
+    return [places[axis] for axis in sorted(places)] + others
 
 
 def _row(cells: list[str], dim: int) -> list[float]:

@@ -6,12 +6,14 @@ import os
 import shutil
 import signal
 import time
+import warnings
 
 import filelock
 import psutil
 import pytest
 from support import BENCH, lade, solutions, start_lade, wait_for
 
+from lade_experiments._running import code_cache
 from lade_experiments.cli import main
 
 
@@ -121,3 +123,24 @@ def test_an_unreadable_piece_is_named_and_kept(copy, content, message, capsys):
     assert run_here(copy) == 2
     error = capsys.readouterr().err
     assert piece.name in error and message in error and piece.read_text() == content
+
+
+def test_a_folder_that_cannot_be_locked_is_still_used(bench, monkeypatch, tmp_path, capsys):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
+    out = shutil.copytree(bench[0], tmp_path / "out")
+    assert main([*map(str, BENCH), "--out", str(out)]) == 0
+    assert "cannot be locked" in capsys.readouterr().err
+
+
+def test_a_busy_cache_is_not_emptied_and_a_damaged_one_is(tmp_path):
+    (entry := tmp_path / "program-cache").touch()
+    with warnings.catch_warnings():
+        code_cache._empty_on_fault(tmp_path)
+        fault = "Error reading persistent compilation cache entry for 'f': "
+        warnings.warn(f"{fault}Timeout: {filelock.Timeout('lock')}", stacklevel=1)
+        assert entry.exists()
+        warnings.warn(f"{fault}error: incorrect header check", stacklevel=1)
+    assert not entry.exists()

@@ -53,6 +53,13 @@ def test_credit_falls_with_the_error_and_precision_with_each_extra_point(scored,
 SAVED = {
     "Windows": lambda: "\r\n".join(rows(TASK.optima)).encode("utf-8-sig"),
     "headings": lambda: "\n".join(['"x1","x2","f"', *rows(TASK.optima), "", ",,"]).encode(),
+    "a title, and the columns in another order": lambda: "\n".join(
+        [
+            "Results of run 1 of 1",
+            "f,x2,x1",
+            *(",".join(r.split(",")[::-1]) for r in rows(TASK.optima)),
+        ]
+    ).encode(),
     "regional": lambda: "\n".join(["sep=;", *rows(TASK.optima, ";")]).replace(".", ",").encode(),
     "UTF-16 with tabs": lambda: "\n".join(rows(TASK.optima, "\t")).encode("utf-16"),
     "no values": lambda: "\n".join(

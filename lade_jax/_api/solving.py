@@ -1,0 +1,104 @@
+"""From the checked arguments of a front door to a search, and through it."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lade_jax._api.arguments import budget_of, run_seeds, target_of, until_of
+from lade_jax._api.presets import PRESETS
+from lade_jax._api.reporting import report
+from lade_jax._api.statement import read_guesses
+from lade_jax._core import batches, memory
+from lade_jax._core.parameters import Config
+from lade_jax._local.space import Space
+from lade_jax._paper.parameters import Params
+from lade_jax._problem import workers as working
+from lade_jax._problem.evaluators import PythonEvaluator
+from lade_jax._problem.objective import Goal
+from lade_jax._problem.tracing import trace
+from lade_jax._search import driver
+from lade_jax._search.checkpoint import Checkpoint
+from lade_jax._search.engine import Engine
+from lade_jax._search.run import Run, Task
+from lade_jax._search.search import Search
+
+_FEW_RUNS = 16  # which fit in any memory
+
+
+class Setup(NamedTuple):
+    """Runs that have evaluated nothing, and the engine that they may call on."""
+
+    runs: list[Run]
+    engine: Engine
+
+
+def set_up(
+    goal: Goal, settings: list[Params], runs: int, wants_engine: bool, options: dict[str, Any]
+) -> Setup:
+    """So many `runs` of each setting, from the options that the front doors share."""
+    config, jit, variables = options["config"], options["jit"], goal.variables
+    if not (config is None or isinstance(config, Config)):
+        raise TypeError(f"config is {config!r:.60}. Pass a lade_jax.Config.")
+    for name in ("workers", "jac"):
+        if options[name] not in (None, False):
+            if jit:
+                raise ValueError(
+                    f"{name} is for a function called from Python. Leave out jit=True."
+                )
+            jit = False
+    dim, preset, config = len(variables.free), PRESETS[options["preset"]], config or Config()
+    for params in settings:
+        config = config.fitted_to(dim, params)
+    if (count := runs * len(settings)) > _FEW_RUNS:
+        memory.check_memory(batches.shapes(preset, dim, settings[0], config, count), count)
+    asked: dict[str, Any] = {
+        "budget": budget_of(options["budget"], dim),
+        "until": until_of(options["until"]),
+        "target": -goal.sign * target_of(options.get("target"), bool(goal.equations)),
+        "capacity": config.peaks_for(dim),
+        "guesses": read_guesses(options["x0"], variables, config.peaks_for(dim)),
+        "seeks_roots": goal.equations > 0,
+        "wants_engine": wants_engine,
+    }
+    seeds = np.tile(run_seeds(options["seed"], runs), (len(settings), 1))
+    traced = trace(goal, jit, insists=options.get("polish", False))
+    space = Space.plain(
+        variables.box,
+        goal.limits,
+        wraps=variables.periodic[variables.free],
+        is_whole=variables.integrality[variables.free],
+    )
+    has_derivatives = space.is_real.any() and bool(traced.has_derivatives if traced else goal.jac)
+    space = dataclasses.replace(space, has_derivatives=bool(has_derivatives))
+    asked["guesses"] = space.confine(asked["guesses"])
+    tasks = [Task(space, params, is_cheap=bool(traced), **asked) for params in settings]
+    fresh = [
+        Run.fresh(tasks[n // runs], np.random.default_rng(seed)) for n, seed in enumerate(seeds)
+    ]
+    return Setup(fresh, Engine(preset, config, seeds, traced))
+
+
+def solve(
+    goal: Goal, setup: Setup, options: dict[str, Any], callback: Callable[..., Any] | None = None
+) -> tuple[Search, str | None]:
+    """Run the search. Also return its status, if it has not run to its end."""
+    traced, store = setup.engine.traced, None
+    workers = None if options["workers"] is None else working.check(options["workers"])
+    if options["checkpoint"] is None:
+        search = Search(*setup)
+    else:
+        store = Checkpoint(options["checkpoint"], goal, *setup, options["seed"] is None)
+        search = store.resume(
+            traced.outputs if traced else lambda x: np.array([*map(goal.check, x)])
+        )
+    with working.spreading(goal, workers) as spread:
+        evaluate, describe = (
+            traced or PythonEvaluator(goal, spread),
+            functools.partial(report, goal),
+        )
+        return search, driver.finish(
+            search, evaluate, describe, callback, store, options["progress"]
+        )

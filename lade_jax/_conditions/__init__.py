@@ -1,1 +1,0 @@
-"""Conditions on a solution: constraints, and equations, which are those with no objective."""

@@ -1,1 +1,0 @@
-"""The host's side: tracing an objective, batches and devices, checkpoints and files."""

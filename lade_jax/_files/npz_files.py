@@ -1,0 +1,64 @@
+"""The container of results and checkpoints: NumPy's .npz, with a JSON header and no pickle."""
+
+import contextlib
+import io
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lade_jax._files.atomic_write import remove_leftovers, write_atomically
+
+PathLike = str | os.PathLike[str]
+Arrays = dict[str, np.ndarray]
+
+MAX_BYTES = 2**33
+
+
+def write(path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: Arrays) -> None:
+    """Write the whole file or none of it."""
+    text = json.dumps({"format": f"lade_jax.{kind}", "version": version} | header)
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+    write_atomically(Path(path), buffer.getvalue())
+    remove_leftovers(Path(path))
+
+
+def read(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any], Arrays]:
+    """Return the header and the arrays of a file of this `kind`, up to this `version`."""
+    with Path(path).open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+                    raise ValueError
+                arrays = {
+                    name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
+                    for name in archive.namelist()
+                }
+            header = json.loads(arrays.pop("header").tobytes())
+            found, is_later = header["format"], header["version"] > version
+        except Exception:  # zipfile, zlib and NumPy each have errors of their own
+            raise _damaged(path, kind) from None
+    if found != f"lade_jax.{kind}":
+        raise ValueError(f"{path} holds a {found}, not a {kind}. Give another path.")
+    if is_later:
+        raise ValueError(f"{path} was written by a later lade_jax. Upgrade to read it.")
+    return header, arrays
+
+
+@contextlib.contextmanager
+def reading(path: PathLike, kind: str) -> Iterator[None]:
+    """Take a missing or misshapen part of a file for damage."""
+    try:
+        yield
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError):
+        raise _damaged(path, kind) from None
+
+
+def _damaged(path: PathLike, kind: str) -> ValueError:
+    """The error for a file that cannot be read."""
+    return ValueError(f"{path} is damaged, or is no {kind}. Restore it, or give another path.")

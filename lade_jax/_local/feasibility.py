@@ -1,0 +1,101 @@
+"""Whether outputs are within their limits as nearly as rounding allows: the test for a root.
+
+Each output is held to its own change over a few rounding steps of the point. So neither its
+units, nor the box, nor any other point has a say.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lade_jax._local.requests import Asks, evaluate
+from lade_jax._local.space import ROOT_FLOOR, Space, excess
+
+_GRAINS = 16
+_DIRECTIONS = 3
+_GROWTH = 1e3  # a change that never grows so much is a jump or a pole, and no rounding
+_FLAT = 1e-4  # of the typical length
+
+
+class Verdict(NamedTuple):
+    """On some points."""
+
+    is_met: np.ndarray
+    tolerances: np.ndarray  # (L, M)
+    reach: np.ndarray  # (L, D), how far it is to where all the outputs have changed
+    is_flat: np.ndarray  # (L, M), an equation is exactly met over more than rounding explains
+    is_sharp: np.ndarray  # the outputs clear their rounding errors well before the farthest probe
+    is_blurred: np.ndarray  # an equation is met, but only by chance, amid its own rounding errors
+
+
+def is_near(
+    space: Space, x: np.ndarray, outputs: np.ndarray, jacobian: np.ndarray, share: float
+) -> np.ndarray:
+    """Whether a move of this `share` of the typical length might meet each limit."""
+    allowed = share * np.matvec(abs(jacobian), space.typical(x)) + 4 * space.noise
+    return np.all(abs(excess(outputs, space.limits)) <= allowed + 1e-12 * space.spread, axis=1)
+
+
+def judge(
+    space: Space, random: np.random.Generator, x: np.ndarray, outputs: np.ndarray
+) -> Asks[Verdict]:
+    """Measure the tolerances around points with these `outputs`, and apply them."""
+    beyond, farthest = abs(excess(outputs, space.limits)), space.typical(x) / 10 * space.is_real
+    is_equation = space.limits[0] == space.limits[1]
+    grains = _GRAINS * space.resolution[1:].max() * space.size(x, ROOT_FLOOR) * space.is_real
+    reach, changes = grains, np.zeros(outputs.shape)
+    is_open = np.full(outputs.shape, space.is_real.any())
+    # Where large terms cancel, an output moves in steps that show only farther out.
+    while is_open.any():
+        lanes: Any = is_open.any(axis=1)
+        sides = yield from _changes(space, random, x, outputs, reach, lanes, _DIRECTIONS)
+        # A jump lies on one side only.
+        changes = np.where(is_open, np.fmax.reduce(np.fmin(*sides), axis=1, initial=0), changes)
+        is_open &= (changes == 0) & (is_equation | (beyond > 0))
+        is_open &= np.any(reach < farthest, axis=1, keepdims=True)
+        reach = np.where(
+            is_open.any(axis=1, keepdims=True), np.minimum(16 * reach, farthest), reach
+        )
+
+    is_smooth, may_pass = changes == 0, np.all(beyond <= 4 * changes, axis=1) | space.is_whole.any()
+    for radius in (np.minimum(1e5 * reach, farthest), farthest / 100, farthest):
+        is_sharp = is_smooth[:, 1:].all(axis=1)
+        lanes = may_pass & ~is_sharp
+        sides = yield from _changes(space, random, x, outputs, radius, lanes, 2)
+        is_smooth |= np.fmax.reduce(sides, axis=(0, 2), initial=0) >= _GROWTH * changes
+    tolerances = 4 * changes * is_smooth + (yield from _between_whole_numbers(space, x, outputs))
+    is_wide = np.any(reach > _FLAT * space.typical(x), axis=1, keepdims=True)
+    is_flat = is_wide & is_equation & (beyond == 0) & ((changes == 0) | ~is_smooth)
+    return Verdict(
+        is_met=np.all(beyond <= tolerances, axis=1),
+        tolerances=tolerances,
+        reach=reach,
+        is_flat=is_flat,
+        is_sharp=is_sharp,
+        is_blurred=np.any(is_equation & ~is_smooth & ~is_flat, axis=1),
+    )
+
+
+def _changes(
+    space: Space,
+    random: np.random.Generator,
+    x: np.ndarray,
+    outputs: np.ndarray,
+    reach: np.ndarray,
+    lanes: np.ndarray,
+    count: int,
+) -> Asks[np.ndarray]:
+    """On both sides along `count` random lines, (2, L, count, M). A wall turns a move back."""
+    shape = len(x), count, x.shape[1]
+    moves = reach[:, None] * random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape)
+    points = x[:, None] + np.array([moves, -moves])
+    moved = yield from evaluate(space, 2 * space.clip(points) - points, lanes[:, None])
+    return np.where(np.isfinite(moved), abs(moved - outputs[:, None]), np.nan)
+
+
+def _between_whole_numbers(space: Space, x: np.ndarray, outputs: np.ndarray) -> Asks[np.ndarray]:
+    """Whole numbers are exact, but their products with the function's constants are rounded."""
+    steps = np.where(x < space.walls[1], 1.0, -1.0)[:, None] * np.eye(x.shape[1])[space.is_whole]
+    moved = yield from evaluate(space, x[:, None] + steps)
+    slopes = np.nan_to_num(abs(moved - outputs[:, None]), posinf=0)
+    return 4 * space.resolution * np.vecmat(abs(x[:, space.is_whole]), slopes)

@@ -1,0 +1,125 @@
+"""From starts to roots: descend, then test each, and measure how well it is known."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lade_jax._local import feasibility, lattice, levenberg
+from lade_jax._local.descent import descend
+from lade_jax._local.lanes import take
+from lade_jax._local.requests import Asks, evaluate
+from lade_jax._local.space import Space, excess
+
+_SINGULAR = 1e-6  # a singular value of the Jacobian, once its rows and columns are scaled to 1
+_NUDGE = 1e-3  # of the typical length
+_BOLD = 40  # steps
+_BISECTIONS = 60
+_UNDERFLOW = 1e-250
+
+
+class Roots(NamedTuple):
+    """What testing some points has shown."""
+
+    x: np.ndarray  # (L, D)
+    outputs: np.ndarray  # (L, M)
+    tolerances: np.ndarray  # (L, M)
+    blur: np.ndarray  # (L, D), how far the true root may be
+    null_space: np.ndarray  # (L, D, D), rows along which the residuals do not change; or 0
+    is_root: np.ndarray
+    is_flat: np.ndarray  # (L, M)
+    is_sharp: np.ndarray
+    is_blurred: np.ndarray
+
+
+def locate(
+    space: Space,
+    x: np.ndarray,
+    scale: np.ndarray,
+    steps: int,
+    shortcut: Callable[[Any], np.ndarray] | None = None,
+) -> Asks[tuple[levenberg.Lanes, np.ndarray]]:
+    """Descend as `descend` does, moving any whole numbers too."""
+
+    def settle(x: np.ndarray, scale: np.ndarray) -> Asks[tuple[levenberg.Lanes, np.ndarray]]:
+        lanes, _ = yield from descend(space, levenberg, levenberg.begin(space, x, scale, steps))
+        return lanes, np.column_stack([violation(space, lanes.outputs), np.zeros(len(x))])
+
+    if space.is_whole.any():
+        return (yield from lattice.climb(space, settle, x, scale)), np.full(len(x), -1)
+    return (yield from descend(space, levenberg, levenberg.begin(space, x, scale, steps), shortcut))
+
+
+def press_on(space: Space, x: np.ndarray) -> Asks[levenberg.Lanes]:
+    """Follow a narrow, curved valley by steps that leave its floor, as no descent would."""
+    lanes = levenberg.begin(space, x, space.typical(x) / 10)
+    return (yield from descend(space, levenberg, lanes._replace(bold_steps=lanes.idle + _BOLD)))[0]
+
+
+def violation(space: Space, outputs: np.ndarray) -> np.ndarray:
+    """One number for how far outputs are from their limits, whatever their units."""
+    total = np.sum(abs(excess(outputs, space.limits)) / space.spread, axis=-1)
+    return np.where(np.isnan(total), np.inf, total)
+
+
+def examine(space: Space, random: np.random.Generator, lanes: levenberg.Lanes) -> Asks[Roots]:
+    """Test ended lanes."""
+    verdict = yield from feasibility.judge(space, random, lanes.x, lanes.outputs)
+    typical, dim = space.typical(lanes.x), len(space.box)
+    rows = lanes.jacobian * typical[:, None] * (space.limits[0] == space.limits[1])[:, None]
+    lengths = abs(rows).max(axis=2, keepdims=True)
+    rows = np.nan_to_num(rows / lengths)
+    columns = np.where(rows.any(axis=1), abs(rows).max(axis=1), 1.0).clip(min=_SINGULAR)
+    held = np.broadcast_to(np.eye(dim) * ~space.is_real, (len(rows), dim, dim))
+    _, sizes, turn = np.linalg.svd(np.hstack([rows / columns[:, None], held]), False)
+    turn = turn / columns[:, None]
+    slack = np.nan_to_num(verdict.tolerances / lengths[..., 0], posinf=0).sum(axis=1)
+    blur = np.vecmat(slack[:, None] / np.maximum(sizes, 1e-16), abs(turn))
+    null_space = turn / abs(turn).max(axis=2, keepdims=True) * (sizes < _SINGULAR)[..., None]
+    return Roots(
+        x=lanes.x,
+        outputs=lanes.outputs,
+        tolerances=verdict.tolerances,
+        blur=(np.minimum(blur, _NUDGE) * typical + verdict.reach) * space.is_real,
+        null_space=null_space * typical[:, None],
+        is_root=verdict.is_met,
+        is_flat=verdict.is_flat,
+        is_sharp=verdict.is_sharp,
+        is_blurred=verdict.is_blurred,
+    )
+
+
+def continue_along(space: Space, random: np.random.Generator, roots: Roots) -> Asks[np.ndarray]:
+    """Which rows of each null space lead on to more roots, (L, D); at a multiple root none do."""
+    lane, row = np.nonzero(roots.null_space.any(axis=2))
+    nudges = _NUDGE * np.vstack([roots.null_space[lane, row], -roots.null_space[lane, row]])
+    origins, typical = np.tile(roots.x[lane], (2, 1)), np.tile(space.typical(roots.x[lane]), (2, 1))
+    lanes = levenberg.begin(space, space.confine(origins + nudges), typical)
+    ends, _ = yield from descend(space, levenberg, lanes)
+    missed = abs(space.shortest(ends.x - origins - nudges)) / typical
+    stays = np.all(missed < _NUDGE / 2, axis=1)
+    stayed = take(ends, stays)
+    stays[stays] = (yield from feasibility.judge(space, random, stayed.x, stayed.outputs)).is_met
+    continues = np.zeros(roots.x.shape, bool)
+    continues[lane, row] = stays.reshape(2, -1).any(axis=0)
+    return continues
+
+
+def underflows(space: Space, roots: Roots, elsewhere: np.ndarray) -> Asks[np.ndarray]:
+    """Whether a residual that is exactly 0 around each point only faded there.
+
+    Row i of `elsewhere` is a point at which output i is not 0, or NaN. Between the two lies the
+    edge of the region, where a residual that fades is next to nothing.
+    """
+    lanes, output = np.arange(len(roots.x)), roots.is_flat.argmax(axis=1)
+    inside, outside, edge = roots.x, elsewhere[output], np.full(len(lanes), np.inf)
+    is_open = roots.is_flat.any(axis=1) & roots.is_root
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        residual = abs((yield from evaluate(space, middle, is_open))[lanes, output])
+        is_zero = (residual == 0)[:, None]
+        inside, outside = np.where(is_zero, middle, inside), np.where(is_zero, outside, middle)
+        edge = np.where(residual > 0, residual, edge)
+        if not (is_open := is_open & (edge > _UNDERFLOW)).any():
+            break
+    return edge <= _UNDERFLOW

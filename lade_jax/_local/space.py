@@ -1,0 +1,110 @@
+"""The box in which descents move, and what is known of the function's precision."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+EPSILON = float(np.finfo(float).eps)
+# Below this share of the unit, a coordinate counts as 0. Residuals resolve far more than values.
+MINIMUM_FLOOR, ROOT_FLOOR = 1e-3, 1e-12
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Space:
+    """Lengths are relative to the point, so that the width of the box decides nothing.
+
+    Attributes:
+        box: (D, 2).
+        wraps: Flags for the variables whose bounds are one period, (D,).
+        is_whole: Likewise, for whole numbers.
+        limits: Those of each output, (2, M); the objective has none.
+        has_derivatives: Whether a request may ask for them.
+        resolution: The relative rounding error of each output, (M,).
+        noise: How much each output differs between calls at one point, (M,).
+        spread: A typical size of each output's changes in the box, (M,).
+    """
+
+    box: np.ndarray
+    wraps: np.ndarray
+    is_whole: np.ndarray
+    limits: np.ndarray
+    has_derivatives: bool
+    resolution: np.ndarray
+    noise: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def plain(cls, box: Any, limits: Any = ((), ()), **fields: Any) -> "Space":
+        """Real variables and an exact function, but for `fields`. `limits` omits the objective."""
+        box, limits = np.array(box, float), np.hstack([[[-np.inf], [np.inf]], limits])
+        no, ones = np.zeros(len(box), bool), np.ones(limits.shape[1])
+        usual = cls(box, no, no, limits, False, EPSILON * ones, 0 * ones, ones)
+        return dataclasses.replace(usual, **fields)
+
+    @functools.cached_property
+    def width(self) -> np.ndarray:
+        """Of the box along each axis; never 0."""
+        return np.where(self.box[:, 1] > self.box[:, 0], np.ptp(self.box, axis=1), 1.0)
+
+    @functools.cached_property
+    def is_real(self) -> np.ndarray:
+        """The variables that a descent can move."""
+        return ~self.is_whole & (self.box[:, 1] > self.box[:, 0])
+
+    @functools.cached_property
+    def walls(self) -> np.ndarray:
+        """The least and the greatest coordinates, (2, D). An angle has none."""
+        inward = np.outer([0.5, -0.5], self.is_whole)
+        return np.where(self.wraps, [[-np.inf], [np.inf]], self.box.T + inward)
+
+    @property
+    def has_conditions(self) -> bool:
+        """Whether there are outputs besides the objective."""
+        return self.limits.shape[1] > 1
+
+    def typical(self, x: Any) -> Any:
+        """A length over which the function may well change much, near `x`."""
+        xp = x.__array_namespace__()
+        return xp.minimum(xp.maximum(abs(x), 1.0), self.width)
+
+    def size(self, x: Any, floor: float) -> Any:
+        """The magnitude of each coordinate, to which its rounding is relative."""
+        least = np.where(self.wraps, self.width, floor * np.minimum(self.width, 1.0))
+        return x.__array_namespace__().maximum(abs(x), least)
+
+    def confine(self, x: Any) -> Any:
+        """The nearest points that may be evaluated."""
+        xp, (lower, upper) = x.__array_namespace__(), self.box.T
+        if self.wraps.any():
+            is_beyond = self.wraps & ((x < lower) | (x > upper))
+            x = xp.where(is_beyond, xp.minimum(lower + (x - lower) % self.width, upper), x)
+        if self.is_whole.any():
+            x = xp.where(self.is_whole, xp.round(x), x)
+        return self.clip(x)
+
+    def clip(self, x: Any) -> Any:
+        """The nearest points within the walls."""
+        xp = x.__array_namespace__()
+        return xp.minimum(xp.maximum(x, self.walls[0]), self.walls[1])
+
+    def shortest(self, offsets: np.ndarray) -> np.ndarray:
+        """The same moves, the short way round each angle."""
+        if not self.wraps.any():
+            return offsets
+        return offsets - self.wraps * self.width * np.round(offsets / self.width)
+
+    def nearest(self, points: np.ndarray, known: np.ndarray, skip: Any = None) -> np.ndarray:
+        """For each point the index of the nearest of `known`, leaving out the pairs in `skip`."""
+        squares = np.zeros((len(points), len(known)))
+        for axis, width in enumerate(self.width):
+            apart = np.subtract.outer(points[:, axis], known[:, axis]) / width
+            squares += np.square(apart - np.round(apart) if self.wraps[axis] else apart)
+        return np.argmin(squares if skip is None else np.where(skip, np.inf, squares), axis=1)
+
+
+def excess(outputs: Any, limits: Any) -> Any:
+    """By how much each output is above its upper limit, or below its lower one."""
+    xp = outputs.__array_namespace__()
+    return outputs - xp.minimum(xp.maximum(outputs, limits[..., 0, :]), limits[..., 1, :])

@@ -1,0 +1,160 @@
+"""The user's functions, as the outputs of one evaluation: an objective to minimise, and others."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from lade_jax._problem.calling import caller
+from lade_jax._problem.variables import Variables
+
+_CHECK_POINTS = 3
+
+
+class BadReturnError(TypeError, ValueError):
+    """A function of the user's returned something other than the real numbers that it should."""
+
+
+class Constraint(NamedTuple):
+    """A function of one point, whose values must lie within `limits`, (2, size)."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    limits: np.ndarray
+    takes_vector: bool  # whatever the objective takes
+    jac: Callable[..., Any] | None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Goal:
+    """An objective with its direction and constraints, or equations; and the variables.
+
+    Attributes:
+        sign: 1 to maximise, −1 to minimise.
+        vectorized: Whether `function` takes points as rows, and returns a row for each.
+        manner: As in `calling`.
+        jac: The function's derivative; or True if it returns that beside its value.
+        equations: How many residuals `function` returns, or 0 if it is an objective.
+    """
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    variables: Variables
+    sign: int
+    vectorized: bool
+    manner: Any
+    jac: Callable[..., Any] | bool | None = None
+    constraints: tuple[Constraint, ...] = ()
+    equations: int = 0
+
+    @functools.cached_property
+    def limits(self) -> np.ndarray:
+        """Of each output but the first, (2, M − 1)."""
+        return np.hstack([np.zeros((2, self.equations)), *(c.limits for c in self.constraints)])
+
+    @functools.cached_property
+    def ask(self) -> Callable[[Any, bool], tuple[Any, Any]]:
+        """`given, wants_derivatives` → what `function` returns, and any Jacobian."""
+        call, is_paired = caller(self.function, self.args, self.manner), self.jac is True
+        jac = caller(self.jac, self.args, self.manner) if callable(self.jac) else None
+
+        def ask(given: Any, wants_derivatives: bool) -> tuple[Any, Any]:
+            if not is_paired:
+                return call(given), jac(given) if jac and wants_derivatives else None
+            if not (isinstance(pair := call(given), tuple | list) and len(pair) == 2):
+                raise TypeError("With jac=True the function must return (value, derivative).")
+            return pair[0], pair[1]
+
+        return ask
+
+    @functools.cached_property
+    def _constraint_callers(self) -> list[Callable[[Any], Any]]:
+        return [caller(c.function, c.args, self.manner) for c in self.constraints]
+
+    def check_points(self) -> np.ndarray:
+        """A few points of the search's box, always the same."""
+        lower, upper = self.variables.box.T
+        return lower + (upper - lower) * np.random.default_rng(0).random(
+            (_CHECK_POINTS, len(lower))
+        )
+
+    def given(self, x: Any) -> Any:
+        """The argument of `function` for the user's points: all if it is vectorized, else one."""
+        return self.variables.present(x if self.vectorized else x[0])
+
+    def check(self, point: np.ndarray) -> np.ndarray:
+        """Evaluate one point from Python, outside any run and its budget."""
+        self.manner.checks += 1
+        x = self.variables.decode(point[None])
+        with np.errstate(all="ignore"):
+            return self.outputs_of(self.ask(self.given(x.copy()), False)[0], x)[0]
+
+    def outputs_of(self, returned: Any, x: Any, xp: Any = np) -> Any:
+        """From what `function` returned for the user's points `x` to their outputs, (n, M)."""
+        count, size = len(x), self.equations or 1
+        wanted = f"{size} real number(s)" if self.equations else "one real number"
+        if self.vectorized:
+            wanted += f" for each row, shape {(count, size) if self.equations else (count,)}"
+        values = real_numbers(returned, count * size, "The objective", wanted, xp)
+        if self.equations and values.ndim > 1 and self.vectorized and len(values) != count:
+            raise BadReturnError(
+                f"The objective returned shape {values.shape}. It must return {wanted}."
+            )
+        values = values.reshape(count, size)
+        parts = [xp.zeros_like(values[:, :1]), values] if self.equations else [-self.sign * values]
+        for constraint, call in zip(self.constraints, self._constraint_callers, strict=True):
+            parts.append(xp.stack([self._constrain(constraint, call, row, xp) for row in x]))
+        return parts[0] if len(parts) == 1 else xp.concatenate(parts, axis=1)
+
+    def with_derivatives(self, outputs: np.ndarray, returned: Any, x: np.ndarray) -> np.ndarray:
+        """The outputs and their slopes along the search's axes, from what `jac` returned."""
+        (count, dim), size = x.shape, self.equations or 1
+        own = self._jacobian(returned, count * size, "jac").reshape(count, size, dim)
+        parts = [0 * own[:, :1], own] if self.equations else [-self.sign * own]
+        for constraint in self.constraints:
+            assert constraint.jac
+            given = (self._given_to(constraint, row) for row in x)
+            each = (constraint.jac(point, *constraint.args) for point in given)
+            size = constraint.limits.shape[1]
+            parts.append(np.stack([self._jacobian(a, size, "A constraint's jac") for a in each]))
+        slopes = np.hstack(parts) * np.where(self.variables.log_scale, x, 1.0)[:, None]
+        return np.dstack([outputs, slopes[..., self.variables.free]])
+
+    def _jacobian(self, returned: Any, rows: int, who: str) -> np.ndarray:
+        names, dim = self.variables.names, len(self.variables.bounds)
+        if isinstance(returned, dict) and set(returned) == set(names):
+            returned = np.stack([returned[name] for name in names], axis=-1)
+        returned = returned.toarray() if hasattr(returned, "toarray") else returned
+        wanted = f"the slopes along the {dim} variable(s), shape {(rows, dim)[rows == 1 :]}"
+        slopes = real_numbers(returned, rows * dim, who, wanted)
+        if slopes.ndim > 1 and slopes.shape[-1] != dim and min(rows, dim) > 1:
+            raise BadReturnError(f"{who} returned shape {slopes.shape}. It must return {wanted}.")
+        return slopes.reshape(rows, dim)
+
+    def _given_to(self, constraint: Constraint, x: Any) -> Any:
+        return x.copy() if constraint.takes_vector else self.variables.present(x.copy())
+
+    def _constrain(self, constraint: Constraint, call: Any, x: Any, xp: Any) -> Any:
+        given, size = self._given_to(constraint, x), constraint.limits.shape[1]
+        returned = call(given) if xp is np else constraint.function(given, *constraint.args)
+        return real_numbers(returned, size, "A constraint", f"{size} real number(s)", xp).ravel()
+
+
+def real_numbers(returned: Any, size: int | None, who: str, wanted: str, xp: Any = np) -> Any:
+    """What a function returned, as floats of this `size`, or of any but 0. Masked ones are NaN."""
+    try:
+        is_plain_number = isinstance(returned, Real) and not isinstance(returned, np.generic)
+        values = xp.asarray(float(returned) if is_plain_number else returned)
+        is_real = values.dtype.kind in "fbiu" or values.dtype == jnp.bfloat16
+    except (TypeError, ValueError):
+        is_real = False
+    if not is_real or values.size != (size or max(values.size, 1)):
+        got = f"an array of shape {values.shape}" if is_real else f"{returned!r:.80}"
+        raise BadReturnError(f"{who} returned {got}. It must return {wanted}.")
+    if isinstance(returned, np.ma.MaskedArray):
+        values = xp.where(np.ma.getmaskarray(returned), np.nan, values)
+    return values.astype(float)

@@ -1,0 +1,103 @@
+"""A traced objective, and telling whether two compute the same thing."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
+
+from lade_jax._core.records import Array
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Traced:
+    """A traced objective. Two are equal if their programs are, so they share compiled code."""
+
+    digest: tuple[str, str, int]  # of its constants when traced; of its text; its callbacks' owner
+    program: ClosedJaxpr
+    size: int  # of its largest array
+
+    @classmethod
+    def of(cls, traced: Any) -> "Traced":
+        """From what `jax.jit(...).trace` returns."""
+        text, program = traced.lower().as_text(), traced.jaxpr
+        # The text does not say which Python function a callback runs.
+        owner = id(program) if "callback" in text else 0
+        digest = _digest_of_constants(program), hashlib.sha256(text.encode()).hexdigest(), owner
+        sizes = (getattr(v.aval, "size", 0) for part in _programs(program) for v in _atoms(part))
+        return cls(digest, program, max(sizes))
+
+    @property
+    def has_callbacks(self) -> bool:
+        """Whether it calls back into Python."""
+        return bool(self.digest[2])
+
+    @property
+    def is_single(self) -> bool:
+        """Whether it was traced in JAX's 32-bit mode."""
+        return bool(self.program.in_avals[0].dtype == np.float32)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        # A program shares its arrays with the user, who may have written to them since.
+        return (
+            isinstance(other, Traced)
+            and self.digest == other.digest
+            and _digest_of_constants(self.program) == _digest_of_constants(other.program)
+        )
+
+    def __call__(self, x: Array, numbers: list[Any]) -> Array:
+        given = zip([x, *numbers], self.program.in_avals, strict=True)
+        cast = [a if jnp.result_type(a) == b.dtype else jnp.asarray(a, b.dtype) for a, b in given]
+        return jaxpr_as_fun(self.program)(*cast)[0]
+
+    @property
+    def in_any_batch(self) -> Any:
+        """Itself, for `vmap`. A callback with no rule for batches gets one point a call."""
+        if self.has_callbacks:
+            shapes = [
+                jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in self.program.in_avals
+            ]
+            try:
+                jax.eval_shape(
+                    jax.vmap(self, (0, None)), np.zeros((2, *shapes[0].shape)), shapes[1:]
+                )
+            except (NotImplementedError, ValueError):
+                return jax.custom_batching.sequential_vmap(self.__call__)
+        return self
+
+
+def _digest_of_constants(program: Any) -> str:
+    """From JAX 0.12 the lowered text omits the large arrays."""
+    digest = hashlib.sha256()
+    for part in _programs(program):
+        literals = [atom.val for atom in _atoms(part) if isinstance(atom, Literal)]
+        for constant in [*getattr(part, "consts", ()), *literals]:
+            is_key = isinstance(constant, jax.Array) and jnp.issubdtype(
+                constant.dtype, jax.dtypes.prng_key
+            )
+            digest.update(
+                np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes()
+            )
+    return digest.hexdigest()
+
+
+def _programs(part: Any) -> Iterator[Any]:
+    """A jaxpr and all those within it."""
+    if isinstance(part, tuple | list):
+        for each in part:
+            yield from _programs(each)
+    elif hasattr(part, "eqns"):
+        yield part
+        for equation in part.eqns:
+            yield from _programs(list(equation.params.values()))
+
+
+def _atoms(program: Any) -> list[Any]:
+    return [*program.outvars, *(atom for equation in program.eqns for atom in equation.invars)]

@@ -1,0 +1,1 @@
+"""The loop on the host, which owns the budget, the solutions and the stopping."""

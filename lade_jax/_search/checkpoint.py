@@ -1,0 +1,121 @@
+"""Checkpoints: a search, and enough about its problem to refuse another's."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lade_jax._files import npz_files
+from lade_jax._paper.parameters import Params
+from lade_jax._problem.objective import Goal
+from lade_jax._search import migration, storage, witnesses
+from lade_jax._search.engine import Engine
+from lade_jax._search.run import Run
+from lade_jax._search.search import Search
+
+FORMAT_VERSION = 3
+_SECONDS_BETWEEN_SAVES = 2.0
+_MOST_TIME_SAVING = 0.05
+_FLAGS = "periodic", "log_scale", "integrality"
+_SEED, _LIMITS = "seed or number of runs", "constraints or equations"
+
+
+class Checkpoint:
+    """The checkpoint file of one search. If it `takes_any_seed`, the stored one holds."""
+
+    def __init__(
+        self,
+        path: npz_files.PathLike,
+        goal: Goal,
+        fresh: list[Run],
+        engine: Engine,
+        takes_any_seed: bool,
+    ) -> None:
+        self._path, self._fresh, self._engine, self._due = Path(path), fresh, engine, 0.0
+        self._takes_any_seed, variables, task = takes_any_seed, goal.variables, fresh[0].task
+        self._problem = {
+            "bounds": variables.bounds.tolist(),
+            "direction": goal.sign,
+            "budget": task.budget,
+            _SEED: engine.seeds.tolist(),
+            **{name: np.flatnonzero(getattr(variables, name)).tolist() for name in _FLAGS},
+            "names": list(variables.names),
+            "x0": task.guesses.tolist(),
+            _LIMITS: [str(limit) for limit in goal.limits.ravel()],
+            "preset": engine.preset.name,
+            "config": dataclasses.asdict(engine.config),
+            "until": task.until,
+            "target": str(task.target),
+            **{
+                field.name: [
+                    np.asarray(getattr(run.task.params, field.name)).item() for run in fresh
+                ]
+                for field in dataclasses.fields(task.params)
+            },
+        }
+
+    def resume(self, evaluate: Callable[[np.ndarray], np.ndarray]) -> Search:
+        """The stored search, or a fresh one if there is no file yet.
+
+        `evaluate` gives the outputs at some stored points, outside the budget.
+        """
+        if not self._path.exists():
+            self.save(search := Search(self._fresh, self._engine, keeps_log=True))
+            self._due = 0.0  # that was so that a path that cannot be written fails at once
+            return search
+        header, arrays = npz_files.read(self._path, "checkpoint", FORMAT_VERSION)
+        is_old = header["version"] < 3
+        with npz_files.reading(self._path, "checkpoint"):
+            stored = self._old_problem(header, arrays) if is_old else header["problem"]
+            if self._takes_any_seed and len(stored[_SEED]) == len(self._fresh):
+                self._problem[_SEED] = stored[_SEED] = (
+                    self._problem[_SEED] if is_old else stored[_SEED]
+                )
+            differences = [key for key, own in self._problem.items() if stored.get(key, own) != own]
+            if not differences and is_old:
+                runs = migration.runs_in(header, arrays, self._fresh)
+            elif not differences:
+                runs = storage.runs_in("now", header, arrays, self._fresh)
+        if not (differences or witnesses.agree(runs, evaluate)):
+            differences = ["objective or args" + " or constraints" * bool(self._problem[_LIMITS])]
+        if differences:
+            raise ValueError(
+                f"{self._path} belongs to another search: it differs in "
+                f"{', '.join(differences[:5])}. Repeat the call that made it, or give another path."
+            )
+        if is_old:
+            return Search(runs, self._engine, keeps_log=True)
+        return storage.restore(header, arrays, self._fresh, self._engine)
+
+    def save_if_due(self, search: Search) -> None:
+        """Save every few seconds, or less often if saving is slow."""
+        if time.monotonic() >= self._due:
+            self.save(search)
+
+    def save(self, search: Search) -> None:
+        """Replace the file."""
+        began, (header, arrays) = time.monotonic(), storage.dump(search)
+        npz_files.write(
+            self._path, "checkpoint", FORMAT_VERSION, header | {"problem": self._problem}, arrays
+        )
+        took = time.monotonic() - began
+        self._due = began + max(_SECONDS_BETWEEN_SAVES, took / _MOST_TIME_SAVING)
+
+    def _old_problem(self, header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
+        """In today's terms. The defaults of `plus` have changed, so only the paper's are held."""
+        blank: dict[str, Any] = {name: [] for name in (*_FLAGS, "names", "x0", _LIMITS)}
+        stored = blank | header["problem"] | header.get("statement", {})
+        limits = migration.limits_of(np.array(stored[_LIMITS], float).reshape(2, -1))
+        stored[_LIMITS], stored["preset"] = (
+            list(map(str, limits.ravel())),
+            migration.preset_of(arrays),
+        )
+        if stored[_SEED] == migration.streams(self._engine, arrays["bounds"].shape[1]):
+            stored[_SEED] = self._problem[_SEED]
+        for field in dataclasses.fields(Params):
+            if f"params.{field.name}" in arrays:
+                stored[field.name] = arrays[f"params.{field.name}"].tolist()
+        return stored

@@ -1,0 +1,86 @@
+"""Entering converged points in a run's table of solutions."""
+
+import numpy as np
+
+from lade_jax._local.lanes import change, join, put, take
+from lade_jax._local.requests import Asks
+from lade_jax._search import sameness, ties
+from lade_jax._search.run import Run
+from lade_jax._search.tables import Solutions
+
+_FLAT = 0.02  # of the typical length: a level line so long is a continuum
+
+
+def file(run: Run, found: Solutions) -> Asks[None]:
+    """Add each as a new solution, or merge it with the one that it is."""
+    for index in np.argsort(found.value, kind="stable"):
+        new = take(found, [index])
+        (same,) = sameness.in_same_place(run, new.x, new.blur)
+        if same < 0 and len(run.solutions.x):
+            same, new = yield from _compare_with_nearest(run, new)
+        if same < 0:
+            _add(run, new)
+        else:
+            _merge(run, same, new)
+    forget_lost_continuum(run)
+
+
+def forget_lost_continuum(run: Run) -> None:
+    """One that a better solution has left behind is of no more interest."""
+    if len(run.directions) and not np.any(run.solutions.is_on_continuum & ties.is_best(run)):
+        run.directions, run.tested_count = run.directions[:0], 0
+
+
+def note_level_lines(run: Run, x: np.ndarray, values: np.ndarray, known: np.ndarray) -> None:
+    """Points that are joined to `known` solutions, far off and no worse, show a continuum."""
+    space, own = run.task.space, take(run.solutions, known)
+    way = space.shortest(x - own.x)
+    is_level = (values <= own.value + own.error) & ties.is_exact(run, own.error, values)
+    is_level &= np.any(abs(way) > _FLAT * space.typical(x), axis=1)
+    run.solutions = change(run.solutions, known[is_level], is_on_continuum=True)
+    for lane in np.flatnonzero(is_level & ties.is_best(run)[known])[:1]:
+        run.note_continuum(own.x[lane], way[lane : lane + 1])
+
+
+def _compare_with_nearest(run: Run, new: Solutions) -> Asks[tuple[int, Solutions]]:
+    nearest = run.task.space.nearest(new.x, run.solutions.x)
+    old = take(run.solutions, nearest)
+    worse, better = (new, old) if new.value >= old.value else (old, new)
+    # A stated tolerance says that ripples smaller than that are of no interest.
+    is_stated = not run.task.params.measure_ties and bool(worse.is_rough | better.is_rough)
+    is_joined = yield from sameness.are_joined(run, worse, better, is_stated * ties.stated_gap(run))
+    # Two tested minima of different values have a pass between them, seen or not.
+    is_level = worse.value - better.value <= worse.error + better.error + run.roughness
+    if is_joined & (is_level | worse.is_rough):
+        note_level_lines(run, new.x, new.value, nearest)
+        return nearest[0], new
+    height = yield from sameness.barrier(run, worse, better)
+    if not old.barrier:
+        run.solutions = change(run.solutions, nearest, barrier=height)
+    return -1, new._replace(barrier=height)
+
+
+def _merge(run: Run, index: int, new: Solutions) -> None:
+    old = take(run.solutions, [index])
+    is_gain = old.value - new.value > np.minimum(old.error, new.error)
+    kept = (new if is_gain or new.violation < old.violation / 2 else old)._replace(
+        hits=old.hits + new.hits,
+        found_at=new.found_at if old.value - new.value > old.error + new.error else old.found_at,
+        barrier=old.barrier,
+        is_on_continuum=old.is_on_continuum | new.is_on_continuum,
+        is_mirrored=old.is_mirrored,
+    )
+    run.solutions = put(run.solutions, [index], kept)
+
+
+def _add(run: Run, new: Solutions) -> None:
+    """In a full table the worst gives way; among the best, a point of a continuum or the newest."""
+    table = join([run.solutions, new])
+    if len(table.x) > run.task.capacity:
+        is_best = ties.is_best(run, table)
+        keys = table.found_at, table.is_on_continuum, np.where(is_best, -np.inf, table.value)
+        last = np.lexsort(keys)[-1]
+        run.dropped += 1
+        run.dropped_best += int(is_best[last])
+        table = take(table, np.arange(len(table.x)) != last)
+    run.solutions = table

@@ -1,0 +1,169 @@
+"""Seeking minima: descents leave candidates, and the best of those are examined."""
+
+import functools
+
+import numpy as np
+
+from lade_jax._local import bfgs, minima
+from lade_jax._local.evolution import Precision
+from lade_jax._local.lanes import change, join, take
+from lade_jax._local.requests import Asks
+from lade_jax._local.space import Space, excess
+from lade_jax._search import filing, sameness, shares, ties
+from lade_jax._search.run import Run
+from lade_jax._search.tables import Candidates, Solutions, Starts, rows
+
+MOST_FAILURES = 3
+_WAVES = 4
+_LONG = 30  # times the usual steps, for a descent that is examined
+
+
+def descend(run: Run, starts: Starts) -> Asks[None]:
+    """Add the ends that are not plainly known to the candidates."""
+    space = run.space
+    lanes, known = yield from minima.locate(
+        space, starts.x, starts.scale, _steps(space), shortcut=functools.partial(_bound_for, run)
+    )
+    run.credit(known[starts.is_trial])
+    ends = rows(
+        Candidates,
+        space,
+        lanes.x,
+        value=lanes.merit,
+        hessian=np.where(lanes.is_learnt[:, None, None], lanes.hessian, 0.0),
+        found_at=run.spent,
+        is_trial=starts.is_trial,
+        is_cut_short=lanes.steps_left < 0,
+    )
+    enqueue(run, take(ends, (known < 0) & (lanes.merit < np.inf)))
+
+
+def enqueue(run: Run, candidates: Candidates) -> None:
+    """Keep the best candidates, in order."""
+    waiting = join([run.waiting, candidates])
+    run.waiting = take(waiting, np.argsort(waiting.value, kind="stable")[: shares.most_lanes(run)])
+
+
+def examine(run: Run) -> Asks[None]:
+    """Turn candidates into solutions, as far as the share of the budget for that allows."""
+    for _ in range(_WAVES):
+        _queue_best_point(run)
+        _drop(run, sameness.in_same_place(run, run.waiting.x))
+        began, chosen = run.spent, _choose(run)
+        if not len(chosen):
+            return
+        known = np.full(len(run.waiting.x), -1)
+        known[chosen] = yield from sameness.leads_to_known(run, _as_ends(run, chosen))
+        is_chosen = np.isin(np.arange(len(known)), chosen)[known < 0]
+        _drop(run, known)
+        chosen = np.flatnonzero(is_chosen)
+        chosen = chosen[sameness.leaders(run, run.waiting.x[chosen])]
+        if len(chosen := chosen[: shares.examinations(run, is_promising=True)]):
+            before, is_promising = run.spent, ties.is_promising(run, run.waiting.value)[chosen[0]]
+            if (count := (yield from _converge(run, chosen))) and is_promising:
+                cost = (run.spent - before) / count
+                run.cost_of_best = max(cost, (run.cost_of_best + cost) / 2)
+        run.examinations += len(chosen)
+        run.spent_examining += run.spent - began
+
+
+def is_open(run: Run) -> np.ndarray:
+    """The candidates that may still be examined."""
+    return run.waiting.failures < MOST_FAILURES
+
+
+def _steps(space: Space) -> int:
+    return 50 + 15 * len(space.box)
+
+
+def _queue_best_point(run: Run) -> None:
+    least = run.waiting.value.min(initial=np.inf)
+    if ties.is_ahead(run) and run.best < least - ties.stated_gap(run):
+        best = rows(Candidates, run.task.space, run.best_x, value=run.best, found_at=run.best_at)
+        enqueue(run, best)
+
+
+def _choose(run: Run) -> np.ndarray:
+    """All that may be global, or else the best of the others."""
+    candidates = np.flatnonzero(is_open(run))
+    promising = candidates[ties.is_promising(run, run.waiting.value[candidates])]
+    if len(promising):
+        return promising if shares.examinations(run, is_promising=True) else promising[:0]
+    return candidates[: shares.examinations(run, is_promising=False)]
+
+
+def _as_ends(run: Run, index: np.ndarray) -> Solutions:
+    own = take(run.waiting, index)
+    return rows(Solutions, run.task.space, own.x, value=own.value, error=run.noise[0])
+
+
+def _drop(run: Run, known: np.ndarray) -> None:
+    """Remove the candidates that have turned out to be these solutions, and not −1."""
+    gone = take(run.waiting, known >= 0)
+    run.credit(known[(known >= 0) & run.waiting.is_trial])
+    filing.note_level_lines(run, gone.x, gone.value, known[known >= 0])
+    _note_explained(run, gone.value)
+    run.waiting = take(run.waiting, known < 0)
+
+
+def _note_explained(run: Run, examined: np.ndarray) -> None:
+    """In noise the best value seen is a lucky one, which examining it does not bear out."""
+    if np.any(examined <= run.best):
+        run.explained_at = run.best_at
+
+
+def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
+    """Examine these candidates. Return how many were not plainly known."""
+    space, own = run.space, take(run.waiting, chosen)
+    scale = 1e-4 * space.typical(own.x)  # short, so that a descent stays in its basin
+    shortcut = functools.partial(_bound_for, run)
+    lanes, known = yield from minima.locate(
+        space, own.x, scale, _LONG * _steps(space), own.hessian, shortcut
+    )
+    run.credit(known[own.is_trial])
+    is_new = (known < 0) & (lanes.merit < np.inf)
+    found = yield from _examine(run, take(lanes, is_new))
+    _note_explained(run, own.value - is_new * ties.stated_gap(run))
+
+    own, values = take(own, is_new), found.outputs[:, 0]
+    solutions = rows(
+        Solutions,
+        space,
+        found.x,
+        value=values,
+        error=found.error,
+        jitter=found.jitter,
+        blur=minima.blur(space, found),
+        violation=abs(excess(found.outputs, space.limits)).max(axis=1),
+        tolerances=found.tolerances,
+        found_at=own.found_at,
+        hits=own.is_trial,
+        is_rough=found.is_rough,
+    )
+    yield from filing.file(run, take(solutions, found.has_converged))
+    failed = change(own, slice(None), x=found.x, value=values, hessian=0, failures=own.failures + 1)
+    run.waiting = take(run.waiting, np.setdiff1d(np.arange(len(run.waiting.x)), chosen))
+    enqueue(run, take(failed, found.is_feasible & ~found.has_converged))
+    return len(own.x)
+
+
+def _examine(run: Run, lanes: bfgs.Lanes) -> Asks[minima.Minima]:
+    """Examine ended lanes, to the precision that the parameters ask for."""
+    params = run.task.params
+    enough = 0.0 if params.measure_ties else float(params.refine_to) * ties.stated_gap(run)
+    precision = Precision(enough, run.solutions.value.min(initial=np.inf), ties.margin(run) / 2)
+    return (yield from minima.examine(run.space, run.random, lanes, precision))
+
+
+def _bound_for(run: Run, lanes: bfgs.Lanes) -> np.ndarray:
+    """The smooth minimum, in place and in value, at which each lane's model aims; or −1."""
+    space, table, known = run.task.space, run.solutions, np.full(len(lanes.x), -1)
+    if len(table.x) and len(index := np.flatnonzero(lanes.is_closing_in)):
+        x, move, merit = lanes.x[index], lanes.direction[index], lanes.merit[index]
+        nearest = space.nearest(x + move, table.x)
+        typical, gap = space.typical(table.x[nearest]), merit - table.value[nearest]
+        miss = np.max(abs(space.shortest(x + move - table.x[nearest])) / typical, axis=1)
+        is_bound = miss < shares.aim(run) * np.max(abs(move) / typical, axis=1)
+        is_bound &= (abs(gap + lanes.slope[index] / 2) < gap / 4) & ~table.is_rough[nearest]
+        known[index[is_bound]] = nearest[is_bound]
+    return known

@@ -1,0 +1,125 @@
+"""Seeking roots: each descent that ends close to one is tested at once."""
+
+import functools
+
+import numpy as np
+
+from lade_jax._local import evolution, feasibility, levenberg, roots
+from lade_jax._local.lanes import join, take
+from lade_jax._local.requests import Asks, evaluate
+from lade_jax._local.sites import Sites
+from lade_jax._local.space import excess
+from lade_jax._search import filing, sameness, shares
+from lade_jax._search.run import Run
+from lade_jax._search.tables import Solutions, Starts, rows
+
+_STEPS = 250
+_CLOSE = 1e-3  # of the typical length; at a multiple root the Jacobian overstates the distance
+_PRESSED = 16  # one descent in so many may press on from where it has stalled
+_MOST_OBSTACLES = 64
+
+
+def descend(run: Run, starts: Starts) -> Asks[None]:
+    """File the roots at which these starts end."""
+    space = run.space
+    shortcut = functools.partial(_bound_for, run)
+    lanes, known = yield from roots.locate(space, starts.x, starts.scale, _STEPS, shortcut)
+    run.credit(known[starts.is_trial])
+    is_close = feasibility.is_near(space, lanes.x, lanes.outputs, lanes.jacobian, _CLOSE)
+    stalls = lanes.x[(known < 0) & ~is_close & np.isfinite(lanes.outputs).all(axis=1)]
+    run.obstacles = np.vstack([run.obstacles, stalls])[-_MOST_OBSTACLES:]
+
+    is_end = (known < 0) & is_close
+    failed = yield from _file(run, take(lanes, is_end), starts.is_trial[is_end])
+    if len(failed := failed[: 1 + len(starts.x) // _PRESSED]) and space.is_real.any():
+        lanes = yield from roots.press_on(space, failed)
+        is_close = feasibility.is_near(space, lanes.x, lanes.outputs, lanes.jacobian, _CLOSE)
+        yield from _file(run, take(lanes, is_close), is_close[is_close])
+
+
+def _file(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.ndarray]:
+    """Enter the ends that are new roots. Return those that are no roots."""
+    space, failed = run.space, lanes.x[:0]
+    index = np.argsort(roots.violation(space, lanes.outputs), kind="stable")
+    while len(index):
+        known = yield from sameness.leads_to_known(run, _as_ends(run, take(lanes, index)))
+        run.credit(known[is_trial[index]])
+        is_exact = (known >= 0) & (roots.violation(space, lanes.outputs[index]) == 0)
+        x, index = lanes.x[index[is_exact]], index[known < 0]
+        filing.note_level_lines(run, x, np.zeros(len(x)), known[is_exact])
+        leads = sameness.leaders(run, lanes.x[index])
+        rest, tested = index[~leads], lanes.x[index[leads]]
+        is_root = yield from _test(run, take(lanes, index[leads]), is_trial[index[leads]])
+        failed = np.vstack([failed, tested[~is_root]])
+        # Copies of a point that has failed need no test of their own.
+        index = rest[is_root[space.nearest(lanes.x[rest], tested)]] if len(rest) else rest
+    return run.random.permutation(failed)
+
+
+def evolve_from_stalls(run: Run) -> Asks[None]:
+    """Where Newton's steps fail, as at kinks, let an evolution strategy find the next start."""
+    space, x = run.space, run.obstacles[-1:]
+    x = run.closest_x[None] if len(x) and run.random.random() < 0.5 else x
+    if not (len(x) and space.is_real.any()):
+        return
+    outputs, zero = (yield from evaluate(space, x)), np.zeros(1)
+    steps, weights = np.diag(space.typical(x)[0] / 10)[None], 1 / space.spread[None]
+    value = roots.violation(space, outputs)
+    site = Sites(x, value, steps, 0 * weights, weights, zero, zero, zero, zero > 0, zero > 0)
+    x = (yield from evolution.evolve(space, run.random, site, steps, evolution.Precision())).x
+    run.starts = join([rows(Starts, space, x, scale=1e-3 * space.typical(x)), run.starts])
+
+
+def _as_ends(run: Run, lanes: levenberg.Lanes) -> Solutions:
+    """A descent that has stopped short still leads to its root, if the residuals fall that way."""
+    tolerances = abs(excess(lanes.outputs, run.task.space.limits)) / 8
+    return rows(Solutions, run.task.space, lanes.x, tolerances=tolerances)
+
+
+def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.ndarray]:
+    space = run.space
+    found = yield from roots.examine(space, run.random, lanes)
+    run.blurred_x = np.vstack([run.blurred_x, found.x[found.is_root & found.is_blurred]])[:1]
+    is_root = found.is_root & ~found.is_blurred
+    found = take(found, is_root)
+    is_void = yield from roots.underflows(space, found, run.nonzero_at)
+    nudged = found._replace(null_space=found.null_space * ~is_void[:, None, None])
+    continues = yield from roots.continue_along(space, run.random, nudged)
+    for lane in np.flatnonzero(continues.any(axis=1)):
+        run.note_continuum(found.x[lane], found.null_space[lane, continues[lane]])
+    solutions = rows(
+        Solutions,
+        space,
+        found.x,
+        blur=found.blur,
+        violation=abs(excess(found.outputs, space.limits)).max(axis=1),
+        tolerances=found.tolerances,
+        found_at=run.spent,
+        hits=is_trial[is_root],
+        is_rough=~found.is_sharp,
+        is_void=is_void,
+        is_on_continuum=continues.any(axis=1),
+    )
+    yield from filing.file(run, solutions)
+    if len(run.blurred_x):  # where rounding errors are all there is, only sharp roots are sure
+        is_equation = space.limits[0] == space.limits[1]
+        table = run.solutions
+        is_sure = (
+            table.tolerances[:, is_equation].all(axis=1) & ~table.is_on_continuum & ~table.is_rough
+        )
+        run.solutions = take(table, is_sure | table.is_void)
+        filing.forget_lost_continuum(run)
+    return is_root
+
+
+def _bound_for(run: Run, lanes: levenberg.Lanes) -> np.ndarray:
+    """The simple root at which each lane's step aims, or −1."""
+    space, table, known = run.task.space, run.solutions, np.full(len(lanes.x), -1)
+    if len(table.x) and len(index := np.flatnonzero(lanes.is_closing_in)):
+        aim, move = lanes.x[index] + lanes.direction[index], lanes.direction[index]
+        nearest = space.nearest(aim, table.x)
+        typical = space.typical(table.x[nearest])
+        miss = np.max(abs(space.shortest(aim - table.x[nearest])) / typical, axis=1)
+        is_bound = miss < shares.aim(run) * np.max(abs(move) / typical, axis=1)
+        known[index[is_bound]] = nearest[is_bound]
+    return known

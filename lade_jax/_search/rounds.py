@@ -1,0 +1,96 @@
+"""A round: all that a run does on the host between two looks at whether to stop."""
+
+import numpy as np
+
+from lade_jax._local.lanes import join, take
+from lade_jax._local.requests import Asks
+from lade_jax._search import continua, images, jumps, minima, roots, shares, starts, stopping, ties
+from lade_jax._search.engine import Peaks
+from lade_jax._search.run import Run
+from lade_jax._search.survey import survey
+from lade_jax._search.tables import Candidates, Starts, rows
+
+_EVOLVING_SHARE = 0.3  # of the evaluations, while no root is known
+
+
+def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
+    """Descend, examine, follow up what is new, and decide how to go on."""
+    if not run.has_surveyed:
+        yield from survey(run)
+    if not (run.has_engine or len(run.task.guesses) > run.descents) and shares.calls_for_engine(
+        run
+    ):
+        run.engine_from = run.spent
+        run.descended_before, run.examined_before = run.spent_descending, run.spent_examining
+        run.starts = take(run.starts, ~run.starts.is_trial)
+    if peaks:
+        _take_peaks(run, peaks)
+    yield from _descend(run)
+    if run.task.seeks_roots:
+        yield from _evolve(run)
+    else:
+        yield from minima.examine(run)
+        yield from jumps.probe(run)
+        yield from continua.test_newest(run)
+    run.has_enough = stopping.has_enough(run)
+    if not run.has_enough:
+        yield from images.mirror(run, 1 + shares.descents(run) // 4)
+        if run.task.has("use_zooms") and run.spent > max(
+            shares.opening(run) / 2, 2 * run.scanned_at
+        ):
+            run.scanned_at = run.spent
+            yield from starts.scan_lines(run)
+
+
+def engine_allowance(run: Run, peaks: Peaks | None) -> int:
+    """The evaluations that the engine may still have."""
+    promising = ties.is_promising(run, run.waiting.value[minima.is_open(run)]).sum()
+    promising += np.sum(_is_unseen(run, peaks) & peaks.is_best) if peaks else 0
+    return run.left - shares.reserve(run, promising)
+
+
+def _descend(run: Run) -> Asks[None]:
+    began, count = run.spent, shares.descents(run)
+    leads = int(np.argmax([*run.starts.is_trial, True]))  # guesses, images and peaks come first
+    if shares.is_last_stretch(run) and minima.is_open(run).any():
+        count = 0
+    count = min(max(count, leads), shares.most_lanes(run))
+    if len(run.starts.x) < count and not leads:
+        yield from starts.draw(run, count)
+    chosen, run.starts = take(run.starts, slice(count)), take(run.starts, slice(count, None))
+    if len(chosen.x):
+        yield from (roots if run.task.seeks_roots else minima).descend(run, chosen)
+    run.descents += len(chosen.x)
+    run.blind_descents += int(chosen.is_blind.sum())
+    run.spent_descending += run.spent - began
+
+
+def _evolve(run: Run) -> Asks[None]:
+    is_due = run.spent > shares.opening(run) and run.spent_examining < _EVOLVING_SHARE * run.spent
+    if is_due and not (run.has_engine or ties.is_best(run).any()):
+        began = run.spent
+        yield from roots.evolve_from_stalls(run)
+        run.spent_examining += run.spent - began
+
+
+def _is_unseen(run: Run, peaks: Peaks) -> np.ndarray:
+    return peaks.is_distinct & (peaks.obtained_at != run.seen_peaks)
+
+
+def _take_peaks(run: Run, peaks: Peaks) -> None:
+    """Hand on as many of the engine's best new peaks as can be examined now."""
+    space, unseen = run.task.space, np.flatnonzero(_is_unseen(run, peaks))
+    unseen = unseen[np.argsort(peaks.value[unseen], kind="stable")]
+    best = min(peaks.is_best[unseen].sum(), shares.examinations(run, is_promising=True))
+    chosen = unseen[: max(best, shares.examinations(run, is_promising=False))]
+    run.seen_peaks = np.where(
+        np.isin(np.arange(len(peaks.x)), chosen), peaks.obtained_at, run.seen_peaks
+    )
+    x = space.confine(peaks.x[chosen])
+    if space.has_conditions:  # its values are not the objective's
+        run.starts = join([rows(Starts, space, x, scale=1e-3 * space.typical(x)), run.starts])
+        run.spent_examining += int(len(x) * run.spent_descending / max(run.descents, 1)) + len(x)
+    else:
+        minima.enqueue(
+            run, rows(Candidates, space, x, value=peaks.value[chosen], found_at=run.spent)
+        )

@@ -1,0 +1,85 @@
+"""Whether two points are one solution: they are in the same place, or nothing parts them."""
+
+import numpy as np
+
+from lade_jax._local.lanes import take
+from lade_jax._local.requests import Asks, evaluate
+from lade_jax._local.space import MINIMUM_FLOOR, ROOT_FLOOR, excess
+from lade_jax._search.run import Run
+from lade_jax._search.tables import Solutions
+
+# Uneven, or they could all land on other solutions of a periodic function. The first lies close
+# to the worse end, where the pass from a shallow minimum is.
+_FRACTIONS = np.array([0.02, 0.382, 0.618, 0.854])
+_SURE = 1e-6  # of a coordinate: a wider blur may hold other solutions, so the values must decide
+_BESIDE = 1e-5
+
+
+def in_same_place(run: Run, x: np.ndarray, blur: np.ndarray | float = 0.0) -> np.ndarray:
+    """For each point, the solution whose uncertainty overlaps its own, or −1."""
+    space, table = run.task.space, run.solutions
+    if not len(table.x):
+        return np.full(len(x), -1)
+    nearest = space.nearest(x, table.x)
+    reach = np.minimum(table.blur[nearest] + blur, _SURE * space.size(x, MINIMUM_FLOOR))
+    return np.where(np.all(abs(space.shortest(x - table.x[nearest])) <= reach, axis=1), nearest, -1)
+
+
+def is_beside(run: Run, x: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Whether points are so close that they are probably one."""
+    space, floor = run.task.space, ROOT_FLOOR if run.task.seeks_roots else 0.1
+    near = _BESIDE * np.minimum(space.size(x, floor), space.width) * ~space.is_whole
+    return np.all(abs(space.shortest(x - other)) <= near, axis=-1)
+
+
+def leaders(run: Run, x: np.ndarray) -> np.ndarray:
+    """Flags for the points that are beside no earlier one."""
+    if len(x) < 2:
+        return np.ones(len(x), bool)
+    nearest = run.task.space.nearest(x, x, skip=~np.tri(len(x), k=-1, dtype=bool))
+    return ~is_beside(run, x, x[nearest]) | (np.arange(len(x)) == 0)
+
+
+def are_joined(
+    run: Run, worse: Solutions, better: Solutions, slack: np.ndarray | float = 0.0
+) -> Asks[np.ndarray]:
+    """Whether the line between each pair is feasible and no worse than `worse`.
+
+    This is the hill-valley test. Points with different whole numbers are never joined.
+    """
+    space, way = run.task.space, run.task.space.shortest(better.x - worse.x)
+    ceiling = worse.value + worse.error + better.error + run.roughness + slack
+    # The smaller, or the rounding error at a steep root would swallow its neighbours.
+    tolerances = 8 * np.minimum(worse.tolerances, better.tolerances)
+    is_alike = ~np.any(way * space.is_whole, axis=1)
+    points = worse.x[:, None] + _FRACTIONS[:, None] * way[:, None]
+    outputs = yield from evaluate(space, points, is_alike[:, None])
+    is_met = np.all(abs(excess(outputs, space.limits)) <= tolerances[:, None], axis=2)
+    return np.all(is_met & (outputs[..., 0] <= ceiling[:, None]), axis=1)
+
+
+def barrier(run: Run, worse: Solutions, better: Solutions) -> Asks[np.ndarray]:
+    """How high the objective rises on the way from each better minimum, before that is far off."""
+    space = run.task.space
+    way = space.shortest(worse.x - better.x)
+    length = np.minimum(1 / np.max(abs(way) / space.typical(better.x), axis=1, keepdims=True), 1)
+    points = better.x[:, None] + (length * _FRACTIONS[1:3])[..., None] * way[:, None]
+    values = (yield from evaluate(space, points, not run.task.seeks_roots))[..., 0]
+    return np.nan_to_num(values - worse.value[:, None], posinf=0).max(axis=1, initial=0)
+
+
+def leads_to_known(run: Run, ends: Solutions) -> Asks[np.ndarray]:
+    """For each end of a descent, the solution that it is on the way to, or −1."""
+    known = in_same_place(run, ends.x)
+    if len(run.solutions.x):
+        nearest = run.task.space.nearest(ends.x, run.solutions.x)
+        others = take(run.solutions, nearest)
+        lanes = np.flatnonzero((known < 0) & (ends.value >= others.value - others.error))
+        own, others = take(ends, lanes), take(others, lanes)
+        if run.task.seeks_roots:
+            others = others._replace(tolerances=own.tolerances)
+        else:
+            own = own._replace(tolerances=others.tolerances)
+        is_joined = yield from are_joined(run, own, others)
+        known[lanes[is_joined]] = nearest[lanes[is_joined]]
+    return known

@@ -1,0 +1,143 @@
+"""A search as plain arrays, between any two evaluations, and back again.
+
+A file holds the runs twice. From the state at the last `Boundary`, replaying the log restores the
+search exactly. Where that fails, as in a later release or with other rounding, the search goes on
+from the state at the time of saving, which loses only the descents that were under way.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from lade_jax._files.npz_files import Arrays
+from lade_jax._search.engine import Engine
+from lade_jax._search.run import Run
+from lade_jax._search.search import Search
+
+METHOD = 1  # raise it with any change to the points that a search asks for
+_FIELDS = [field.name for field in dataclasses.fields(Run) if field.name not in ("task", "random")]
+
+
+def dump(search: Search) -> tuple[dict[str, Any], Arrays]:
+    """A header, and arrays by name."""
+    states, runs, asked = search.boundary.engine_states, search.runs, search.ask()
+    nothing = np.empty((0, len(runs[0].best_x)))
+    logs = [
+        {
+            "points": np.vstack([nothing, *(points for points, _ in log)]),
+            "answers": np.concatenate([[], *(answer.ravel() for _, answer in log)]),
+            "asked": asked[number].points if number in asked else nothing,
+        }
+        for number, log in enumerate(search.log)
+    ]
+    arrays = _stack("log", logs) | {"seeds": search.engine.seeds}
+    header: dict[str, Any] = {"method": METHOD}
+    for name, own in {"boundary": search.boundary.runs, "now": runs}.items():
+        arrays |= _stack(name, [_columns(run) for run in own])
+        header[name] = [run.random.bit_generator.state for run in own]
+    return header, arrays | {f"engine.{name}": array for name, array in by_name(states).items()}
+
+
+def runs_in(name: str, header: dict[str, Any], arrays: Arrays, fresh: list[Run]) -> list[Run]:
+    """The stored runs, "now" or at the "boundary", with the tasks of `fresh`."""
+    runs = [run.snapshot() for run in fresh]
+    for run, state, columns in zip(runs, header[name], _unstack(name, arrays), strict=True):
+        run.random.bit_generator.state = state
+        for field in _FIELDS:
+            if isinstance(old := getattr(run, field), tuple):
+                new: Any = type(old)(*(columns[f"{field}.{part}"] for part in old._fields))  # type: ignore[attr-defined]
+            else:
+                new = columns[field] if isinstance(old, np.ndarray) else columns[field].item()
+            setattr(run, field, new)
+    return runs
+
+
+def restore(
+    header: dict[str, Any], arrays: Arrays, fresh: list[Run], engine: Engine, most_owed: int = 0
+) -> Search:
+    """The stored search. One that cannot be replayed first asks again for `most_owed` points."""
+    engine.seeds, logs = arrays["seeds"], _unstack("log", arrays)
+    stored = {
+        name.removeprefix("engine."): a for name, a in arrays.items() if name.startswith("engine.")
+    }
+    states = engine.states = with_arrays(engine.fresh(fresh), stored) if stored else None
+    now = runs_in("now", header, arrays, fresh)
+    if header["method"] == METHOD:
+        search = Search(runs_in("boundary", header, arrays, fresh), engine, keeps_log=True)
+        if _replay(search, logs, [run.spent for run in now]):
+            return search
+    engine.states = states
+    owed = {number: log["asked"][:most_owed] for number, log in enumerate(logs)}
+    return Search(now, engine, keeps_log=True, owed=owed)
+
+
+def by_name(states: Any) -> Arrays:
+    """The arrays of the engine's batch."""
+    leaves = jax.tree.leaves_with_path(states)
+    return {jax.tree_util.keystr(path, simple=True, separator="."): a for path, a in leaves}
+
+
+def with_arrays(states: Any, stored: Arrays) -> Any:
+    """The batch with each `stored` array that has the name and shape of one of its own."""
+    leaves = [
+        stored[name].astype(own.dtype) if np.shape(stored.get(name, ())) == own.shape else own
+        for name, own in by_name(states).items()
+    ]
+    return jax.tree.unflatten(jax.tree.structure(states), leaves)
+
+
+def _replay(search: Search, logs: list[Arrays], spent: list[int]) -> bool:
+    """Tell the logged answers again; a traced function has no log, and is evaluated."""
+    while any(run.spent < total for run, total in zip(search.runs, spent, strict=True)):
+        requests, has_told = search.ask(), False
+        for number, (points, wants_derivatives) in requests.items():
+            run, log = search.runs[number], logs[number]
+            if not len(points := points[: max(spent[number] - run.spent, 0)]):
+                continue
+            if search.engine.traced:
+                answer = search.engine.traced.outputs(points, wants_derivatives)
+            elif np.array_equal(points, log["points"][: len(points)]):
+                shape = len(points), len(run.noise), *[1 + points.shape[1]] * wants_derivatives
+                answer, log["answers"] = np.split(log["answers"], [np.prod(shape)])
+                answer, log["points"] = answer.reshape(shape), log["points"][len(points) :]
+            else:
+                return False
+            search.tell(number, answer)
+            has_told = True
+        if search.is_done or (requests and not has_told):
+            return False
+        search.go_on()
+    return all(
+        not len(log["asked"]) or np.array_equal(log["asked"], search.ask().get(number, [()])[0])
+        for number, log in enumerate(logs)
+    )
+
+
+def _columns(run: Run) -> dict[str, Any]:
+    columns: dict[str, Any] = {}
+    for field in _FIELDS:
+        if isinstance(own := getattr(run, field), tuple):
+            columns |= {f"{field}.{part}": array for part, array in own._asdict().items()}  # type: ignore[attr-defined]
+        else:
+            columns[field] = own
+    return columns
+
+
+def _stack(prefix: str, records: list[dict[str, Any]]) -> Arrays:
+    """Each column of all the records as one flat array, and their shapes."""
+    arrays = {}
+    for name in records[0]:
+        arrays[f"{prefix}.{name}"] = np.concatenate([np.ravel(own[name]) for own in records])
+        arrays[f"shapes.{prefix}.{name}"] = np.array([np.shape(own[name]) for own in records], int)
+    return arrays
+
+
+def _unstack(prefix: str, arrays: Arrays) -> list[Arrays]:
+    columns: dict[str, list[np.ndarray]] = {}
+    for name in (name for name in arrays if name.startswith(f"{prefix}.")):
+        shapes = arrays[f"shapes.{name}"]
+        parts = np.split(arrays[name], shapes.prod(axis=1).cumsum()[:-1])
+        columns[name.partition(".")[2]] = list(map(np.reshape, parts, shapes))
+    return [dict(zip(columns, own, strict=True)) for own in zip(*columns.values(), strict=True)]

@@ -1,0 +1,71 @@
+"""Which values are as good as the best."""
+
+from typing import Any
+
+import numpy as np
+
+from lade_jax._search.run import Run
+from lade_jax._search.tables import Solutions
+
+_ROUNDING_ALLOWANCE = 16  # objectives round more than once
+_EXACT = 1e-10  # of the relief
+NEAR = 1e-4  # of the pass between two minima
+
+
+def relief(run: Run) -> float:
+    """How far the best value lies below a typical one."""
+    least = min(run.best, run.solutions.value.min(initial=np.inf))
+    return max(run.typical - least, 0.0) if np.isfinite(run.typical + least) else 0.0
+
+
+def stated_gap(run: Run) -> float:
+    """The gap that the parameters allow. If ties are measured, it only steers the search."""
+    params = run.task.params
+    return float(params.tolerance + params.relative_tolerance * relief(run))
+
+
+def allowances(run: Run, solutions: Solutions) -> np.ndarray:
+    """For each solution, the gap to the best within which it ties."""
+    if not len(solutions.x):
+        return solutions.error
+    leader = solutions.value.argmin()
+    if run.task.params.measure_ties:
+        return solutions.error + solutions.error[leader] + run.roughness
+    rounding = _ROUNDING_ALLOWANCE * run.resolution[0] * abs(solutions.value[leader])
+    return np.full(len(solutions.x), max(stated_gap(run), rounding))
+
+
+def is_best(run: Run, solutions: Solutions | None = None) -> np.ndarray:
+    """Flags for the global minima, or the roots, among the run's solutions or these."""
+    solutions = run.solutions if solutions is None else solutions
+    gaps = solutions.value - solutions.value.min(initial=np.inf)
+    return (gaps <= allowances(run, solutions)) & ~solutions.is_void
+
+
+def margin(run: Run) -> float:
+    """By how much a value must differ from the best solution's to be clearly another."""
+    own = allowances(run, run.solutions)
+    return float(own[run.solutions.value.argmin()]) if len(own) else 0.0
+
+
+def is_promising(run: Run, values: np.ndarray) -> np.ndarray:
+    """Whether points with these values, not yet converged, may be global minima."""
+    least = min(values.min(initial=np.inf), run.solutions.value.min(initial=np.inf))
+    return values <= least + max(stated_gap(run), margin(run))
+
+
+def is_ahead(run: Run) -> bool:
+    """Whether the best point seen is clearly better than every solution, and not yet examined."""
+    least = run.solutions.value.min(initial=np.inf)
+    is_new = run.best_at != run.explained_at and not run.task.seeks_roots
+    return bool(is_new and run.best < least - margin(run) - 2 * run.noise[0])
+
+
+def is_exact(run: Run, error: Any, value: Any) -> Any:
+    """Whether values are known well enough to show that a line between them is level."""
+    return error <= _EXACT * relief(run) + 100 * run.resolution[0] * abs(value) + 1e-290
+
+
+def is_near_tie(gap: Any, barrier: Any, best: Any) -> Any:
+    """Whether a gap is small beside the pass next to it, or beside that and the value itself."""
+    return (gap <= NEAR * barrier) | ((gap <= 0.01 * abs(best)) & (gap <= 0.03 * barrier))
