@@ -112,8 +112,12 @@ class Optimizer:
             for number, request in self._search.ask(BLOCK).items():
                 own, outputs = np.split(outputs, [len(request.points)])
                 self._search.tell(number, own)
-            self._search.go_on()
-        self._has_asked = False
+            self._has_asked = False
+            try:
+                self._search.go_on()
+            except KeyboardInterrupt:  # which ends its generators, so it is replayed
+                self._search = storage.restore(*storage.dump(self._search), *self._setup)
+                raise
 
     def save(self, path: npz_files.PathLike) -> None:
         """Write everything but the constraints' functions, atomically and with no pickle."""

@@ -73,8 +73,8 @@ def _ends(run: Run, peaks: Peaks | None) -> Solutions:
             rows(Solutions, space, waiting.x, value=waiting.value, found_at=waiting.found_at)
         )
     if peaks and not space.has_conditions:
-        found_at = np.minimum(peaks.obtained_at + run.engine_from, run.spent)
-        own = rows(Solutions, space, space.confine(peaks.x), value=peaks.value, found_at=found_at)
+        x = space.confine(peaks.x)
+        own = rows(Solutions, space, x, value=peaks.value, found_at=peaks.found_at)
         ends.append(take(own, peaks.is_distinct & (peaks.obtained_at != run.seen_peaks)))
     return join(ends)
 

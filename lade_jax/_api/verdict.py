@@ -161,7 +161,8 @@ def _ties(runs: list[Run], ranking: Ranking, noise: float) -> Iterator[str]:
         measured = f", so those within {ranking.tolerance:.2g} tie" * bool(task.params.measure_ties)
         yield f"The objective is noisy: near its optima it jitters by about {noise:.2g}{measured}."
     gaps = lesser.value - best.value[0]
-    if (is_near := ties.is_near_tie(gaps, lesser.barrier, best.value[0])).any():
+    barriers = np.minimum(lesser.barrier, best.barrier.max() or np.inf)
+    if (is_near := ties.is_near_tie(gaps, barriers, best.value[0])).any():
         index = np.argmax(is_near)
         yield (
             f"A near tie: local_x[{index}] is only {gaps[index]:.2g} behind, "

@@ -66,7 +66,9 @@ def examine(space: Space, random: np.random.Generator, lanes: levenberg.Lanes) -
     """Test ended lanes."""
     verdict = yield from feasibility.judge(space, random, lanes.x, lanes.outputs)
     typical, dim = space.typical(lanes.x), len(space.box)
-    rows = lanes.jacobian * typical[:, None] * (space.limits[0] == space.limits[1])[:, None]
+    # At the edge of a level region the slope is that of the other side.
+    is_binding = (space.limits[0] == space.limits[1]) & ~verdict.is_flat
+    rows = lanes.jacobian * typical[:, None] * is_binding[..., None]
     lengths = abs(rows).max(axis=2, keepdims=True)
     rows = np.nan_to_num(rows / lengths)
     columns = np.where(rows.any(axis=1), abs(rows).max(axis=1), 1.0).clip(min=_SINGULAR)

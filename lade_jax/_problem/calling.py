@@ -1,12 +1,15 @@
 """Calling a user's function from Python, in the manner that it turns out to want."""
 
 import contextlib
+import importlib
 import sys
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+
+TYPE_WORDS = "float32", "f32", "dtype"  # in an error that may come of mixing precisions
 
 
 def first_manner(users_x64: bool) -> SimpleNamespace:
@@ -26,31 +29,27 @@ def caller(
     """`function` of a point alone. It refers to nothing of ours, so a worker need not import us."""
     has_worked = False
 
-    def once(given: Any) -> Any:
-        if manner.takes_jax_arrays:
-            import jax  # noqa: F401
-        jax_module = sys.modules.get("jax")
-        with (
-            jax_module.enable_x64(not manner.is_single) if jax_module else contextlib.nullcontext()
-        ):
-            if jax_module and manner.takes_jax_arrays:
-                convert = jax_module.numpy.asarray
+    def once(given: Any, takes_jax_arrays: bool, is_single: bool) -> Any:
+        jax = importlib.import_module("jax") if takes_jax_arrays else sys.modules.get("jax")
+        with jax.enable_x64(not is_single) if jax else contextlib.nullcontext():
+            if jax and takes_jax_arrays:
+                convert = jax.numpy.asarray
                 is_named = isinstance(given, dict)  # `jax.tree.map` would sort the names
                 given = {n: convert(v) for n, v in given.items()} if is_named else convert(given)
             return function(given, *args)
 
     def call(given: Any) -> Any:
         nonlocal has_worked
+        # Read once, as another thread may learn the manner while this call fails.
+        is_sure, takes_jax_arrays, is_single = has_worked, manner.takes_jax_arrays, manner.is_single
         try:
-            returned = once(given)
+            returned = once(given, takes_jax_arrays, is_single)
         except Exception as error:
-            lacks = isinstance(error, AttributeError) and isinstance(
-                error.obj, np.ndarray | np.generic
-            )
-            is_about_types = any(word in str(error) for word in ("float32", "f32", "dtype"))
-            if lacks and not (has_worked or manner.takes_jax_arrays):
+            lacks_method = isinstance(getattr(error, "obj", None), np.ndarray | np.generic)
+            is_about_types = any(word in str(error) for word in TYPE_WORDS)
+            if lacks_method and not (is_sure or takes_jax_arrays):
                 manner.takes_jax_arrays = True
-            elif is_about_types and manner.may_be_single and not (has_worked or manner.is_single):
+            elif is_about_types and manner.may_be_single and not (is_sure or is_single):
                 manner.is_single = True
             else:
                 raise

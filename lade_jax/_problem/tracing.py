@@ -8,6 +8,7 @@ import numpy as np
 
 from lade_jax._core import forks
 from lade_jax._core.records import Array
+from lade_jax._problem.calling import TYPE_WORDS
 from lade_jax._problem.evaluators import TracedEvaluator
 from lade_jax._problem.notices import notify
 from lade_jax._problem.objective import BadReturnError, Goal
@@ -73,7 +74,7 @@ def _trace_faithfully(goal: Goal, insists: bool) -> TracedEvaluator:
 
 def _may_want_single(goal: Goal, error: Exception) -> bool:
     """Whether `error` may come of mixing the user's float32 with our float64."""
-    is_about_types = any(word in str(error) for word in ("float32", "f32", "dtype"))
+    is_about_types = any(word in str(error) for word in TYPE_WORDS)
     is_open = goal.manner.may_be_single and not goal.manner.is_single
     return is_about_types and is_open and not isinstance(error, jax.errors.JAXTypeError)
 

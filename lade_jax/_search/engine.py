@@ -38,6 +38,7 @@ class Peaks(NamedTuple):
     x: np.ndarray
     value: np.ndarray
     obtained_at: np.ndarray
+    found_at: np.ndarray  # the run's evaluation by which it was obtained
     is_distinct: np.ndarray
     is_best: np.ndarray
     regions: np.ndarray  # (n, 2, D), the corners of the taboo regions
@@ -84,6 +85,7 @@ class Engine:
             x=np.minimum(lower + own.x.T * (upper - lower), upper),
             value=-own.value,
             obtained_at=own.obtained_at,
+            found_at=run.spent - self.states.walker.evaluations[number] + own.obtained_at,
             is_distinct=own.used & ~own.is_copy & np.isfinite(own.value),
             is_best=own.value >= max(own.value.max(), -run.best) - gap,
             regions=lower + corners[own.half_widths.any(axis=0)].clip(0, 1) * (upper - lower),

@@ -35,7 +35,7 @@ def note_level_lines(run: Run, x: np.ndarray, values: np.ndarray, known: np.ndar
     """Points that are joined to `known` solutions, far off and no worse, show a continuum."""
     space, own = run.task.space, take(run.solutions, known)
     way = space.shortest(x - own.x)
-    is_level = (values <= own.value + own.error) & ties.is_exact(run, own.error, values)
+    is_level = (abs(values - own.value) <= own.error) & ties.is_exact(run, own.error, values)
     is_level &= np.any(abs(way) > _FLAT * space.typical(x), axis=1)
     run.solutions = change(run.solutions, known[is_level], is_on_continuum=True)
     for lane in np.flatnonzero(is_level & ties.is_best(run)[known])[:1]:
@@ -63,11 +63,12 @@ def _compare_with_nearest(run: Run, new: Solutions) -> Asks[tuple[int, Solutions
 def _merge(run: Run, index: int, new: Solutions) -> None:
     old = take(run.solutions, [index])
     is_gain = old.value - new.value > np.minimum(old.error, new.error)
+    is_another = old.value - new.value > old.error + new.error
     kept = (new if is_gain or new.violation < old.violation / 2 else old)._replace(
         hits=old.hits + new.hits,
-        found_at=new.found_at if old.value - new.value > old.error + new.error else old.found_at,
+        found_at=new.found_at if is_another else old.found_at,
         barrier=old.barrier,
-        is_on_continuum=old.is_on_continuum | new.is_on_continuum,
+        is_on_continuum=(old.is_on_continuum & ~is_another) | new.is_on_continuum,
         is_mirrored=old.is_mirrored,
     )
     run.solutions = put(run.solutions, [index], kept)

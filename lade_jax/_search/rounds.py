@@ -17,9 +17,8 @@ def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
     """Descend, examine, follow up what is new, and decide how to go on."""
     if not run.has_surveyed:
         yield from survey(run)
-    if not (run.has_engine or len(run.task.guesses) > run.descents) and shares.calls_for_engine(
-        run
-    ):
+    has_guesses = len(run.task.guesses) > run.descents
+    if not (run.has_engine or has_guesses) and shares.calls_for_engine(run):
         run.engine_from = run.spent
         run.descended_before, run.examined_before = run.spent_descending, run.spent_examining
         run.starts = take(run.starts, ~run.starts.is_trial)
@@ -35,9 +34,8 @@ def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
     run.has_enough = stopping.has_enough(run)
     if not run.has_enough:
         yield from images.mirror(run, 1 + shares.descents(run) // 4)
-        if run.task.has("use_zooms") and run.spent > max(
-            shares.opening(run) / 2, 2 * run.scanned_at
-        ):
+        is_due = run.spent > max(shares.opening(run) / 2, 2 * run.scanned_at)
+        if is_due and run.task.has("use_zooms"):
             run.scanned_at = run.spent
             yield from starts.scan_lines(run)
 
@@ -92,5 +90,6 @@ def _take_peaks(run: Run, peaks: Peaks) -> None:
         run.spent_examining += int(len(x) * run.spent_descending / max(run.descents, 1)) + len(x)
     else:
         minima.enqueue(
-            run, rows(Candidates, space, x, value=peaks.value[chosen], found_at=run.spent)
+            run,
+            rows(Candidates, space, x, value=peaks.value[chosen], found_at=peaks.found_at[chosen]),
         )

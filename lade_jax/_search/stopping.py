@@ -8,8 +8,8 @@ from lade_jax._search.run import SETTLED, Run
 _QUIET = 5  # times the evaluations that found the last global solution
 _LONG_QUIET = 25  # after so many, rare solutions no longer count against it
 _MOST_NOVELTY = 0.1
-_LEAST_BLIND, _LEAST_BLIND_IF_CHEAP = 30, 300
-_ENGINE_OPENINGS = 10
+_LEAST_BLIND, _LEAST_BLIND_IF_LONG, _LEAST_BLIND_IF_CHEAP = 30, 80, 300
+_LONG_RUN = 10  # openings
 _LEAST_HITS = 3
 
 
@@ -33,9 +33,11 @@ def is_settled(run: Run) -> bool:
     quiet = run.spent / table.found_at[sought].max(initial=1)
     if _has_loose_ends(run):
         return False
+    is_long = run.spent >= _LONG_RUN * shares.opening(run)
     if run.has_engine:
-        return quiet >= _QUIET and run.spent >= _ENGINE_OPENINGS * shares.opening(run)
-    if run.blind_descents < (_LEAST_BLIND_IF_CHEAP if run.task.is_cheap else _LEAST_BLIND):
+        return quiet >= _QUIET and is_long
+    if_cheap = _LEAST_BLIND_IF_LONG if is_long else _LEAST_BLIND_IF_CHEAP
+    if run.blind_descents < (if_cheap if run.task.is_cheap else _LEAST_BLIND):
         return False
     # A solution that few trials reach suggests others that none has.
     are_common = np.all(table.hits[sought] >= _LEAST_HITS) and shares.novelty(run) <= _MOST_NOVELTY
@@ -55,7 +57,11 @@ def has_enough(run: Run) -> bool:
     if not task.until or (has_target and not meets_target(run)):
         return False
     if task.until == SETTLED:
-        return is_settled(run)
+        values, least = (
+            run.waiting.value[minima.is_open(run)],
+            run.solutions.value.min(initial=np.inf),
+        )
+        return is_settled(run) and not np.any(values <= least + ties.margin(run))
     if is_best.sum() < task.until or _has_loose_ends(run):
         return False
     if has_target or task.seeks_roots:

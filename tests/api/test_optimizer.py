@@ -7,7 +7,7 @@ from scipy.optimize import NonlinearConstraint
 from support import himmelblau
 
 from lade_jax import Optimizer, minimize
-from lade_jax._search import storage
+from lade_jax._search import minima, storage
 
 
 def drive(optimizer, rounds=10**6):
@@ -100,6 +100,23 @@ def test_an_error_in_a_constraint_loses_nothing():
     assert_same_result(
         drive(optimizer, 60).result,
         minimize(himmelblau, BOX, budget=60, constraints=constraint, jit=False),
+    )
+
+
+def test_ctrl_c_in_a_tell_loses_nothing(monkeypatch):
+    examine, interrupts = minima.examine, [KeyboardInterrupt()]
+
+    def interrupted(run):
+        if interrupts:
+            raise interrupts.pop()
+        return examine(run)
+
+    monkeypatch.setattr(minima, "examine", interrupted)
+    optimizer = Optimizer(BOX, budget=400)
+    with pytest.raises(KeyboardInterrupt):
+        drive(optimizer, 400)
+    assert_same_result(
+        drive(optimizer, 400).result, minimize(himmelblau, BOX, budget=400, jit=False)
     )
 
 
