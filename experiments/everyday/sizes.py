@@ -37,7 +37,7 @@ def measure(name: str) -> list[Any]:
     began = time.perf_counter()
     try:
         result = _CALLS[name]()
-        found = [len(result.x), result.nfev]
+        found: list[Any] = [len(result.x), result.nfev]
     except ValueError as refusal:
         found = [str(refusal), 0]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
