@@ -20,6 +20,19 @@ def himmelblau(x):
     return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
 
 
+def equations(x):
+    """Their squares add up to Himmelblau's function."""
+    return np.array([x[0] ** 2 + x[1] - 11, x[0] + x[1] ** 2 - 7])
+
+
+def jacobian(x):
+    return np.array([[2 * x[0], 1], [1, 2 * x[1]]])
+
+
+def gradient(x):
+    return 2 * equations(x) @ jacobian(x)
+
+
 def assert_same_points(found, expected, atol=1e-3):
     """Each expected point is found exactly once, and nothing else is."""
     found, expected = np.asarray(found), np.asarray(expected, float)

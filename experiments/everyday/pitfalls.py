@@ -46,7 +46,9 @@ def _beside_a_pole(x: Any) -> Any:
     return [value.real, value.imag]
 
 
-def _lagrange_points(mu: float) -> Check:
+def lagrange_points(mu: float, seed: int) -> tuple[Result, Any]:
+    """What is found, and the five points. The first two lie beside the small body."""
+
     def forces(x: Any, y: Any) -> list[Any]:
         small = mu / ((x + 1 - mu) ** 2 + y**2) ** 1.5
         large = (1 - mu) / ((x - mu) ** 2 + y**2) ** 1.5
@@ -56,7 +58,7 @@ def _lagrange_points(mu: float) -> Check:
     spans = np.column_stack([bodies[:-1], bodies[1:]]) + np.array([1e-9, -1e-9])
     on_axis = [(bracketed_roots(lambda x: forces(x, 0)[0], span)[0], 0) for span in spans]
     expected = [*on_axis, (mu - 0.5, 0.75**0.5), (mu - 0.5, -(0.75**0.5))]
-    return _finds(lambda x: forces(*x), [(-2, 2)] * 2, expected)
+    return roots(lambda x: forces(*x), [(-2, 2)] * 2, seed=seed), expected
 
 
 def _cantilever(seed: int) -> bool:
@@ -173,8 +175,8 @@ CHECKS: dict[str, Check] = {
         lambda x: 1 - 2 / x + 4e-4 / x**2, (0, 10), real_roots(Polynomial([4e-4, -2, 1]))
     ),
     "a root beside a pole": _finds(_beside_a_pole, [(-2, 2)] * 2, [(-1, 0), (1.001, 0)]),
-    "Lagrange points of Jupiter": _lagrange_points(9.54e-4),
-    "Lagrange points of the Earth": _lagrange_points(3.003e-6),
+    "Lagrange points of Jupiter": lambda seed: holds(*lagrange_points(9.54e-4, seed)),
+    "Lagrange points of the Earth": lambda seed: holds(*lagrange_points(3.003e-6, seed)),
     "528 roots of a sine": _finds(lambda x: jnp.sin(np.pi * x), (0.5, 528.5), np.arange(1, 529)),
     "159 roots of sin(1/x)": _finds(
         lambda x: jnp.sin(1 / x), (0.002, 1), 1 / (np.pi * np.arange(1, 160))

@@ -5,21 +5,9 @@ import numpy as np
 import pytest
 from objectives import BOX, Counted, assert_same_result
 from scipy.optimize import NonlinearConstraint
-from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
+from support import HIMMELBLAU_OPTIMA, assert_same_points, equations, gradient, himmelblau, jacobian
 
 from lade_jax import maximize, minimize, roots
-
-
-def equations(x):
-    return np.array([x[0] ** 2 + x[1] - 11, x[0] + x[1] ** 2 - 7])
-
-
-def jacobian(x):
-    return np.array([[2 * x[0], 1], [1, 2 * x[1]]])
-
-
-def gradient(x):
-    return 2 * equations(x) @ jacobian(x)
 
 
 def test_each_call_of_jac_is_counted_and_saves_differences():
