@@ -89,12 +89,9 @@ def make_goal(function: Any, variables: Variables, sign: int, options: dict[str,
 def variables_of(options: dict[str, Any]) -> Variables:
     """The variables that a front door's arguments state."""
     bounds, x0 = options["bounds"], options["x0"]
-    if np.size(getattr(bounds, "lb", ())) == np.size(getattr(bounds, "ub", ())) == 1 and np.ndim(
-        x0
-    ):
-        bounds = [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * np.shape(x0)[
-            -1
-        ]  # as in SciPy
+    is_one_pair = np.size(getattr(bounds, "lb", ())) == np.size(getattr(bounds, "ub", ())) == 1
+    if is_one_pair and np.ndim(x0):  # as in SciPy, it then holds for each variable of x0
+        bounds = [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * np.shape(x0)[-1]
     return read_variables(bounds, options["periodic"], options["log_scale"], options["integrality"])
 
 

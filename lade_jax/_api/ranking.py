@@ -75,7 +75,7 @@ def _ends(run: Run, peaks: Peaks | None) -> Solutions:
     if peaks and not space.has_conditions:
         x = space.confine(peaks.x)
         own = rows(Solutions, space, x, value=peaks.value, found_at=peaks.found_at)
-        ends.append(take(own, peaks.is_distinct & (peaks.obtained_at != run.seen_peaks)))
+        ends.append(take(own, peaks.is_unseen))
     return join(ends)
 
 

@@ -39,7 +39,7 @@ class Peaks(NamedTuple):
     value: np.ndarray
     obtained_at: np.ndarray
     found_at: np.ndarray  # the run's evaluation by which it was obtained
-    is_distinct: np.ndarray
+    is_unseen: np.ndarray  # it is no copy, and the run has not yet taken it as it is now
     is_best: np.ndarray
     regions: np.ndarray  # (n, 2, D), the corners of the taboo regions
     dropped: int
@@ -81,12 +81,13 @@ class Engine:
         )
         gap = max(ties.stated_gap(run), ties.margin(run))
         corners = own.centre.T[:, None] + own.half_widths.T[:, None] * [[-1], [1]]
+        is_distinct = own.used & ~own.is_copy & np.isfinite(own.value)
         return Peaks(
             x=np.minimum(lower + own.x.T * (upper - lower), upper),
             value=-own.value,
             obtained_at=own.obtained_at,
             found_at=run.spent - self.states.walker.evaluations[number] + own.obtained_at,
-            is_distinct=own.used & ~own.is_copy & np.isfinite(own.value),
+            is_unseen=is_distinct & (own.obtained_at != run.seen_peaks),
             is_best=own.value >= max(own.value.max(), -run.best) - gap,
             regions=lower + corners[own.half_widths.any(axis=0)].clip(0, 1) * (upper - lower),
             dropped=int(own.dropped),

@@ -157,13 +157,9 @@ def _examine(run: Run, lanes: bfgs.Lanes) -> Asks[minima.Minima]:
 
 def _bound_for(run: Run, lanes: bfgs.Lanes) -> np.ndarray:
     """The smooth minimum, in place and in value, at which each lane's model aims; or −1."""
-    space, table, known = run.task.space, run.solutions, np.full(len(lanes.x), -1)
-    if len(table.x) and len(index := np.flatnonzero(lanes.is_closing_in)):
-        x, move, merit = lanes.x[index], lanes.direction[index], lanes.merit[index]
-        nearest = space.nearest(x + move, table.x)
-        typical, gap = space.typical(table.x[nearest]), merit - table.value[nearest]
-        miss = np.max(abs(space.shortest(x + move - table.x[nearest])) / typical, axis=1)
-        is_bound = miss < shares.aim(run) * np.max(abs(move) / typical, axis=1)
-        is_bound &= (abs(gap + lanes.slope[index] / 2) < gap / 4) & ~table.is_rough[nearest]
-        known[index[is_bound]] = nearest[is_bound]
+    table, known = run.solutions, sameness.aimed_at(run, lanes)
+    index = np.flatnonzero(known >= 0)
+    gap = lanes.merit[index] - table.value[known[index]]
+    agrees = (abs(gap + lanes.slope[index] / 2) < gap / 4) & ~table.is_rough[known[index]]
+    known[index[~agrees]] = -1
     return known

@@ -9,7 +9,7 @@ from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.sites import Sites
 from lade_jax._local.space import excess
-from lade_jax._search import filing, sameness, shares
+from lade_jax._search import filing, sameness
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Solutions, Starts, rows
 
@@ -22,7 +22,7 @@ _MOST_OBSTACLES = 64
 def descend(run: Run, starts: Starts) -> Asks[None]:
     """File the roots at which these starts end."""
     space = run.space
-    shortcut = functools.partial(_bound_for, run)
+    shortcut = functools.partial(sameness.aimed_at, run)
     lanes, known = yield from roots.locate(space, starts.x, starts.scale, _STEPS, shortcut)
     run.credit(known[starts.is_trial])
     is_close = feasibility.is_near(space, lanes.x, lanes.outputs, lanes.jacobian, _CLOSE)
@@ -110,16 +110,3 @@ def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.nda
         run.solutions = take(table, is_sure | table.is_void)
         filing.forget_lost_continuum(run)
     return is_root
-
-
-def _bound_for(run: Run, lanes: levenberg.Lanes) -> np.ndarray:
-    """The simple root at which each lane's step aims, or −1."""
-    space, table, known = run.task.space, run.solutions, np.full(len(lanes.x), -1)
-    if len(table.x) and len(index := np.flatnonzero(lanes.is_closing_in)):
-        aim, move = lanes.x[index] + lanes.direction[index], lanes.direction[index]
-        nearest = space.nearest(aim, table.x)
-        typical = space.typical(table.x[nearest])
-        miss = np.max(abs(space.shortest(aim - table.x[nearest])) / typical, axis=1)
-        is_bound = miss < shares.aim(run) * np.max(abs(move) / typical, axis=1)
-        known[index[is_bound]] = nearest[is_bound]
-    return known

@@ -43,7 +43,7 @@ def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
 def engine_allowance(run: Run, peaks: Peaks | None) -> int:
     """The evaluations that the engine may still have."""
     promising = ties.is_promising(run, run.waiting.value[minima.is_open(run)]).sum()
-    promising += np.sum(_is_unseen(run, peaks) & peaks.is_best) if peaks else 0
+    promising += np.sum(peaks.is_unseen & peaks.is_best) if peaks else 0
     return run.left - shares.reserve(run, promising)
 
 
@@ -71,13 +71,9 @@ def _evolve(run: Run) -> Asks[None]:
         run.spent_examining += run.spent - began
 
 
-def _is_unseen(run: Run, peaks: Peaks) -> np.ndarray:
-    return peaks.is_distinct & (peaks.obtained_at != run.seen_peaks)
-
-
 def _take_peaks(run: Run, peaks: Peaks) -> None:
     """Hand on as many of the engine's best new peaks as can be examined now."""
-    space, unseen = run.task.space, np.flatnonzero(_is_unseen(run, peaks))
+    space, unseen = run.task.space, np.flatnonzero(peaks.is_unseen)
     unseen = unseen[np.argsort(peaks.value[unseen], kind="stable")]
     best = min(peaks.is_best[unseen].sum(), shares.examinations(run, is_promising=True))
     chosen = unseen[: max(best, shares.examinations(run, is_promising=False))]

@@ -1,10 +1,13 @@
 """Whether two points are one solution: they are in the same place, or nothing parts them."""
 
+from typing import Any
+
 import numpy as np
 
 from lade_jax._local.lanes import take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.space import MINIMUM_FLOOR, ROOT_FLOOR, excess
+from lade_jax._search import shares
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Solutions
 
@@ -82,4 +85,17 @@ def leads_to_known(run: Run, ends: Solutions) -> Asks[np.ndarray]:
             own = own._replace(tolerances=others.tolerances)
         is_joined = yield from are_joined(run, own, others)
         known[lanes[is_joined]] = nearest[lanes[is_joined]]
+    return known
+
+
+def aimed_at(run: Run, lanes: Any) -> np.ndarray:
+    """For each lane that is closing in, the solution at which its step aims; or −1."""
+    space, table, known = run.task.space, run.solutions, np.full(len(lanes.x), -1)
+    if len(table.x) and len(index := np.flatnonzero(lanes.is_closing_in)):
+        aim, move = lanes.x[index] + lanes.direction[index], lanes.direction[index]
+        nearest = space.nearest(aim, table.x)
+        typical = space.typical(table.x[nearest])
+        miss = np.max(abs(space.shortest(aim - table.x[nearest])) / typical, axis=1)
+        is_bound = miss < shares.aim(run) * np.max(abs(move) / typical, axis=1)
+        known[index[is_bound]] = nearest[is_bound]
     return known

@@ -108,13 +108,9 @@ def queue(run: Run, samples: Samples, outputs: np.ndarray) -> None:
 
 def _blind(run: Run) -> int:
     """How many points of a sample are starts whatever their values. Residuals say little."""
-    return (
-        (24 if run.task.seeks_roots else 12)
-        if run.task.is_cheap
-        else 4
-        if run.task.seeks_roots
-        else 1
-    )
+    if run.task.is_cheap:
+        return 24 if run.task.seeks_roots else 12
+    return 4 if run.task.seeks_roots else 1
 
 
 def _fill(run: Run, lower: np.ndarray, upper: np.ndarray, is_whole_box: bool) -> Samples:
