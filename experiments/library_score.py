@@ -26,6 +26,7 @@ def score(task: lade_functions.TunableProblem, runs: int, **options: Any) -> flo
         args=(task.family, task.landscape),
         budget=task.budget,
         runs=runs,
+        prove=False,
         progress=False,
         **options,
     )

@@ -26,7 +26,13 @@ _ARITHMETIC = ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Constant, a
 
 
 def residuals_of(equations: list[str]) -> Callable[[Any], Any]:
-    """The function that these equations state. Anything but arithmetic is refused."""
+    """The JAX function that these equations state."""
+    terms = terms_of(equations)
+    return lambda x: jnp.array(terms(list(x)))
+
+
+def terms_of(equations: list[str]) -> Callable[[list[Any]], list[Any]]:
+    """The same for a list of anything that has arithmetic. All else is refused."""
     trees = [ast.parse(equation, mode="eval") for equation in equations]
     for node in (node for tree in trees for node in ast.walk(tree.body)):
         if not (isinstance(node, (*_ARITHMETIC, ast.Load)) or getattr(node, "id", "") == "x"):
@@ -34,7 +40,7 @@ def residuals_of(equations: list[str]) -> Callable[[Any], Any]:
                 f"An equation has {ast.unparse(node)!r:.60}. Use only arithmetic on x."
             )
     programs = [compile(tree, "equation", "eval") for tree in trees]
-    return lambda x: jnp.array([eval(program, {"x": list(x)}) for program in programs])
+    return lambda x: [eval(program, {"x": x}) for program in programs]
 
 
 def faults(found: np.ndarray, known: np.ndarray) -> tuple[int, int]:

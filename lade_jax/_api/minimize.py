@@ -38,6 +38,7 @@ def minimize(
     callback: Callable[[Result], Any] | None = None,
     until: int | Literal["settled"] | None = None,
     target: float | None = None,
+    prove: bool | None = None,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
@@ -72,8 +73,10 @@ def minimize(
         callback: Called with the `Result` so far, at least every hundredth of the budget or 16
             evaluations. A true return, or `StopIteration`, stops the search.
         until: Stop at this many global optima, or when the search has "settled". By default the
-            whole budget is spent.
+            whole budget is spent; but a proof ends the search unless a `budget` is given.
         target: The best value, if it is known. `until` then counts only optima that reach it.
+        prove: Whether to prove by interval arithmetic that no solution is missing. By default
+            that is tried briefly; True works on up to ten million boxes.
         workers: Processes that call `fun`, or −1 for one on each core; or a function like `map`.
         checkpoint: A file to save to every few seconds, and to resume from if it exists.
         progress: Whether to show a bar; by default on long work in a terminal or a notebook.
@@ -115,6 +118,7 @@ def maximize(
     callback: Callable[[Result], Any] | None = None,
     until: int | Literal["settled"] | None = None,
     target: float | None = None,
+    prove: bool | None = None,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
@@ -144,6 +148,7 @@ def roots(
     vectorized: bool = False,
     callback: Callable[[Result], Any] | None = None,
     until: int | Literal["settled"] | None = None,
+    prove: bool | None = None,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,

@@ -22,7 +22,7 @@ from lade_jax._search import migration, storage
 from lade_jax._search.run import SETTLED
 from lade_jax._search.search import Search
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MOST_RUNS = 64
 _FROM_OUTSIDE = {"args": (), "vectorized": True, "jit": False, "workers": None, "jac": None}
 

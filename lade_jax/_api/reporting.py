@@ -52,6 +52,7 @@ def _result(goal: Goal, runs: list[Run], peaks: list[Peaks | None], ending: str 
         directions=directions,
         nfev=sum(run.spent for run in runs),
         njev=sum(run.derivatives for run in runs),
+        nboxes=sum(run.boxes for run in runs),
         tolerance=ranking.tolerance,
         dropped_peaks=dropped,
         maximized=goal.sign > 0,

@@ -8,7 +8,7 @@ import numpy as np
 from lade_jax._api import printing
 from lade_jax._files import npz_files
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _LACKING: Any = None
 
 
@@ -39,6 +39,9 @@ class Result:
         tolerance: The gap within which a value counted as good as the best.
         noise: The jitter measured in the values near the global optima.
         settled: Whether more search is unlikely to find another optimum.
+        proved: Whether interval arithmetic has shown that `x` lacks no solution.
+        undecided: The boxes of which that is not shown, (k, D, 2); with no proof, the whole box.
+        nboxes: The boxes that the proof examined. They are not evaluations.
         dropped_peaks: Entries lost because the table of peaks was full.
         bounds: The box, (D, 2).
         names: Those of the variables, if `bounds` was a dict.
@@ -85,12 +88,17 @@ class Result:
     # One of format 2 lacks these.
     njev: int = 0
     directions: np.ndarray = _LACKING
+    # One of format 3 lacks these.
+    proved: bool = False
+    undecided: np.ndarray = _LACKING
+    nboxes: int = 0
 
     def __post_init__(self) -> None:
         blanks = {
             "converged": np.zeros(len(self.x), bool),
             "unconverged_x": self.x[:0],
             "directions": self.x[:0],
+            "undecided": self.bounds[None],
             "unconverged_fun": self.fun[:0],
             "violation": np.zeros(len(self.x)),
             **{
@@ -105,7 +113,7 @@ class Result:
 
     @property
     def success(self) -> bool:
-        """Whether the search ended and nothing stood in the way. No search proves `x` whole."""
+        """Whether the search ended and nothing stood in the way. See also `proved`."""
         return self.status == "complete"
 
     def rows(self, local: bool = False) -> list[dict[str, Any]]:

@@ -16,12 +16,13 @@ from lade_jax._core.parameters import Config
 from lade_jax._local.space import Space
 from lade_jax._paper.parameters import Params
 from lade_jax._problem import workers as working
-from lade_jax._problem.evaluators import PythonEvaluator
+from lade_jax._problem.evaluators import PythonEvaluator, TracedEvaluator
 from lade_jax._problem.objective import Goal
 from lade_jax._problem.tracing import trace
 from lade_jax._search import driver
 from lade_jax._search.checkpoint import Checkpoint
 from lade_jax._search.engine import Engine
+from lade_jax._search.prover import Prover
 from lade_jax._search.run import Run, Task
 from lade_jax._search.search import Search
 
@@ -74,11 +75,24 @@ def set_up(
     has_derivatives = space.is_real.any() and bool(traced.has_derivatives if traced else goal.jac)
     space = dataclasses.replace(space, has_derivatives=bool(has_derivatives))
     asked["guesses"] = space.confine(asked["guesses"])
+    asked["prover"] = _prover(goal, traced, wants_engine, options)
     tasks = [Task(space, params, is_cheap=bool(traced), **asked) for params in settings]
     fresh = [
         Run.fresh(tasks[n // runs], np.random.default_rng(seed)) for n, seed in enumerate(seeds)
     ]
     return Setup(fresh, Engine(preset, config, seeds, traced))
+
+
+def _prover(
+    goal: Goal, traced: TracedEvaluator | None, wants_engine: bool, options: dict[str, Any]
+) -> Prover | None:
+    """A call that asks for LADE is left to it, unless it also asks for a proof."""
+    if not isinstance(prove := options.get("prove", False), bool | np.bool_ | None):
+        raise TypeError(f"prove is {prove!r:.60}. Pass True, False or None.")
+    if not (prove or (prove is None and traced and not wants_engine)):
+        return None
+    may_stop = options["budget"] is None or options["until"] is not None
+    return Prover(goal, traced, bool(prove), may_stop, options["progress"])
 
 
 def solve(

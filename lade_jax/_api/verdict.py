@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lade_jax._api.proof_words import Proof, proof_of
 from lade_jax._api.ranking import PLATEAU, Ranking
 from lade_jax._problem.objective import Goal
 from lade_jax._search import stopping, ties
@@ -31,46 +32,68 @@ def verdict(
     is_settled = (ranking.has_converged or not len(best.x)) and all(
         stopping.is_settled(run) and _count(run, ranking) >= len(best.x) for run in runs
     )
+    proof = proof_of(goal, runs, len(best.x) if ranking.has_converged or not len(best.x) else -1)
     if ending:
         status, sentences = ending, [_ENDINGS[ending]]
+    elif proof.is_whole and not len(best.x) and goal.equations and _has_finite_value(runs):
+        status, sentences = "no_root", [_least_residual(goal, runs)]
     elif not len(best.x):
         status, message = _why_nothing(goal, runs)
         sentences = [message, *[_coverage(runs)] * (status in ("no_root", "infeasible"))]
     else:
-        status, message = _continuum(goal, runs, ranking) or _status(runs, ranking, noise)
+        status, message = _continuum(goal, runs, ranking) or _status(runs, ranking, noise, proof)
         sentences = [message]
         if ranking.has_converged and status != "not_isolated":
             sentences += [
-                *_completeness(goal, runs, ranking, is_settled),
+                *_completeness(goal, runs, ranking, is_settled, proof),
                 *_ties(runs, ranking, noise),
             ]
+    if ending != "running":
+        sentences.append(proof.sentence)
     if not ending:
         sentences += _remarks(goal, runs, dropped)
     message = " ".join(filter(None, sentences))
-    return {"status": status, "message": message, "noise": noise, "settled": bool(is_settled)}
+    return {
+        "status": status,
+        "message": message,
+        "noise": noise,
+        "settled": bool(is_settled or proof.is_whole),
+        "proved": proof.is_whole,
+        "undecided": proof.undecided,
+    }
+
+
+def _has_finite_value(runs: list[Run]) -> bool:
+    return any(run.closest < np.inf for run in runs)
+
+
+def _least_residual(goal: Goal, runs: list[Run]) -> str:
+    closest = min(runs, key=lambda run: run.closest)
+    kind = "residual" if goal.equations else "violation"
+    return (
+        f"The least {kind} was {closest.closest_excess:.3g}, at {_place(goal, closest.closest_x)}."
+    )
 
 
 def _why_nothing(goal: Goal, runs: list[Run]) -> tuple[str, str]:
-    closest = min(runs, key=lambda run: run.closest)
     if (
         goal.limits.size
         and sum(run.descents + run.blind_descents for run in runs) < _LEAST_DESCENTS
     ):
         return "budget_too_small", "The budget ended before a solution was found. Raise it."
-    if closest.closest == np.inf:
+    if not _has_finite_value(runs):
         return (
             "no_finite_value",
             "Every value was NaN or infinite. Check the objective and the bounds.",
         )
-    least = f"{closest.closest_excess:.3g}, at {_place(goal, closest.closest_x)}"
+    least = _least_residual(goal, runs)
     if goal.equations:
         return "no_root", (
-            f"No root was found, though one at a kink can be missed. "
-            f"The least residual was {least}. "
+            f"No root was found, though one at a kink can be missed. {least} "
             "Change the bounds or raise the budget; if the function is noisy, minimize its square."
         )
     return "infeasible", (
-        f"No feasible point was found. The least violation was {least}. Check the constraints "
+        f"No feasible point was found. {least} Check the constraints "
         "and the bounds, or raise the budget."
     )
 
@@ -96,7 +119,7 @@ def _continuum(goal: Goal, runs: list[Run], ranking: Ranking) -> tuple[str, str]
     )
 
 
-def _status(runs: list[Run], ranking: Ranking, noise: float) -> tuple[str, str]:
+def _status(runs: list[Run], ranking: Ranking, noise: float, proof: Proof) -> tuple[str, str]:
     best = ranking.best
     if not (ranking.has_converged or any(run.descents or len(run.waiting.x) for run in runs)):
         return (
@@ -115,6 +138,8 @@ def _status(runs: list[Run], ranking: Ranking, noise: float) -> tuple[str, str]:
         )
     if noise and max(ranking.tolerance, noise) > _TOO_NOISY * _height(runs, ranking):
         return "noisy", "The objective is too noisy to trust x. Average it, or make it more exact."
+    if proof.is_whole:
+        return "complete", ""
     if all(run.has_enough for run in runs):
         return "complete", "The search found what `until` asks for."
     if count := np.sum(ranking.unconverged.value - best.value[0] <= ranking.tolerance) * (
@@ -127,13 +152,18 @@ def _status(runs: list[Run], ranking: Ranking, noise: float) -> tuple[str, str]:
     return "complete", "The budget is spent."
 
 
-def _completeness(goal: Goal, runs: list[Run], ranking: Ranking, is_settled: bool) -> Iterator[str]:
+def _completeness(
+    goal: Goal, runs: list[Run], ranking: Ranking, is_settled: bool, proof: Proof
+) -> Iterator[str]:
     task, is_counted = runs[0].task, all(run.has_enough and run.task.until > 0 for run in runs)
     if not (np.isnan(task.target) or any(map(stopping.meets_target, runs))):
         target = -goal.sign * task.target + 0
-        yield f"The target of {target:g} was not reached, so x may be only local."
+        doubt = "" if proof.is_whole else ", so x may be only local"
+        yield f"The target of {target:g} was not reached{doubt}."
+    if proof.is_whole:
+        return
     if is_settled:
-        yield _coverage(runs)
+        yield "" if proof.has_ended else _coverage(runs)
     elif not is_counted:
         share = max(map(stopping.unseen_share, runs))
         yield (

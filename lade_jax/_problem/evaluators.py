@@ -17,10 +17,14 @@ _MOST_NUMBERS = 2**21  # in the largest array of one call
 
 
 class TracedEvaluator:
-    """Calls of one fixed width serve every batch, so a function is compiled at most twice."""
+    """Calls of one fixed width serve every batch, so a function is compiled at most twice.
 
-    def __init__(self, objective: Traced, numbers: list[Any]) -> None:
-        self.objective, self.numbers = objective, jax.device_put(numbers)
+    Attributes:
+        stated: The jaxpr of the same outputs as a function of the user's own point.
+    """
+
+    def __init__(self, objective: Traced, numbers: list[Any], stated: Any) -> None:
+        self.objective, self.numbers, self.stated = objective, jax.device_put(numbers), stated
         self._lanes, self._plain = _lanes(objective), _plain(objective)
 
     @functools.cached_property

@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import jaxpr_as_fun
 
 from lade_jax._core import forks
 from lade_jax._core.records import Array
@@ -54,7 +55,7 @@ def _trace_faithfully(goal: Goal, insists: bool) -> TracedEvaluator:
     while attempts:
         variable = attempts.pop(0)
         try:
-            traced, numbers = _trace_purely(goal, variable, insists)
+            evaluator = _trace_purely(goal, variable, insists)
         except (BadReturnError, _UnfaithfulError):
             raise
         except Exception as error:
@@ -65,7 +66,7 @@ def _trace_faithfully(goal: Goal, insists: bool) -> TracedEvaluator:
                 goal.manner.is_single, attempts = True, [variable, *attempts]
             continue
         plain = _plain_values(goal) if plain is None else plain
-        if _agrees(goal, evaluator := TracedEvaluator(traced, numbers), plain):
+        if _agrees(goal, evaluator, plain):
             return evaluator
         fault = _UnfaithfulError("gives other values when JAX traces it")
     goal.manner.is_single = was_single
@@ -79,7 +80,7 @@ def _may_want_single(goal: Goal, error: Exception) -> bool:
     return is_about_types and is_open and not isinstance(error, jax.errors.JAXTypeError)
 
 
-def _trace_purely(goal: Goal, variable: list[int], insists: bool) -> tuple[Traced, list[Any]]:
+def _trace_purely(goal: Goal, variable: list[int], insists: bool) -> TracedEvaluator:
     """Trace, and leave no tracer in the user's objects."""
     others = (part for each in goal.constraints for part in (each.function, *each.args))
     before = Snapshot(goal.function, *goal.args, *others)
@@ -88,27 +89,36 @@ def _trace_purely(goal: Goal, variable: list[int], insists: bool) -> tuple[Trace
     goal.manner.checks += 1
     try:
         with jax.enable_x64(not goal.manner.is_single):
-            traced, numbers = _trace(goal, variable)
+            evaluator = _trace(goal, variable)
     finally:
         has_changed = before.undo()
         goal.manner.checks -= has_changed
-    if not insists and (has_changed or traced.program.effects):
+    if not insists and (has_changed or evaluator.objective.program.effects):
         raise _UnfaithfulError("has side effects, which tracing would lose")
-    return traced, numbers
+    return evaluator
 
 
-def _trace(goal: Goal, variable: list[int]) -> tuple[Traced, list[Any]]:
+def _trace(goal: Goal, variable: list[int]) -> TracedEvaluator:
     leaves, structure = jax.tree.flatten(goal.args)
     numbers = [leaves[index] for index in variable]
 
-    def objective(free: Array, *numbers: Any) -> Array:
+    def objective(point: Array, *numbers: Any) -> Array:
         given = dict(zip(variable, numbers, strict=True))
         args = jax.tree.unflatten(structure, [given.get(i, leaf) for i, leaf in enumerate(leaves)])
-        x = goal.variables.decode(free, jnp)[None]
+        x = point[None]
         return goal.outputs_of(goal.function(goal.given(x), *args), x, jnp)[0]
 
-    point = jax.ShapeDtypeStruct(goal.variables.free.shape, jnp.result_type(float))
-    return Traced.of(jax.jit(objective).trace(point, *numbers)), numbers
+    def trace_at(function: Any, dim: int) -> Any:
+        return jax.jit(function).trace(
+            jax.ShapeDtypeStruct((dim,), jnp.result_type(float)), *numbers
+        )
+
+    def decoded(free: Array, *numbers: Any) -> Array:
+        return jaxpr_as_fun(stated.jaxpr)(goal.variables.decode(free, jnp), *numbers)[0]
+
+    stated = trace_at(objective, len(goal.variables.bounds))
+    searched = stated if goal.variables.is_plain else trace_at(decoded, len(goal.variables.free))
+    return TracedEvaluator(Traced.of(searched), numbers, stated.jaxpr)
 
 
 def _plain_values(goal: Goal) -> np.ndarray:

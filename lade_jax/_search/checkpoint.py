@@ -16,7 +16,7 @@ from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
 from lade_jax._search.search import Search
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _SECONDS_BETWEEN_SAVES = 2.0
 _MOST_TIME_SAVING = 0.05
 _FLAGS = "periodic", "log_scale", "integrality"
@@ -48,6 +48,7 @@ class Checkpoint:
             "preset": engine.preset.name,
             "config": dataclasses.asdict(engine.config),
             "until": task.until,
+            "prove": task.prover and task.prover.insists,
             "target": str(task.target),
             **{
                 field.name: [

@@ -1,11 +1,10 @@
 """Driving a search on a user's function: progress, callbacks, checkpoints and Ctrl-C."""
 
-import sys
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from tqdm import tqdm
 
+from lade_jax._search import progress as progress_bar
 from lade_jax._search.checkpoint import Checkpoint
 from lade_jax._search.search import Search
 
@@ -13,7 +12,6 @@ from lade_jax._search.search import Search
 Evaluate = Callable[[np.ndarray, bool], Iterator[np.ndarray]]
 
 _CALLBACKS_AT_LEAST = 100
-_QUIET_SECONDS = 2.0
 _MOST_POINTS = 2**16  # of all runs at once
 
 
@@ -38,7 +36,7 @@ def finish(
         if store:
             store.save_if_due(search)
 
-    with _bar(sum(run.task.budget for run in runs), spent(), progress) as bar:
+    with progress_bar.bar(sum(run.task.budget for run in runs), spent(), progress, "evals") as bar:
         try:
             while not (search.is_done or ending):
                 # A costly function may take hours over one batch.
@@ -97,16 +95,3 @@ def _keep(
             store.save(search)
         except OSError as failure:
             error.add_note(f"lade_jax: the checkpoint could not be updated: {failure}")
-
-
-def _bar(total: int, done: int, progress: bool | None) -> tqdm:
-    is_watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    return tqdm(
-        total=total,
-        initial=done,
-        unit=" evals",
-        unit_scale=True,
-        disable=not (is_watched if progress is None else progress),
-        delay=0 if progress else _QUIET_SECONDS,
-        leave=False,
-    )

@@ -4,7 +4,18 @@ import numpy as np
 
 from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks
-from lade_jax._search import continua, images, jumps, minima, roots, shares, starts, stopping, ties
+from lade_jax._search import (
+    continua,
+    images,
+    jumps,
+    minima,
+    proving,
+    roots,
+    shares,
+    starts,
+    stopping,
+    ties,
+)
 from lade_jax._search.engine import Peaks
 from lade_jax._search.run import Run
 from lade_jax._search.survey import survey
@@ -32,6 +43,10 @@ def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
         yield from jumps.probe(run)
         yield from continua.test_newest(run)
     run.has_enough = stopping.has_enough(run)
+    if proving.is_due(run) and proving.attempt(run):
+        run.has_enough = False  # until descents have followed what the proof points to
+    elif run.task.prover and run.task.prover.may_stop and proving.is_proved(run):
+        run.has_enough = True
     if not run.has_enough:
         yield from images.mirror(run, 1 + shares.descents(run) // 4)
         is_due = run.spent > max(shares.opening(run) / 2, 2 * run.scanned_at)

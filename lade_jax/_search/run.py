@@ -8,7 +8,9 @@ import numpy as np
 
 from lade_jax._local.lanes import change
 from lade_jax._local.space import Space, excess
-from lade_jax._search.tables import Candidates, Solutions, Starts, rows
+from lade_jax._proof.enclosures import Enclosures
+from lade_jax._search.prover import Prover
+from lade_jax._search.tables import Candidates, Solutions, Starts, Undecided, rows
 
 SETTLED = -1  # as `Task.until`; 0 is never, and any other is a number of solutions
 
@@ -24,6 +26,7 @@ class Task:
         guesses: The caller's starts, (n, D).
         is_cheap: Whether the function is traced, so that wide batches cost little.
         wants_engine: Whether the caller asked for LADE, whatever the landscape.
+        prover: None if no proof is to be tried.
     """
 
     space: Space
@@ -36,6 +39,7 @@ class Task:
     seeks_roots: bool
     is_cheap: bool
     wants_engine: bool
+    prover: Prover | None
 
     def has(self, switch: str) -> bool:
         """Whether a switch of the descents is on. The paper's preset has none of them."""
@@ -68,6 +72,13 @@ class Run:
     directions: np.ndarray  # (n, D), along which solutions continue from `continuum_x`
     continuum_x: np.ndarray
     seen_peaks: np.ndarray  # for each of the engine's peaks, its `obtained_at` when it was taken
+
+    # What the proof showed, in the user's units.
+    enclosed: Enclosures
+    is_enclosure_wanted: np.ndarray  # its solution may be within the bounds, and among the best
+    undecided: Undecided
+    proved_function: int = 0  # its digest, once a proof has been tried
+    boxes: int = 0
 
     best: float = np.inf
     best_at: int = 0
@@ -102,6 +113,7 @@ class Run:
         """One that has evaluated nothing."""
         space, no_points = task.space, task.guesses[:0]
         nowhere, size = np.full(len(space.box), np.nan), space.limits.shape[1]
+        no_boxes = space.box[None][:0]
         near = space.typical(task.guesses) * 1e-4  # so that a descent stays in its basin
         return cls(
             task,
@@ -123,6 +135,9 @@ class Run:
             directions=no_points,
             continuum_x=nowhere,
             seen_peaks=np.zeros(task.capacity, np.int32),
+            enclosed=Enclosures(no_boxes, no_boxes),
+            is_enclosure_wanted=np.empty(0, bool),
+            undecided=Undecided(no_boxes, np.empty(0, int)),
         )
 
     @property

@@ -16,7 +16,7 @@ from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
 from lade_jax._search.search import Search
 
-METHOD = 1  # raise it with any change to the points that a search asks for
+METHOD = 2  # raise it with any change to the points that a search asks for
 _FIELDS = [field.name for field in dataclasses.fields(Run) if field.name not in ("task", "random")]
 
 
@@ -45,11 +45,16 @@ def runs_in(name: str, header: dict[str, Any], arrays: Arrays, fresh: list[Run])
     runs = [run.snapshot() for run in fresh]
     for run, state, columns in zip(runs, header[name], _unstack(name, arrays), strict=True):
         run.random.bit_generator.state = state
+        columns = _columns(run) | columns  # a checkpoint of format 3 has no proof
         for field in _FIELDS:
             if isinstance(old := getattr(run, field), tuple):
                 new: Any = type(old)(*(columns[f"{field}.{part}"] for part in old._fields))  # type: ignore[attr-defined]
             else:
-                new = columns[field] if isinstance(old, np.ndarray) else columns[field].item()
+                new = (
+                    columns[field]
+                    if isinstance(old, np.ndarray)
+                    else np.asarray(columns[field]).item()
+                )
             setattr(run, field, new)
     return runs
 

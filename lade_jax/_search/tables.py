@@ -1,4 +1,4 @@
-"""The three tables of a run: starts, the ends that wait to be examined, and solutions."""
+"""The tables of a run: starts, ends that wait to be examined, solutions, and undecided boxes."""
 
 from typing import Any, NamedTuple, TypeVar
 
@@ -46,6 +46,13 @@ class Solutions(NamedTuple):
     is_on_continuum: np.ndarray
     is_mirrored: np.ndarray  # its images have been tried
     is_probed: np.ndarray  # for jumps in the objective
+
+
+class Undecided(NamedTuple):
+    """Where a proof has shown nothing, in the user's units."""
+
+    box: np.ndarray  # (n, D, 2)
+    reason: np.ndarray
 
 
 Table = TypeVar("Table", Starts, Candidates, Solutions)

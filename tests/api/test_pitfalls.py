@@ -3,22 +3,14 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from everyday.pitfalls import CHECKS, holds, lagrange_points
+from everyday.pitfalls import CHECKS, holds
 
 from lade_jax import minimize, roots
 
 
-@pytest.mark.parametrize("name", [name for name in CHECKS if "Earth" not in name])
+@pytest.mark.parametrize("name", CHECKS)
 def test_a_pitfall(name, any_seed):
     assert CHECKS[name](any_seed)
-
-
-def test_a_root_beside_a_tiny_body_is_missed_only_with_an_admission(any_seed):
-    result, expected = lagrange_points(3.003e-6, any_seed)
-    is_close = np.isclose(result.x[:, None], expected, 1e-7, 1e-10).all(axis=2)
-    assert is_close.any(axis=1).all() and is_close.sum(axis=0)[2:].tolist() == [1, 1, 1]
-    admits = "can be overlooked" in result.message or "may be missing" in result.message
-    assert holds(result, expected) or (admits and is_close.sum(axis=0).max() == 1)
 
 
 def planted(x, places, decades, turn):

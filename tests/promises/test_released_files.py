@@ -107,3 +107,21 @@ def test_files_of_the_third_formats(tmp_path):
     while not optimizer.done:
         optimizer.tell(himmelblau(optimizer.ask().T))
     assert_same_points(optimizer.result.x, HIMMELBLAU_OPTIMA)
+
+
+def test_files_of_the_fourth_formats(tmp_path):
+    test_a_result_opens_whole("result-v4", 2)
+    assert lade_jax.Result.load(DATA / "result-v4.npz").proved
+    before = lade_jax.Result.load(DATA / "result-v3.npz")
+    assert not before.proved and np.array_equal(before.undecided, [BOX])
+
+    path, seen = shutil.copy(DATA / "checkpoint-v4.npz", tmp_path), []
+    resumed = lade_jax.minimize(himmelblau, BOX, budget=8000, checkpoint=path, callback=seen.append)
+    assert seen[0].nfev > 2000 and resumed.nfev == 8000 and resumed.proved
+    assert_same_points(seen[0].x, HIMMELBLAU_OPTIMA)
+
+    optimizer = lade_jax.Optimizer.load(DATA / "optimizer-v3.npz")
+    assert optimizer.result.nfev >= 150
+    while not optimizer.done:
+        optimizer.tell(himmelblau(optimizer.ask().T))
+    assert_same_points(optimizer.result.x, HIMMELBLAU_OPTIMA)

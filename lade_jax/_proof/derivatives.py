@@ -1,0 +1,89 @@
+"""Derivatives of a graph, as more nodes of it.
+
+JAX differentiates each elementary function, and the chain rule joins the parts. Transforming the
+whole program would obey `custom_jvp` and `stop_gradient`, which need not tell the truth.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+
+from lade_jax._proof.graph import Graph, Node, Term, ancestry
+from lade_jax._proof.lowering import lower
+
+# Level wherever they have no flag.
+_LEVEL = "constant less equal if_improper not sign floor ceil trunc round_even round_away"
+
+
+class Differentiator:
+    """Forward derivatives. They share their nodes, and a term that is 0 makes none."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._partials: dict[tuple[Node, int], Term] = {}
+
+    def along(self, variable: Node, outputs: Sequence[Term]) -> list[Term]:
+        """The derivative of each output. At a kink it holds the slopes of both sides."""
+        slopes: dict[Any, Term] = {variable: 1.0}
+        for node in ancestry(outputs):
+            own = [slopes.get(operand, 0.0) for operand in node.operands]
+            if any(slope != 0 for slope in own) and node.kind not in _LEVEL.split():
+                slopes[node] = self._chain(node, own)
+        return [slopes.get(output, 0.0) for output in outputs]
+
+    def _chain(self, node: Node, slopes: list[Term]) -> Term:
+        graph, kind, operands = self._graph, node.kind, node.operands
+        if kind in ("add", "sub", "neg"):
+            return getattr(graph, kind)(*slopes)
+        if kind == "choose":
+            return graph.choose(operands[0], *slopes[1:])
+        if kind == "blend":
+            return graph.node(kind, operands[0], *slopes[1:])
+        if kind == "rounded":
+            return graph.node(kind, *slopes)
+        if kind == "abs":
+            return graph.node("blend", operands[0], graph.neg(slopes[0]), slopes[0])
+        if kind in ("max", "min"):
+            return graph.node("blend", graph.sub(*operands), *slopes[:: -1 if kind == "max" else 1])
+        if kind == "div":
+            return graph.div(graph.sub(slopes[0], self._times(node, slopes[1])), operands[1])
+        parts = [
+            self._times(self._partial(node, place), slope)
+            for place, slope in enumerate(slopes)
+            if slope != 0
+        ]
+        return functools.reduce(graph.add, parts)
+
+    def _times(self, factor: Term, slope: Term) -> Term:
+        return 0.0 if slope == 0 else self._graph.mul(factor, slope)
+
+    def _partial(self, node: Node, place: int) -> Term:
+        graph, operands = self._graph, [*map(_as_term, node.operands)]
+        if node.kind in ("mul", "scale"):
+            return operands[1 - place]
+        if node.kind == "whole_power":
+            return graph.mul(node.parameter, graph.power(operands[0], node.parameter - 1))
+        if (node, place) not in self._partials:
+            rule = _rule(node.kind, node.parameter, len(operands), place)
+            # JAX's rules hold constants such as log 2 and 1/3, which are rounded.
+            partial = lower(graph, rule, *node.operands)[0].item()
+            self._partials[node, place] = graph.node("rounded", partial)
+        return self._partials[node, place]
+
+
+def _as_term(node: Node) -> Term:
+    return node.parameter if node.kind == "constant" else node
+
+
+@functools.lru_cache(maxsize=256)
+def _rule(kind: str, exponent: float | None, count: int, place: int) -> Any:
+    function: Any = (lambda x: x**exponent) if kind == "real_power" else getattr(jax.lax, kind)
+
+    def partial(*operands: Any) -> Any:
+        before, after = operands[:place], operands[place + 1 :]
+        return jax.jvp(lambda x: function(*before, x, *after), (operands[place],), (1.0,))[1]
+
+    with jax.enable_x64():
+        return jax.make_jaxpr(partial)(*[1.0] * count)

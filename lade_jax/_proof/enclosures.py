@@ -1,0 +1,85 @@
+"""Proving that a point lies by a solution, and that no other is near."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lade_jax._proof import intervals, newton
+from lade_jax._proof.intervals import EPSILON, Interval
+from lade_jax._proof.problems import Problem
+
+_INFLATIONS = 7
+_SHARES = 16.0 ** -np.arange(1, 7)  # of a coordinate's size, the radii that are tried
+
+
+class Enclosures(NamedTuple):
+    """Boxes, (n, D, 2). Each `outer` holds no solution but one, which lies in its `inner`."""
+
+    inner: np.ndarray
+    outer: np.ndarray
+
+
+def as_intervals(boxes: np.ndarray) -> Interval:
+    """From (n, D, 2)."""
+    return Interval(boxes[..., 0], boxes[..., 1])
+
+
+def as_boxes(a: Interval) -> np.ndarray:
+    """To (n, D, 2)."""
+    return np.stack([a.low, a.high], axis=-1)
+
+
+def contains(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """Whether each of `inner` lies within one of `outer`."""
+    rows, columns = np.nonzero(
+        (outer[:, 0, 0] <= inner[:, :1, 0]) & (inner[:, :1, 1] <= outer[:, 0, 1])
+    )
+    own, other = inner[rows], outer[columns]
+    is_within = np.all((other[..., 0] <= own[..., 0]) & (own[..., 1] <= other[..., 1]), axis=1)
+    return np.bincount(rows[is_within], minlength=len(inner)) > 0
+
+
+def enclose(problem: Problem, x: np.ndarray, width: np.ndarray) -> tuple[Enclosures, int]:
+    """Around those points at which it succeeds; and the number of boxes that this took.
+
+    Boxes are inflated until Newton's step maps one into itself (Rump, 1983).
+    """
+    image, found, count = intervals.point(x), [], 0
+    for _ in range(_INFLATIONS):
+        centre, radius = image.around_centre()
+        radius = 2 * radius + 8 * EPSILON * abs(centre) + 1e-150 * np.minimum(width, 1)
+        boxes = Interval(centre - radius, centre + radius)
+        image, is_inside = _image(problem, boxes)
+        found.append((as_boxes(image)[is_inside], as_boxes(boxes)[is_inside]))
+        image, count = (
+            image.at(~is_inside & np.isfinite(image.width).all(axis=1)),
+            count + len(centre),
+        )
+        if not len(image.low):
+            break
+    inner, outer = map(np.concatenate, zip(*found, strict=True))
+    centre, least = as_intervals(outer).around_centre()
+    sizes = np.minimum([np.maximum(abs(centre), 1), abs(centre)], width)
+    radii = [*(share * size + 8 * least for share in _SHARES for size in sizes), 8 * least]
+    wider = np.array([as_boxes(Interval(centre - radius, centre + radius)) for radius in radii])
+    holds = _image(problem, as_intervals(wider.reshape(-1, *outer.shape[1:])))[1]
+    # The widest that holds, or else the box that the inflation ended with.
+    best = np.vstack([holds.reshape(wider.shape[:2]), np.ones(len(outer), bool)]).argmax(axis=0)
+    outer = np.concatenate([wider, outer[None]])[best, np.arange(len(outer))]
+    return Enclosures(inner, outer), count + len(holds)
+
+
+def extend(known: Enclosures, new: Enclosures) -> Enclosures:
+    """Add those whose solutions are surely others."""
+    for inner, outer in zip(*new, strict=True):
+        meets = (known.inner[..., 0] <= inner[:, 1]) & (inner[:, 0] <= known.inner[..., 1])
+        if not meets.all(axis=1).any():
+            known = Enclosures(np.vstack([known.inner, [inner]]), np.vstack([known.outer, [outer]]))
+    return known
+
+
+def _image(problem: Problem, boxes: Interval) -> tuple[Interval, np.ndarray]:
+    """Newton's, and whether it lies strictly inside."""
+    image = newton.step(boxes, problem.survey(boxes).linear).image
+    is_inside = (boxes.low < image.low) & (image.high < boxes.high)
+    return image, is_inside.all(axis=1)

@@ -1,0 +1,75 @@
+"""The primitives that only move elements, on arrays of numbers or of terms."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+Arrays = list[np.ndarray]
+
+# How many of the first operands hold elements; the others are indices.
+MOVED_BY_JAX = {"gather": 1, "dynamic_slice": 1, "dynamic_update_slice": 2, "pad": 2}
+
+
+def _broadcast(a: np.ndarray, *, shape: Any, broadcast_dimensions: Any, **_: Any) -> np.ndarray:
+    sizes = dict(zip(broadcast_dimensions, a.shape, strict=True))
+    return np.broadcast_to(a.reshape([sizes.get(axis, 1) for axis in range(len(shape))]), shape)
+
+
+def _slice(a: np.ndarray, *, start_indices: Any, limit_indices: Any, strides: Any) -> np.ndarray:
+    index: Any = *map(slice, start_indices, limit_indices, strides or [1] * a.ndim), ...
+    return a[index]
+
+
+def _reshape(a: np.ndarray, *, new_sizes: Any, dimensions: Any, **_: Any) -> np.ndarray:
+    return a.transpose(dimensions or range(a.ndim)).reshape(new_sizes)
+
+
+def _iota(*, shape: Any, dimension: int, dtype: Any, **_: Any) -> np.ndarray:
+    count = np.arange(shape[dimension], dtype=dtype)
+    return _broadcast(count, shape=shape, broadcast_dimensions=[dimension])
+
+
+# JAX could do these as it does the others, but would compile each.
+IN_NUMPY: dict[str, Callable[..., Any]] = {
+    "broadcast_in_dim": _broadcast,
+    "slice": _slice,
+    "reshape": _reshape,
+    "iota": _iota,
+    "squeeze": lambda a, *, dimensions: a.squeeze(tuple(dimensions)),
+    "transpose": lambda a, *, permutation: a.transpose(permutation),
+    "rev": lambda a, *, dimensions: np.flip(a, dimensions) if a.ndim else a,
+    "concatenate": lambda *parts, dimension: np.concatenate(parts, dimension),
+    "stack": lambda *parts, axis: np.stack(parts, axis),
+    "unstack": lambda a, *, axis: [part.squeeze(axis) for part in np.split(a, a.shape[axis], axis)],
+    "split": lambda a, *, sizes, axis: np.split(a, np.cumsum(sizes)[:-1], axis),
+    "tile": lambda a, *, reps: np.tile(a, reps),
+    **dict.fromkeys(["copy", "copy_p", "stop_gradient", "name"], lambda a, **_: a),
+}
+
+
+def move(equation: Any, sources: Arrays, indices: Arrays) -> np.ndarray:
+    """Let JAX move the elements' numbers, and put the elements in their place."""
+    params = dict(equation.params)
+    elements = np.concatenate([source.ravel() for source in sources], dtype=object)
+    if "fill_value" in params:  # for an index that is out of range
+        elements, params["fill_value"] = np.append(elements, params["fill_value"]), len(elements)
+    ends = np.cumsum([source.size for source in sources])
+    numbers = [
+        np.arange(end - source.size, end).reshape(source.shape)
+        for source, end in zip(sources, ends, strict=True)
+    ]
+    moved = np.asarray(equation.primitive.bind(*numbers, *indices, **params))
+    return elements[moved.ravel()].reshape(moved.shape)
+
+
+def scatter_targets(equation: Any, operand: Any, indices: Any, updates: Any) -> np.ndarray:
+    """For each update, the flat index of the element that it goes to, or −1 if it is dropped."""
+    numbers, mode = equation.params["dimension_numbers"], equation.params["mode"]
+
+    def scatter(updates: jax.Array) -> jax.Array:
+        return jax.lax.scatter_add(np.zeros(operand.shape), indices, updates, numbers, mode=mode)
+
+    gather = jax.vjp(scatter, np.zeros(updates.shape))[1]
+    return np.ravel(gather(1.0 + np.arange(operand.size).reshape(operand.shape))[0]).astype(int) - 1

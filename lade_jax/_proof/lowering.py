@@ -1,0 +1,235 @@
+"""From a jaxpr to a graph of scalar operations.
+
+A value is a NumPy array: of numbers if it does not depend on the variables, and else of terms.
+What depends on numbers alone is computed by JAX, and is a constant like any other.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, cast
+
+import jax
+import numpy as np
+from jax.extend.core import Literal
+
+from lade_jax._proof import layout, operations
+from lade_jax._proof.graph import Graph, Node, UnprovableError
+from lade_jax._proof.layout import Arrays
+
+# Custom derivatives are passed over: they may say anything, and the values decide what is true.
+_CALLS = "jit pjit closed_call core_call remat remat2 checkpoint custom_jvp_call custom_vjp_call"
+_REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "and", "or": "or"}
+_ON_TRUTH_VALUES = {"lt", "le", "gt", "ge", "eq", "ne", "is_finite", "and", "or", "xor", "not"}
+
+
+def lower(graph: Graph, program: Any, *inputs: Any) -> Arrays:
+    """The outputs of a closed jaxpr."""
+    with jax.enable_x64():
+        return _Lowering(graph).run(program, [_array(own) for own in inputs])
+
+
+def terms(*elements: Any) -> np.ndarray:
+    """These as an array that `lower` takes."""
+    return np.fromiter(elements, object, len(elements))
+
+
+class _Lowering:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._steps = graph, 0
+
+    def run(self, program: Any, inputs: Arrays) -> Arrays:
+        jaxpr, constants = getattr(program, "jaxpr", program), getattr(program, "consts", [])
+        values = dict(zip(jaxpr.invars, inputs, strict=True))
+        values |= zip(jaxpr.constvars, map(_array, constants), strict=True)
+
+        def read(atom: Any) -> np.ndarray:
+            if isinstance(atom, Literal):
+                return np.asarray(atom.val, cast(Any, atom.aval).dtype)
+            return values[atom]
+
+        self._count_step()
+        for equation in jaxpr.eqns:
+            self._count_step()
+            outputs = self._apply(equation, [read(atom) for atom in equation.invars])
+            outputs = outputs if isinstance(outputs, list) else [outputs]
+            for variable, output in zip(equation.outvars, outputs, strict=True):
+                values[variable] = _tidy(_array(output), variable.aval)
+        return [read(atom) for atom in jaxpr.outvars]
+
+    def _count_step(self) -> None:
+        """Loops must end even if they make no nodes."""
+        self._steps += 1
+        if self._steps > 2 * self._graph.limit:
+            self._graph.reserve(self._steps)
+
+    def _apply(self, equation: Any, inputs: Arrays) -> Any:
+        name, params = equation.primitive.name, equation.params
+        if equation.effects or "callback" in name:
+            raise UnprovableError(f"the operation `{name}` has no interval rule")
+        if name in _CALLS.split():
+            return self.run(params.get("jaxpr") or params["call_jaxpr"], inputs)
+        if name in ("scan", "while", "cond"):
+            return getattr(self, f"_{name}")(equation, inputs)
+        if name in layout.IN_NUMPY and all(isinstance(own, np.ndarray) for own in inputs):
+            if any(map(_varies, inputs)):
+                self._graph.reserve(sum(out.aval.size for out in equation.outvars) // 16)
+            return layout.IN_NUMPY[name](*inputs, **params)
+        if not any(map(_varies, inputs)):
+            if name == "convert_element_type" and np.can_cast(inputs[0].dtype, params["new_dtype"]):
+                return inputs[0].astype(params["new_dtype"])
+            return equation.primitive.bind(*inputs, **params)
+        self._graph.reserve(max(out.aval.size for out in equation.outvars) // 4)
+        if name in layout.MOVED_BY_JAX:
+            count = layout.MOVED_BY_JAX[name]
+            return layout.move(equation, inputs[:count], _fixed(name, inputs[count:]))
+        _check_types(equation)
+        return self._compute(equation, inputs)
+
+    def _compute(self, equation: Any, inputs: Arrays) -> Any:
+        name, params = equation.primitive.name, equation.params
+        if name == "convert_element_type":
+            is_complex = np.dtype(params["new_dtype"]).kind == "c"
+            return np.frompyfunc(operations.as_complex, 1, 1)(*inputs) if is_complex else inputs[0]
+        if name == "dot_general":
+            return self._dot(*inputs, *params["dimension_numbers"])
+        if name.startswith("reduce_") and name[7:] in _REDUCTIONS:
+            return self._reduce(_REDUCTIONS[name[7:]], inputs[0], params["axes"])
+        if name.startswith("cum") and name[3:] in _REDUCTIONS:
+            flip = functools.partial(np.flip, axis=[params["axis"]] * params["reverse"])
+            each = self._elementwise(_REDUCTIONS[name[3:]], 2)
+            return flip(each.accumulate(flip(inputs[0]), params["axis"]))
+        if name.replace("_", "-") in ("scatter", "scatter-add", "scatter-mul"):
+            return self._scatter(equation, *inputs)
+        if name in ("eq", "ne", "xor") and equation.invars[0].aval.dtype.kind == "b":
+            name = "xnor" if name == "eq" else "xor"
+        if name == "polynomial":
+            return self._polynomial(*inputs)
+        if len(equation.outvars) > 1 or not _is_elementwise(equation):
+            raise UnprovableError(f"the operation `{name}` has no interval rule")
+        return self._elementwise(name, len(inputs), params)(*inputs)
+
+    def _elementwise(self, name: str, count: int, params: Any = None) -> Any:
+        return np.frompyfunc(
+            functools.partial(operations.apply, self._graph, name, params), count, 1
+        )
+
+    def _reduce(self, name: str, a: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+        """In pairs, which keeps the graph shallow."""
+        a = np.moveaxis(a, axes, range(len(axes)))
+        a = a.reshape(math.prod(a.shape[: len(axes)]), *a.shape[len(axes) :])
+        while len(a) > 1:
+            half = len(a) // 2
+            pairs = self._elementwise(name, 2)(a[:half], a[half : 2 * half])
+            a = np.concatenate([pairs, a[2 * half :]])
+        return a[0, ...]
+
+    def _dot(self, a: np.ndarray, b: np.ndarray, summed: Any, batch: Any) -> np.ndarray:
+        def as_matrices(own: np.ndarray, side: int) -> np.ndarray:
+            first = [*summed[side], *batch[side]]
+            own = np.moveaxis(own, first, range(len(first)))
+            return own.reshape(*own.shape[: len(first)], -1)
+
+        a, b = as_matrices(a, 0)[..., None], as_matrices(b, 1)[..., None, :]
+        self._graph.reserve(np.broadcast(a, b).size // 4)
+        return self._reduce("add", self._elementwise("mul", 2)(a, b), range(len(summed[0])))
+
+    def _polynomial(self, x: np.ndarray, *coefficients: np.ndarray) -> np.ndarray:
+        add, mul = self._elementwise("add", 2), self._elementwise("mul", 2)
+        return functools.reduce(lambda total, own: add(mul(total, x), own), coefficients[::-1])
+
+    def _scatter(self, equation: Any, operand: Any, indices: Any, updates: Any) -> np.ndarray:
+        name, result = equation.primitive.name, operand.astype(object).ravel()
+        targets = layout.scatter_targets(equation, operand, _fixed(name, [indices])[0], updates)
+        kept = targets >= 0
+        if name == "scatter":
+            is_plain = equation.params["update_jaxpr"] is None
+            if not is_plain or len(set(targets[kept])) < kept.sum():
+                raise UnprovableError("the operation `scatter` has no interval rule for this use")
+            result[targets[kept]] = updates.ravel()[kept]
+        else:
+            self._elementwise(name[8:], 2).at(result, targets[kept], updates.ravel()[kept])
+        return result
+
+    def _scan(self, equation: Any, inputs: Arrays) -> Arrays:
+        body, length = equation.params["jaxpr"], equation.params["length"]
+        # What is scanned over, or stacked, has one axis more than in the body.
+        whole = sum(own.ndim == aval.ndim for own, aval in zip(inputs, body.in_avals, strict=True))
+        pairs = zip(equation.outvars, body.out_avals, strict=True)
+        carried = sum(out.aval.ndim == aval.ndim for out, aval in pairs)
+        fixed, carry, rows = inputs[: whole - carried], inputs[whole - carried : whole], {}
+        for index in range(length)[:: -1 if equation.params["reverse"] else 1]:
+            outputs = self.run(body, [*fixed, *carry, *(own[index, ...] for own in inputs[whole:])])
+            carry, rows[index] = outputs[:carried], outputs[carried:]
+        stacked = [
+            np.stack([rows[index][place] for index in range(length)]) if length else np.empty(0)
+            for place in range(len(equation.outvars) - carried)
+        ]
+        return [*carry, *stacked]
+
+    def _while(self, equation: Any, inputs: Arrays) -> Arrays:
+        params = equation.params
+        first, second = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+        carry = inputs[second:]
+        while True:
+            (goes_on,) = self.run(params["cond_jaxpr"], [*inputs[:first], *carry])
+            if _varies(goes_on) or goes_on.ndim:
+                raise UnprovableError("the operation `while` has no fixed length")
+            if not goes_on:
+                return carry
+            carry = self.run(params["body_jaxpr"], [*inputs[first:second], *carry])
+
+    def _cond(self, equation: Any, inputs: Arrays) -> Arrays:
+        (which, *operands), branches = inputs, equation.params["branches"]
+        if not _varies(which):
+            return self.run(branches[int(which)], operands)
+        cases = zip(*(self.run(branch, operands) for branch in branches), strict=True)
+        return [self._elementwise("select_n", 1 + len(own))(which, *own) for own in cases]
+
+
+def _array(value: Any) -> Any:
+    is_key = isinstance(value, jax.Array) and jax.dtypes.issubdtype(
+        value.dtype, jax.dtypes.prng_key
+    )
+    return value if is_key else np.asarray(value)
+
+
+def _varies(value: np.ndarray) -> bool:
+    return value.dtype == object
+
+
+def _tidy(value: np.ndarray, aval: Any) -> np.ndarray:
+    """In its proper shape, and as plain numbers if no term is left in it."""
+    value = value.reshape(aval.shape)
+    if _varies(value) and not any(isinstance(own, Node | operations.Complex) for own in value.flat):
+        return value.astype(aval.dtype)
+    return value
+
+
+def _fixed(name: str, indices: Arrays) -> Arrays:
+    if any(map(_varies, indices)):
+        raise UnprovableError(f"the operation `{name}` has indices that depend on the variables")
+    return indices
+
+
+def _is_elementwise(equation: Any) -> bool:
+    return all(atom.aval.ndim in (0, equation.outvars[0].aval.ndim) for atom in equation.invars)
+
+
+def _check_types(equation: Any) -> None:
+    """Only double precision is taken for exact arithmetic. Whole numbers could overflow."""
+    name = equation.primitive.name
+    source, target = (
+        np.dtype(atom.aval.dtype) for atom in (equation.invars[0], equation.outvars[0])
+    )
+    if name == "convert_element_type":
+        is_exact = source.kind == "b" or (
+            target in (float, complex) and np.can_cast(source, target)
+        )
+        is_exact &= source.kind not in "iu"
+    elif target.kind == "b":
+        is_exact = name.removeprefix("reduce_") in {*_ON_TRUTH_VALUES, "select_n"}
+    else:
+        is_exact = target in (float, complex)
+    if not is_exact:
+        raise UnprovableError(f"the operation `{name}` has no interval rule for {target}")

@@ -1,0 +1,68 @@
+"""Comparisons, choices and steps on intervals. A truth value is 0 or 1.
+
+An interval that only touches a threshold counts as crossing it. So a function without flags is
+continuous a little beyond its box, and a minimum on the edge of a box is never taken for a slope.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lade_jax._proof import intervals
+from lade_jax._proof.intervals import IMPROPER, JUMP, UNDEFINED, Interval
+
+
+def less(a: Interval, b: Interval) -> Interval:
+    """a < b, and also a ≤ b."""
+    return _truth(a.high < b.low, a.low > b.high, a.flags | b.flags)
+
+
+def equal(a: Interval, b: Interval) -> Interval:
+    """a = b, which is never sure."""
+    is_apart = (a.high < b.low) | (a.low > b.high)
+    return _truth(False, is_apart, a.flags | b.flags)
+
+
+def if_improper(a: Interval) -> Interval:
+    """The answer to a question that is false of every finite number."""
+    may_be = a.flags & IMPROPER != 0
+    return Interval(np.zeros(np.shape(may_be)), 1.0 * may_be, JUMP * may_be)
+
+
+def opposite(truth: Interval) -> Interval:
+    """Exact."""
+    return Interval(1 - truth.high, 1 - truth.low, truth.flags)
+
+
+def choose(truth: Interval, no: Interval, yes: Interval) -> Interval:
+    """As `where`. A branch that is not taken has no effect, even if it is NaN."""
+    only_no, only_yes = yes.flags & UNDEFINED != 0, no.flags & UNDEFINED != 0
+    hull = Interval(np.minimum(no.low, yes.low), np.maximum(no.high, yes.high))
+    either = intervals.where(only_no, no, intervals.where(only_yes, yes, hull))
+    flags = JUMP | (no.flags | yes.flags) & IMPROPER | no.flags & yes.flags & UNDEFINED
+    either = either._replace(flags=flags)
+    return intervals.where(truth.high == 0, no, intervals.where(truth.low == 1, yes, either))
+
+
+def steps(function: Callable[[Any], Any]) -> Callable[[Interval], Interval]:
+    """The rule for a function that is exact and rises by jumps, such as `floor`."""
+
+    def rule(a: Interval) -> Interval:
+        wide = intervals.outward(a.low, a.high, a.flags)
+        low, high = function(wide.low), function(wide.high)
+        return Interval(low, high, a.flags | JUMP * (low != high))
+
+    return rule
+
+
+def blend(lead: Interval, no: Interval, yes: Interval) -> Interval:
+    """The slope at a kink: `yes` if `lead` is positive, `no` if negative, and else between."""
+    return choose(less(intervals.point(0.0), lead), no, yes)
+
+
+def _truth(is_true: Any, is_false: Any, flags: Any) -> Interval:
+    """A comparison with NaN is false."""
+    is_proper = flags & IMPROPER == 0
+    is_true, is_false = is_true & is_proper, (is_false & is_proper) | (flags & UNDEFINED != 0)
+    return Interval(1.0 * is_true, 1.0 - is_false, JUMP * ~(is_true | is_false))

@@ -1,0 +1,223 @@
+"""What is sought in a box: the roots of equations, or the lowest minima of an objective."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lade_jax._proof import intervals, lowering, newton
+from lade_jax._proof.derivatives import Differentiator
+from lade_jax._proof.graph import Graph, Node, Term
+from lade_jax._proof.intervals import IMPROPER, Interval, point
+from lade_jax._proof.newton import Linear
+from lade_jax._proof.tape import Tape
+
+_ZERO = point(0.0)
+_NOISE = 4  # times the rounding error at the centre; a smaller box would show no more
+
+
+class Function(NamedTuple):
+    """A traced function in a graph."""
+
+    graph: Graph
+    variables: list[Node]
+    outputs: list[Term]
+
+    @classmethod
+    def of(cls, program: Any, numbers: list[Any], bounds: np.ndarray, limit: int) -> "Function":
+        """The program takes a point and then `numbers`. A variable with equal bounds is fixed."""
+        graph, is_free = Graph(limit), bounds[:, 0] < bounds[:, 1]
+        variables = [graph.node("variable", parameter=axis) for axis in np.flatnonzero(is_free)]
+        x = bounds[:, 0].astype(object)
+        x[is_free] = lowering.terms(*variables)
+        given = (
+            np.asarray(n, aval.dtype) for n, aval in zip(numbers, program.in_avals[1:], strict=True)
+        )
+        return cls(graph, variables, lowering.lower(graph, program, x, *given)[0].tolist())
+
+    def tape(self, outputs: list[Term]) -> Tape:
+        """For some terms of its graph."""
+        return Tape(self.graph, self.variables, outputs)
+
+
+class Survey(NamedTuple):
+    """Of some boxes."""
+
+    linear: Linear
+    flags: np.ndarray  # of the equations anywhere in the box
+    is_noise: np.ndarray  # the equations vary no more than their rounding errors
+    is_excluded: np.ndarray
+
+
+class Roots:
+    """The points at which all the outputs are 0."""
+
+    def __init__(self, function: Function) -> None:
+        outputs, along = function.outputs, Differentiator(function.graph).along
+        slopes = [slope for variable in function.variables for slope in along(variable, outputs)]
+        self.values, self._with_slopes = function.tape(outputs), function.tape(outputs + slopes)
+        self._count = len(outputs)
+        self.tapes = [self.values] * 4 + [self._with_slopes]  # as often as a box needs each
+
+    def narrow(self, boxes: Interval) -> Interval:
+        """What is left of the boxes that may hold a solution."""
+        boxes, is_open, _ = self.values.narrow(boxes, _ZERO)
+        return boxes.at(is_open)
+
+    def survey(self, boxes: Interval) -> Survey:
+        """The equations on the boxes."""
+        both, at_centre = self._with_slopes(boxes), self.values(point(boxes.centre))
+        values, slopes = both.at(np.s_[:, : self._count]), both.at(np.s_[:, self._count :])
+        shape = *boxes.low.shape, self._count
+        slopes = Interval(*(part.reshape(shape).mT for part in slopes))
+        flags = _any_flag(values) | _any_flag(slopes) & IMPROPER
+        is_excluded = ~values.has_zero.all(axis=1)
+        return Survey(
+            Linear(at_centre, slopes, flags == 0), flags, _is_noise(values, at_centre), is_excluded
+        )
+
+    def may_hold(self, boxes: Interval) -> np.ndarray:
+        """Whether boxes that were kept earlier may still hold a solution."""
+        return np.ones(len(boxes.low), bool)
+
+    def is_wanted(self, boxes: Interval) -> np.ndarray:
+        """Whether the root in each tiny box is a solution."""
+        return self.may_hold(boxes)
+
+    def remoteness(self, boxes: Interval) -> np.ndarray:
+        """A guess at how unlikely each box is to hold a solution: how far its slopes vary."""
+        slopes = self.survey(boxes).linear.slopes
+        return np.nan_to_num(slopes.width / slopes.greatest, nan=2).max(axis=2).sum(axis=1)
+
+
+class Minima:
+    """The local minima under a ceiling, which falls as better values are seen.
+
+    Inside the domain the gradient is 0 at a minimum, and on a wall it points inward.
+    """
+
+    def __init__(self, function: Function, domain: Interval) -> None:
+        objective, along = function.outputs, Differentiator(function.graph).along
+        gradient = [along(variable, objective)[0] for variable in function.variables]
+        upper = [own for n, v in enumerate(function.variables) for own in along(v, gradient[n:])]
+        self.values, self._with_gradient = map(function.tape, (objective, objective + gradient))
+        self._with_hessian = function.tape(objective + gradient + upper)
+        self.tapes = [self.values] * 3 + [self._with_gradient] * 4 + [self._with_hessian]
+        self._domain = domain
+        self._ceiling_over: Callable[[float], float] = float
+        self.ceiling = np.inf
+        first, second = np.triu_indices(len(gradient))
+        self._hessian = np.empty((len(gradient), len(gradient)), int)
+        self._hessian[first, second] = self._hessian[second, first] = np.arange(len(upper))
+
+    def under(self, ceiling_over: Callable[[float], float]) -> "Minima":
+        """A copy for one proof. The function gives the highest value that ties with a best one."""
+        own = copy.copy(self)
+        own._ceiling_over = ceiling_over
+        return own
+
+    def narrow(self, boxes: Interval) -> Interval:
+        """What is left of the boxes that may hold a solution."""
+        boxes, is_open, _ = self.values.narrow(boxes, Interval(-np.inf, self.ceiling))
+        boxes, domain = boxes.at(is_open), self._domain
+        at_lower, at_upper = boxes.low <= domain.low, boxes.high >= domain.high
+        allowed = Interval(
+            np.where(np.insert(at_upper, 0, True, axis=1), -np.inf, 0.0),
+            np.insert(np.where(at_lower, np.inf, 0.0), 0, self.ceiling, axis=1),
+        )
+        narrowed, is_open, both = self._with_gradient.narrow(boxes, allowed)
+        gradient, flags = both.at(np.s_[:, 1:]), _any_flag(both)
+        # A slope of one sign leads to a wall, even across a kink. At a jump it says nothing.
+        is_continuous = (both.flags[:, :1] == 0) & (flags[:, None] & IMPROPER == 0)
+        boxes = intervals.where(flags[:, None] == 0, narrowed, boxes)
+        low = np.where(is_continuous & (gradient.high < 0), domain.high, boxes.low)
+        high = np.where(is_continuous & (gradient.low > 0), domain.low, boxes.high)
+        return Interval(low, high).at((is_open | (flags != 0)) & np.all(low <= high, axis=1))
+
+    def survey(self, boxes: Interval) -> Survey:
+        """The conditions for a minimum on the boxes. It also lowers the ceiling."""
+        centres = point(boxes.centre)
+        at_centre, (value, gradient, hessian) = (
+            self._with_gradient(centres),
+            self._derivatives(boxes),
+        )
+        self._note(centres.low, at_centre.at(np.s_[:, 0]))
+        flags = value.flags | _any_flag(gradient) | _any_flag(hessian) & IMPROPER
+        changes = intervals.multiply(gradient, intervals.subtract(boxes, centres))
+        least = at_centre.at(np.s_[:, 0])
+        for axis in range(boxes.low.shape[1]):
+            least = intervals.add(least, changes.at(np.s_[:, axis]))
+        is_continuous = (value.flags == 0) & (least.flags & IMPROPER == 0)
+        is_excluded = is_continuous & (least.low > self.ceiling)
+        at_centre = at_centre.at(np.s_[:, 1:])
+        linear = self._conditions(boxes, at_centre, gradient, hessian)
+        is_noise = _is_noise(gradient, at_centre) & (flags == 0)
+        return Survey(Linear(*linear, flags == 0), flags, is_noise, is_excluded)
+
+    def may_hold(self, boxes: Interval) -> np.ndarray:
+        """Whether boxes that were kept earlier may still reach under the ceiling."""
+        return self.values(boxes).low[:, 0] <= self.ceiling
+
+    def is_wanted(self, boxes: Interval) -> np.ndarray:
+        """Whether the stationary point in each tiny box may be a minimum under the ceiling."""
+        hessian = self._derivatives(boxes)[2]
+        is_free = (boxes.low > self._domain.low) & (boxes.high < self._domain.high)
+        centre, radius = hessian.around_centre()
+        inner = np.nan_to_num(centre * is_free[:, None] * is_free[..., None])
+        way = np.linalg.eigh(inner).eigenvectors[:, None, :, 0] * is_free[:, None]
+        curvature, error = newton.product(way, *(a.mT for a in newton.product(way, centre, radius)))
+        return self.may_hold(boxes) & ~(curvature < -error)[:, 0, 0]
+
+    def remoteness(self, boxes: Interval) -> np.ndarray:
+        """A guess at how unlikely each box is to hold a solution: the value at its centre."""
+        return self.values(point(boxes.centre)).high[:, 0]
+
+    def _derivatives(self, boxes: Interval) -> tuple[Interval, Interval, Interval]:
+        every, first = self._with_hessian(boxes), 1 + len(self._hessian)
+        parts = np.s_[:, 0], np.s_[:, 1:first], np.s_[:, first + self._hessian]
+        return every.at(parts[0]), every.at(parts[1]), every.at(parts[2])
+
+    def _note(self, x: np.ndarray, values: Interval) -> None:
+        is_inside = np.all((self._domain.low <= x) & (x <= self._domain.high), axis=1)
+        sure = np.where(is_inside & (values.flags & IMPROPER == 0), values.high, np.inf)
+        if (best := sure.min(initial=np.inf)) < self.ceiling:
+            self.ceiling = min(self.ceiling, self._ceiling_over(best))
+
+    def _conditions(
+        self, boxes: Interval, at_centre: Interval, gradient: Interval, hessian: Interval
+    ) -> tuple[Interval, Interval]:
+        """As equations: the median of x − upper, the scaled slope and x − lower is 0."""
+        lower = np.where(boxes.low <= self._domain.low, self._domain.low, -intervals.HUGE)
+        upper = np.where(boxes.high >= self._domain.high, self._domain.high, intervals.HUGE)
+        # Any positive scale is sound. This one makes the slope a Newton step, like the other two.
+        curvature = abs(np.linalg.diagonal(hessian.centre))
+        unit = np.where(curvature > 1e-100, 1 / np.clip(curvature, 1e-100, 1e100), 1e100)
+
+        def terms(x: Interval, slope: Interval) -> list[Interval]:
+            scaled = intervals.scale(point(unit), slope)
+            return [
+                intervals.subtract(x, point(upper)),
+                scaled,
+                intervals.subtract(x, point(lower)),
+            ]
+
+        least, slope, most = terms(point(boxes.centre), at_centre)
+        values = intervals.maximum(least, intervals.minimum(slope, most))
+        least, slope, most = (a.at(np.s_[..., None]) for a in terms(boxes, gradient))
+        free, held = intervals.scale(point(unit[..., None]), hessian), point(np.eye(unit.shape[1]))
+        either = Interval(np.minimum(free.low, held.low), np.maximum(free.high, held.high))
+        is_free = (slope.low > least.high) & (slope.high < most.low)
+        is_held = (slope.high < least.low) | (slope.low > most.high)
+        return values, intervals.where(is_free, free, intervals.where(is_held, held, either))
+
+
+Problem = Roots | Minima
+
+
+def _any_flag(a: Interval) -> np.ndarray:
+    return np.bitwise_or.reduce(a.flags, axis=tuple(range(1, a.flags.ndim)))
+
+
+def _is_noise(values: Interval, at_centre: Interval) -> np.ndarray:
+    return np.all((values.width <= _NOISE * at_centre.width) & (values.width < np.inf), axis=1)

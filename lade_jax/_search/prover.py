@@ -1,0 +1,79 @@
+"""A user's problem made ready for proofs, and the limits of the work that they may take."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from lade_jax._problem.evaluators import TracedEvaluator
+from lade_jax._problem.objective import Goal
+from lade_jax._proof.covering import Cover
+from lade_jax._proof.enclosures import as_intervals
+from lade_jax._proof.graph import UnprovableError
+from lade_jax._proof.problems import Function, Minima, Problem, Roots
+
+MOST_BOXES = 10**7
+_MOST_OPERATIONS, _FEW_OPERATIONS = 500_000, 4000
+# Work is counted in operations on one interval. A call of NumPy costs as much as many of them.
+_CALL, _BATCH, _BOX = 1500, 100_000, 60
+_TRIAL_WORK = 20_000_000
+_FULL_BUDGET = 100_000  # a search that is shorter gets a shorter trial
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Prover:
+    """Nothing is built until a proof is tried.
+
+    Attributes:
+        insists: Whether the caller asked for a proof; else it is a short trial.
+        may_stop: Whether a finished proof ends the search.
+        progress: As for `minimize`.
+    """
+
+    goal: Goal
+    traced: TracedEvaluator | None
+    insists: bool
+    may_stop: bool
+    progress: bool | None
+
+    @functools.cached_property
+    def domain(self) -> np.ndarray:
+        """The bounds of the variables that can move, in the user's units."""
+        return self.goal.variables.bounds[self.goal.variables.free]
+
+    @functools.cached_property
+    def problem(self) -> Problem | str:
+        """Or why there can be no proof."""
+        try:
+            function = self._function()
+            if self.goal.equations:
+                return Roots(function._replace(outputs=function.outputs[1:]))
+            return Minima(function, as_intervals(self.domain))
+        except UnprovableError as obstacle:
+            return str(obstacle)
+
+    @functools.cached_property
+    def digest(self) -> int:
+        """Never 0. A stored proof holds only for a function with the same."""
+        return -1 if isinstance(self.problem, str) else self.problem.values.digest
+
+    def most_boxes(self, cover: Cover, evaluations: int) -> int:
+        """How many a proof may examine in all, beside a search of about so many `evaluations`."""
+        if self.insists:
+            return MOST_BOXES
+        tapes: Any = self.problem.tapes  # type: ignore[union-attr]
+        work = _TRIAL_WORK * min(evaluations / _FULL_BUDGET, 1)
+        work -= cover.batches * (_BATCH + _CALL * sum(tape.calls for tape in tapes))
+        return int(work / (sum(tape.size for tape in tapes) + _BOX * len(self.domain)))
+
+    def _function(self) -> Function:
+        goal, bounds = self.goal, self.goal.variables.bounds
+        if self.traced is None:
+            raise UnprovableError("the function is called from Python, and not traced")
+        if goal.constraints or goal.variables.integrality.any():
+            raise UnprovableError("proofs know neither constraints nor whole numbers")
+        if not np.ptp(bounds, axis=1).any():
+            raise UnprovableError("no variable can move")
+        limit = _MOST_OPERATIONS if self.insists else _FEW_OPERATIONS
+        return Function.of(self.traced.stated, self.traced.numbers, bounds, limit)
