@@ -1,5 +1,9 @@
 """Find every global optimum of a function, with landscape-aware differential evolution."""
 
+from lade_jax import pure
+from lade_jax._api.batch import Batch
+from lade_jax._api.branches import Branch
+from lade_jax._api.many import solve_many
 from lade_jax._api.minimize import maximize, minimize, roots
 from lade_jax._api.optimizer import Optimizer
 from lade_jax._api.presets import default_params
@@ -14,6 +18,8 @@ from lade_jax._paper.parameters import Params
 from lade_jax._plus.parameters import PlusParams
 
 __all__ = [
+    "Batch",
+    "Branch",
     "Config",
     "Optimizer",
     "Outcome",
@@ -28,8 +34,10 @@ __all__ = [
     "maximize",
     "minimize",
     "outcome",
+    "pure",
     "roots",
     "run",
+    "solve_many",
     "step",
     "sweep",
 ]

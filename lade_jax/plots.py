@@ -7,6 +7,8 @@ import jax
 import numpy as np
 
 from lade_jax._api.arguments import make_goal, our_settings
+from lade_jax._api.batch import Batch
+from lade_jax._api.branches import values_along
 from lade_jax._api.result import Result
 from lade_jax._api.sweep import Sweep
 from lade_jax._paper import subspaces
@@ -26,10 +28,15 @@ except ImportError as error:
         'Plots need the `plot` extra. In the lade_jax checkout, run: pip install ".[plot]"'
     ) from error
 
-__all__ = ["landscape", "progress", "projection", "sweep"]
+__all__ = ["branches", "landscape", "progress", "projection", "sweep"]
 
 _LOCAL = {"marker": "o", "s": 9, "color": "black", "edgecolor": "white", "linewidth": 0.3}
 _REGION: dict[str, Any] = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
+_BRANCHES: dict[bool | None, dict[str, Any]] = {
+    True: {"color": "#1f77b4", "label": "stable"},
+    False: {"color": "#d62728", "linestyle": "--", "label": "unstable"},
+    None: {"color": "#1f77b4", "label": "_"},
+}
 _CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
 
 
@@ -137,6 +144,34 @@ def sweep(swept: Sweep, *, ax: Any = None) -> Any:
     counts = np.reshape([row["optima"] for row in swept.rows()], (len(swept.settings), -1))
     drawing.sweep_lines(ax := _axes(ax), swept.settings, list(counts))
     ax.set_ylabel("global optima found")
+    return _with_legend(ax)
+
+
+def branches(batch: Batch, variable: int | str = 0, *, along: Any = None, ax: Any = None) -> Any:
+    """Draw one `variable` of the solutions against the number in which the cases differ.
+
+    Stable steady states are solid lines, and the others dashed. `along` is as for `Batch.branches`.
+    """
+    variables, ax = Variables.of(batch.results[0]), _axes(ax)
+    labels = [variables.label(axis) for axis in range(len(variables.bounds))]
+    if variable not in (*labels, *range(len(labels))):
+        raise ValueError(f"There is no variable {variable!r}. Choose from {', '.join(labels)}.")
+    axis, named = labels.index(variable) if isinstance(variable, str) else variable, set()
+    for branch in batch.branches(along):
+        y = branch.x[:, axis]
+        kinds: Any = [None] * len(y) if branch.stable is None else branch.stable.tolist()
+        is_seam = variables.periodic[axis] & (abs(np.diff(y)) > np.ptp(variables.bounds[axis]) / 2)
+        cuts = 1 + np.flatnonzero(np.not_equal(kinds[1:], kinds[:-1]) | is_seam)
+        for own in np.split(np.arange(len(y)), cuts):
+            style = _BRANCHES[kinds[own[0]]] | {"marker": "." if len(own) == 1 else ""}
+            ax.plot(
+                branch.along[own],
+                y[own],
+                **style | ({"label": "_"} if style["label"] in named else {}),
+            )
+            named.add(style["label"])
+    ax.set_xlabel(values_along(batch.cases, along)[0], parse_math=False)
+    _label(ax, "y", variables, axis)
     return _with_legend(ax)
 
 

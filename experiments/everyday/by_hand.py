@@ -26,7 +26,7 @@ def roots(
         )
 
     x, values = _multistart(model, bounds, starts, steps, seed)
-    return _distinct(x[values < _ZERO**2])
+    return distinct(x[values < _ZERO**2])
 
 
 def minima(
@@ -38,7 +38,7 @@ def minima(
         return jax.grad(function)(x), jax.hessian(function)(x), function
 
     x, values = _multistart(model, bounds, starts, steps, seed)
-    return _distinct(x[values < np.nanmin(values) + _ZERO])
+    return distinct(x[values < np.nanmin(values) + _ZERO])
 
 
 def _multistart(model: Any, bounds: Any, starts: int, steps: int, seed: int) -> Any:
@@ -62,7 +62,8 @@ def _multistart(model: Any, bounds: Any, starts: int, steps: int, seed: int) -> 
         return jax.device_get(jax.jit(descend)(x))
 
 
-def _distinct(points: np.ndarray) -> np.ndarray:
+def distinct(points: np.ndarray) -> np.ndarray:
+    """The first of each cluster."""
     kept = points[:0]
     while len(points):
         kept = np.vstack([kept, points[0]])

@@ -1,4 +1,4 @@
-"""Draws the README's picture. In the checkout, run: python -m experiments.everyday.picture"""
+"""Draws the pictures of the docs. In the checkout, run: python -m experiments.everyday.picture"""
 
 import dataclasses
 from pathlib import Path
@@ -10,7 +10,10 @@ from matplotlib import pyplot
 import lade_jax
 from lade_jax import plots
 
+from .families import FAMILIES
 from .problem import Array
+
+_DOCS = Path(__file__).parents[2] / "docs"
 
 
 def shubert(x: Array) -> Array:
@@ -19,7 +22,18 @@ def shubert(x: Array) -> Array:
     return jnp.prod(jnp.sum(j * jnp.cos((j + 1) * x[:, None] + j), axis=1))
 
 
-def main() -> None:
+def draw_branches() -> None:
+    """The guide's toggle switch."""
+    switch = FAMILIES["toggle switch"]
+    batch = lade_jax.solve_many(
+        switch.residuals, switch.bounds, np.linspace(1, 10, 500), roots=True
+    )
+    figure, ax = pyplot.subplots(figsize=(5, 3.2), layout="constrained")
+    plots.branches(batch, ax=ax).set(xlabel="a", ylabel="u")
+    figure.savefig(_DOCS / "branches.png", dpi=90)
+
+
+def draw_optima() -> None:
     """Search with the defaults, and show only the global minima."""
     result = lade_jax.minimize(shubert, [(-10, 10)] * 2)
     bare = dataclasses.replace(
@@ -30,8 +44,9 @@ def main() -> None:
     for clutter in filter(None, [*ax.get_lines(), ax.get_legend()]):
         clutter.remove()
     ax.set_title(f"The {len(result.x)} global minima of Shubert's function")
-    figure.savefig(Path(__file__).parents[2] / "docs" / "optima.png", dpi=90)
+    figure.savefig(_DOCS / "optima.png", dpi=90)
 
 
 if __name__ == "__main__":
-    main()
+    draw_optima()
+    draw_branches()

@@ -47,7 +47,7 @@ def _case(case: Case, seed: int, until: str | None) -> tuple[bool, bool, float]:
 
 def everyday(seed: int, until: str | None) -> Table:
     """A row for each set without constraints."""
-    rows = []
+    rows: list[list[Any]] = []
     for name in ("development", "held-out", "systems"):
         cases = [Case(name, n, box) for n in range(len(SETS[name])) for box in ("snug", "wide")]
         proved, right, ratios = map(

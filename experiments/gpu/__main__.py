@@ -17,6 +17,7 @@ def main() -> None:
     parser.add_argument("--presets", nargs="+", choices=list(PROBLEMS), default=list(PROBLEMS))
     parser.add_argument("--cards", nargs="+", choices=[*TARGETS, "8xH100"], default=TARGETS)
     parser.add_argument("--json", action="store_true", help="print an object for each row")
+    parser.add_argument("--many", action="store_true", help="count solve_many's descents instead")
     options = parser.parse_args()
     if not (importlib.util.find_spec("jax_cuda13_plugin") and (toolkit := _toolkit())):
         parser.error('this needs the `cuda` extra. In the checkout, run: pip install ".[cuda]"')
@@ -25,7 +26,11 @@ def main() -> None:
     os.environ["XLA_FLAGS"] = f"--xla_gpu_autotune_level=0 --xla_gpu_cuda_data_dir={toolkit}"
     from lade_experiments._reporting.formats import Cell, Table
 
-    from . import compiling
+    from . import compiling, many
+
+    if options.many:
+        print(many.table(options.cards).markdown())
+        return
 
     rows: list[list[Cell]] = []
     for preset in options.presets:

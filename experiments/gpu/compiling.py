@@ -71,13 +71,18 @@ class Findings(NamedTuple):
     working_bytes: int
 
 
+def absent_devices(card: str, cards: int) -> list[Any]:
+    """Ones for which a program can be compiled, but not run."""
+    description = CARDS[card].description()
+    return topologies.get_topology_desc(
+        card, "cuda", target_config=description, topology=f"1x1x{cards}"
+    ).devices
+
+
 def compiled(preset: str, problem: int, card: str, cards: int = 1, lanes: int = 4096) -> Any:
     """The program that advances `lanes` runs on each of the `cards`, in place."""
     task, own = lade_functions.problem(problem), PRESETS[preset]
-    description = CARDS[card].description()
-    devices = topologies.get_topology_desc(
-        card, "cuda", target_config=description, topology=f"1x1x{cards}"
-    ).devices
+    devices = absent_devices(card, cards)
     mesh, params = Mesh(np.array(devices), ("runs",)), lade_jax.default_params(task.dim, preset)
     shapes = batches.shapes(own, task.dim, params, batches.config_for(own, task.dim), lanes * cards)
     placed = functools.partial(

@@ -45,8 +45,21 @@ def _refuse_transformations() -> None:
         untransformed = get_opaque_trace_state()
     if get_opaque_trace_state() != untransformed:
         raise TypeError(
-            "This cannot be called under jax.jit, vmap or grad. Use lade_jax.run, which is pure."
+            "This cannot be called under jax.jit, vmap or grad. Use lade_jax.pure or lade_jax.run."
         )
+
+
+def sign_of(options: dict[str, Any]) -> int:
+    """From the flags `maximize` and `roots`, as `make_goal` takes it."""
+    if options["maximize"] and options["roots"]:
+        raise ValueError("maximize and roots are both set. Choose one.")
+    return 0 if options["roots"] else 1 if options["maximize"] else -1
+
+
+def check_callback(callback: Any) -> None:
+    """Refuse one that cannot be called."""
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback is {callback!r:.60}. Pass a function of the result so far.")
 
 
 def target_of(target: Any, seeks_roots: bool) -> float:
@@ -69,7 +82,9 @@ def until_of(until: Any) -> int:
     return whole_number('until (or "settled")', until, 1, MAX_PEAKS)
 
 
-def make_goal(function: Any, variables: Variables, sign: int, options: dict[str, Any]) -> Goal:
+def make_goal(
+    function: Any, variables: Variables, sign: int, options: dict[str, Any], **fields: Any
+) -> Goal:
     """Check the arguments that state the problem. Call it under the user's own settings.
 
     A `sign` of 0 seeks roots.
@@ -81,7 +96,9 @@ def make_goal(function: Any, variables: Variables, sign: int, options: dict[str,
     if not ((jac := options.get("jac")) is None or isinstance(jac, bool) or callable(jac)):
         raise TypeError(f"jac is {jac!r:.60}. Pass a function, or True; for differences, nothing.")
     manner = first_manner(has_float64())
-    goal = Goal(function, args, variables, sign or -1, bool(options["vectorized"]), manner, jac)
+    goal = Goal(
+        function, args, variables, sign or -1, bool(options["vectorized"]), manner, jac, **fields
+    )
     with our_settings():
         return with_constraints(goal if sign else with_equations(goal), options["constraints"])
 

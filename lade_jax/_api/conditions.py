@@ -17,7 +17,7 @@ def with_equations(goal: Goal) -> Goal:
     """The goal of making all that its function returns zero."""
     goal.manner.checks += 1
     with np.errstate(all="ignore"):
-        returned = goal.ask(goal.given(_some_point(goal)), False)[0]
+        returned = goal.ask(goal.given(_some_point(goal)), False, *goal.leading())[0]
     residuals = real_numbers(returned, None, "The function", "a real number, or a vector of them")
     _check_count(residuals.size)
     return dataclasses.replace(goal, equations=residuals.size)

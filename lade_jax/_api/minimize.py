@@ -5,12 +5,19 @@ from collections.abc import Callable
 from typing import Any, Literal, Unpack
 
 from lade_jax._api import polish as polishing
-from lade_jax._api.arguments import Seed, make_goal, our_settings, user_params, variables_of
+from lade_jax._api.arguments import (
+    Seed,
+    check_callback,
+    make_goal,
+    our_settings,
+    user_params,
+    variables_of,
+)
 from lade_jax._api.parameter_types import Parameters
 from lade_jax._api.presets import asks_for_lade, check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
-from lade_jax._api.solving import set_up, solve
+from lade_jax._api.solving import set_up, solve, traced_goal
 from lade_jax._api.statement import Flags
 from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import Config, whole_number
@@ -52,7 +59,7 @@ def minimize(
             as worst.
         bounds: A (lower, upper) pair for each variable, or a `scipy.optimize.Bounds`. Equal
             limits fix a variable. With a dict of pairs `fun` gets a dict, and with one bare pair
-            a number.
+            a number. Dicts may nest, and a leaf may be (lower, upper) with arrays.
         args: Further arguments. Numbers and arrays among them can change without recompiling.
         jac: The derivative of a Python function, as for SciPy. A traced one needs none.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dict, or a list of them.
@@ -173,15 +180,14 @@ def roots(
 
 def _optimize(sign: int, fun: Any, params: dict[str, Any], callback: Any, **options: Any) -> Result:
     check_names(params, also=inspect.getfullargspec(minimize if sign else roots).kwonlyargs)
-    if not (callback is None or callable(callback)):
-        raise TypeError(f"callback is {callback!r:.60}. Pass a function of a Result.")
+    check_callback(callback)
     goal = make_goal(fun, variables_of(options), sign, options)
     with our_settings():
         dim, polishes = len(goal.variables.free), options.get("polish")
         runs = whole_number("runs", options["runs"], 1, MAX_RUNS)
         settings = [user_params(dim, options["preset"], params)]
-        setup = set_up(goal, settings, runs, asks_for_lade(options["preset"], params), options)
-        traced = setup.engine.traced
+        traced, wants_engine = traced_goal(goal, options), asks_for_lade(options["preset"], params)
+        setup = set_up(goal, settings, runs, wants_engine, options, traced)
         if polishes:
             polishing.require_gradient(goal, traced)
         result = report(goal, *solve(goal, setup, options, callback))

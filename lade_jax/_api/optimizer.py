@@ -17,6 +17,7 @@ from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config, whole_number
 from lade_jax._files import npz_files
 from lade_jax._local.space import excess
+from lade_jax._problem import layouts
 from lade_jax._problem.objective import BadReturnError, real_numbers
 from lade_jax._search import migration, storage
 from lade_jax._search.run import SETTLED
@@ -71,7 +72,7 @@ class Optimizer:
                 whole_number("runs", runs, 1, _MOST_RUNS),
                 asks_for_lade(preset, params),
             )
-            self._setup = set_up(self._goal, settings, runs, wants_engine, options)
+            self._setup = set_up(self._goal, settings, runs, wants_engine, options, None)
             fresh = [run.snapshot() for run in self._setup.runs]
             self._search, self._has_asked = Search(fresh, self._setup.engine, keeps_log=True), False
         self._changes = {name: np.asarray(value).item() for name, value in params.items()}
@@ -155,6 +156,8 @@ class Optimizer:
             stated["bounds"] = (
                 dict(zip(names, pairs, strict=True)) if names else pairs[0] if scalar else pairs
             )
+            if layout := stated.pop("layout", ""):
+                stated["bounds"] = layouts.pairs_of(layout, pairs)
             stated |= {name: header[name] for name in ("maximize", "preset")}
             stated |= _old_call(header, arrays) if is_old else header["call"]
             stated["config"], has_asked = Config(**header["config"]), bool(header["has_asked"])

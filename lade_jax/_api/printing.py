@@ -10,25 +10,37 @@ _VARIABLES_SHOWN = 6
 
 
 def rows(result: Any, local: bool) -> list[dict[str, Any]]:
-    """The variables by name, then the other columns. One that shares a name gets a trailing _."""
+    """One for each solution."""
+    own = {name: column.tolist() for name, column in columns(result, local).items()}
+    return [dict(zip(own, row, strict=True)) for row in zip(*own.values(), strict=True)]
+
+
+def columns(result: Any, local: bool) -> dict[str, Any]:
+    """The variables by name, then the others."""
     if local:
-        x, columns = result.local_x, {"fun": result.local_fun, "found_at": result.local_found_at}
+        x, others = result.local_x, {"fun": result.local_fun, "found_at": result.local_found_at}
     else:
-        x, columns = (
+        x, others = (
             result.x,
-            {"fun": result.fun, "found_at": result.found_at, "converged": result.converged},
+            {name: getattr(result, name) for name in ("fun", "found_at", "converged")},
         )
-        columns |= {"violation": result.violation} if result.constrained else {}
+        others |= {"violation": result.violation} if result.constrained else {}
     variables = Variables.of(result)
-    table = {
+    own = {
         variables.label(axis): column.astype(int) if variables.integrality[axis] else column
         for axis, column in enumerate(x.T)
     }
-    for name, column in columns.items():
-        while name in table:
+    return joined(own, others)
+
+
+def joined(*parts: dict[str, Any]) -> dict[str, Any]:
+    """All their entries. One whose name is taken gets a trailing _."""
+    whole: dict[str, Any] = {}
+    for name, value in (entry for part in parts for entry in part.items()):
+        while name in whole:
             name += "_"
-        table[name] = column
-    return [{name: column[row].item() for name, column in table.items()} for row in range(len(x))]
+        whole[name] = value
+    return whole
 
 
 def text(result: Any) -> str:
@@ -53,23 +65,31 @@ def text(result: Any) -> str:
 
 
 def html(result: Any) -> str:
-    """The same with every variable. Names are the user's text, and stay text."""
-    shown = rows(result, local=False)[:_ROWS_IN_NOTEBOOK]
+    """The same with every variable."""
+    shown = table(rows(result, local=False)[:_ROWS_IN_NOTEBOOK])
+    return paragraphs(_summary(result)) + shown + paragraphs(_rest(result, _ROWS_IN_NOTEBOOK))
+
+
+def table(shown: list[dict[str, Any]]) -> str:
+    """In HTML. Names are the user's text, and stay text."""
 
     def line(tag: str, cells: Any) -> str:
-        texts = (f"{cell:.9g}" if isinstance(cell, float) else str(cell) for cell in cells)
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}>{escape(cell(own))}</{tag}>" for own in cells) + "</tr>"
 
-    def paragraphs(lines: list[str]) -> str:
-        return "".join(f"<p>{escape(line)}</p>" for line in lines)
-
+    if not shown:
+        return ""
     body = "".join(line("td", row.values()) for row in shown)
-    table = (
-        f"<table><thead>{line('th', shown[0])}</thead><tbody>{body}</tbody></table>"
-        if shown
-        else ""
-    )
-    return paragraphs(_summary(result)) + table + paragraphs(_rest(result, _ROWS_IN_NOTEBOOK))
+    return f"<table><thead>{line('th', shown[0])}</thead><tbody>{body}</tbody></table>"
+
+
+def paragraphs(lines: list[str]) -> str:
+    """In HTML."""
+    return "".join(f"<p>{escape(line)}</p>" for line in lines)
+
+
+def cell(value: Any) -> str:
+    """As a table shows it."""
+    return f"{value:.9g}" if isinstance(value, float) else str(value)
 
 
 def _summary(result: Any) -> list[str]:

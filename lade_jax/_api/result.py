@@ -1,15 +1,27 @@
 """What `minimize`, `maximize` and `roots` return."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from lade_jax._api import printing
 from lade_jax._files import npz_files
+from lade_jax._problem.variables import Variables
 
 FORMAT_VERSION = 4
 _LACKING: Any = None
+_BLANKS: dict[str, Callable[["Result"], np.ndarray]] = {
+    "converged": lambda own: np.zeros(len(own.x), bool),
+    "violation": lambda own: np.zeros(len(own.x)),
+    "unconverged_fun": lambda own: own.fun[:0],
+    "undecided": lambda own: own.bounds[None],
+    **dict.fromkeys(["unconverged_x", "directions"], lambda own: own.x[:0]),
+    **dict.fromkeys(
+        ["periodic", "log_scale", "integrality"], lambda own: np.zeros(len(own.bounds), bool)
+    ),
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,6 +57,7 @@ class Result:
         dropped_peaks: Entries lost because the table of peaks was full.
         bounds: The box, (D, 2).
         names: Those of the variables, if `bounds` was a dict.
+        layout: How they nest, if that dict had arrays or other dicts in it; see `points`.
         scalar: Whether `bounds` was one bare pair.
         periodic: A flag for each variable, like `log_scale` and `integrality`.
         maximized: Whether the search was for maxima.
@@ -92,24 +105,13 @@ class Result:
     proved: bool = False
     undecided: np.ndarray = _LACKING
     nboxes: int = 0
+    layout: str = ""
 
     def __post_init__(self) -> None:
-        blanks = {
-            "converged": np.zeros(len(self.x), bool),
-            "unconverged_x": self.x[:0],
-            "directions": self.x[:0],
-            "undecided": self.bounds[None],
-            "unconverged_fun": self.fun[:0],
-            "violation": np.zeros(len(self.x)),
-            **{
-                kind: np.zeros(len(self.bounds), bool)
-                for kind in ("periodic", "log_scale", "integrality")
-            },
-        }
         object.__setattr__(self, "names", tuple(self.names))
-        for name, blank in blanks.items():
+        for name, blank in _BLANKS.items():
             if getattr(self, name) is _LACKING:
-                object.__setattr__(self, name, blank)
+                object.__setattr__(self, name, blank(self))
 
     @property
     def success(self) -> bool:
@@ -119,6 +121,10 @@ class Result:
     def rows(self, local: bool = False) -> list[dict[str, Any]]:
         """A plain dict for each row of `x`, or of `local_x`, as `pandas.DataFrame` takes them."""
         return printing.rows(self, local)
+
+    def points(self, local: bool = False) -> list[Any]:
+        """Each row of `x`, or of `local_x`, in the form in which the function takes it."""
+        return [*map(Variables.of(self).present, (self.local_x if local else self.x).copy())]
 
     def __repr__(self) -> str:
         return printing.text(self)

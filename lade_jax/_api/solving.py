@@ -36,13 +36,9 @@ class Setup(NamedTuple):
     engine: Engine
 
 
-def set_up(
-    goal: Goal, settings: list[Params], runs: int, wants_engine: bool, options: dict[str, Any]
-) -> Setup:
-    """So many `runs` of each setting, from the options that the front doors share."""
-    config, jit, variables = options["config"], options["jit"], goal.variables
-    if not (config is None or isinstance(config, Config)):
-        raise TypeError(f"config is {config!r:.60}. Pass a lade_jax.Config.")
+def traced_goal(goal: Goal, options: dict[str, Any]) -> TracedEvaluator | None:
+    """None if it is to be called from Python."""
+    jit = options["jit"]
     for name in ("workers", "jac"):
         if options[name] not in (None, False):
             if jit:
@@ -50,6 +46,22 @@ def set_up(
                     f"{name} is for a function called from Python. Leave out jit=True."
                 )
             jit = False
+    return trace(goal, jit, insists=options.get("polish", False))
+
+
+def set_up(
+    goal: Goal,
+    settings: list[Params],
+    runs: int,
+    wants_engine: bool,
+    options: dict[str, Any],
+    traced: TracedEvaluator | None,
+    lent: list[np.ndarray] | None = None,
+) -> Setup:
+    """So many `runs` of each setting. `lent` has more of the user's points to start each from."""
+    config, variables = options["config"], goal.variables
+    if not (config is None or isinstance(config, Config)):
+        raise TypeError(f"config is {config!r:.60}. Pass a lade_jax.Config.")
     dim, preset, config = len(variables.free), PRESETS[options["preset"]], config or Config()
     for params in settings:
         config = config.fitted_to(dim, params)
@@ -60,12 +72,10 @@ def set_up(
         "until": until_of(options["until"]),
         "target": -goal.sign * target_of(options.get("target"), bool(goal.equations)),
         "capacity": config.peaks_for(dim),
-        "guesses": read_guesses(options["x0"], variables, config.peaks_for(dim)),
         "seeks_roots": goal.equations > 0,
         "wants_engine": wants_engine,
     }
     seeds = np.tile(run_seeds(options["seed"], runs), (len(settings), 1))
-    traced = trace(goal, jit, insists=options.get("polish", False))
     space = Space.plain(
         variables.box,
         goal.limits,
@@ -74,9 +84,15 @@ def set_up(
     )
     has_derivatives = space.is_real.any() and bool(traced.has_derivatives if traced else goal.jac)
     space = dataclasses.replace(space, has_derivatives=bool(has_derivatives))
-    asked["guesses"] = space.confine(asked["guesses"])
-    asked["prover"] = _prover(goal, traced, wants_engine, options)
-    tasks = [Task(space, params, is_cheap=bool(traced), **asked) for params in settings]
+    guesses, tasks = read_guesses(options["x0"], variables, config.peaks_for(dim)), []
+    for place, params in enumerate(settings):
+        own = space.confine(
+            np.vstack([guesses, variables.encode(lent[place])]) if lent else guesses
+        )
+        prover = _prover(goal, traced and traced.alone(place * runs), wants_engine, options)
+        tasks.append(
+            Task(space, params, guesses=own, prover=prover, is_cheap=bool(traced), **asked)
+        )
     fresh = [
         Run.fresh(tasks[n // runs], np.random.default_rng(seed)) for n, seed in enumerate(seeds)
     ]

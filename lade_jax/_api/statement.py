@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from lade_jax._core.bounds import as_bounds
+from lade_jax._problem import layouts
 from lade_jax._problem.variables import Variables
 
-Flags = bool | Iterable[Any] | Mapping[str, bool] | None
+Flags = bool | Iterable[Any] | Mapping[str, Any] | None
 
 _MOST_WHOLE = 1e12  # beyond it, the unit box cannot hold neighbours well apart
 
@@ -17,17 +18,13 @@ _MOST_WHOLE = 1e12  # beyond it, the unit box cannot hold neighbours well apart
 def read_variables(bounds: Any, periodic: Flags, log_scale: Flags, integrality: Flags) -> Variables:
     """Check the bounds and the flags. An error names the variable at fault."""
     bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
-    names = tuple(bounds) if isinstance(bounds, Mapping) else ()
-    if odd := [name for name in names if not isinstance(name, str)]:
-        raise TypeError(f"bounds has the key {odd[0]!r}. Name each variable with a string.")
+    names, pairs, layout = layouts.read(bounds) if isinstance(bounds, Mapping) else ((), bounds, "")
     is_sequence = isinstance(bounds, tuple | list) or getattr(bounds, "ndim", 0) == 1
     scalar = is_sequence and len(bounds) == 2 and all(_is_number(limit) for limit in bounds)
-    box = np.asarray(
-        as_bounds([bounds] if scalar else list(bounds.values()) if names else bounds, names)
-    )
+    box = np.asarray(as_bounds([bounds] if scalar else pairs, names))
     given = {"periodic": periodic, "log_scale": log_scale, "integrality": integrality}
     flags = {option: _flags(option, own, names, len(box)) for option, own in given.items()}
-    variables = Variables(box, names=names, scalar=scalar, **flags)
+    variables = Variables(box, names=names, scalar=scalar, layout=layout, **flags)
     for axis in range(len(box)):
         _check_kind(variables, axis, [option for option in flags if flags[option][axis]])
     return variables
@@ -35,15 +32,13 @@ def read_variables(bounds: Any, periodic: Flags, log_scale: Flags, integrality: 
 
 def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
     """The engine's points, (n, free), from one point or several."""
-    dim, names = len(variables.bounds), variables.names
+    dim = len(variables.bounds)
     if x0 is None:
         return np.empty((0, len(variables.free)))
     try:
         rows = [x0] if isinstance(x0, Mapping) else x0
         if isinstance(rows, list | tuple):
-            rows = [
-                [row[name] for name in names] if isinstance(row, Mapping) else row for row in rows
-            ]
+            rows = [_flat(variables, row) if isinstance(row, Mapping) else row for row in rows]
         x = np.array(rows, float)
         x = x.reshape(-1, dim) if x.ndim < 2 and (dim == 1 or x.size in (0, dim)) else x
     except KeyError as error:
@@ -73,24 +68,31 @@ def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
     return variables.encode(np.clip(x, *variables.extremes.T))
 
 
+def _flat(variables: Variables, point: Mapping[str, Any]) -> Any:
+    if variables.layout:
+        return layouts.flatten(variables.layout, point)
+    return [point[name] for name in variables.names]
+
+
 def _is_number(limit: Any) -> bool:
     return isinstance(limit, Real) or getattr(limit, "ndim", None) == 0
 
 
 def _flags(option: str, given: Any, names: tuple[str, ...], dim: int) -> np.ndarray:
     if isinstance(given, Mapping):
-        given = [name for name, flag in given.items() if flag or name not in names]
+        flat = _by_path(given, "")
+        given = [name for name, flag in flat.items() if flag or not _named(names, name).any()]
     elif isinstance(given, str):
         given = [given]
     elif isinstance(given, set | frozenset | Iterator):
         given = list(given)
     flags = np.asarray(False if given is None else given)
     if flags.dtype.kind == "U" or (names and not flags.size):
-        if unknown := [str(name) for name in flags if name not in names]:
+        if unknown := [str(name) for name in flags if not _named(names, name).any()]:
             raise ValueError(
                 f"{option} names {unknown[0]!r}, which is no key of bounds. Check its spelling."
             )
-        return np.isin(names, flags.astype(str))
+        return np.any([np.zeros(dim, bool), *(_named(names, name) for name in flags)], axis=0)
     if (
         flags.dtype.kind not in "biuf"
         or flags.shape not in ((), (1,), (dim,))
@@ -100,6 +102,26 @@ def _flags(option: str, given: Any, names: tuple[str, ...], dim: int) -> np.ndar
             f"{option} is {given!r:.60}. Give True, or a flag for each of the {dim} variable(s)."
         )
     return np.broadcast_to(flags, dim).astype(bool)
+
+
+def _named(names: tuple[str, ...], whole: str) -> np.ndarray:
+    """Flags for the variable so named, or else for those of that array or dict."""
+    return np.array(
+        [name == whole if whole in names else layouts.is_part_of(name, whole) for name in names],
+        bool,
+    )
+
+
+def _by_path(flags: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, own in flags.items():
+        if isinstance(own, Mapping):
+            flat |= _by_path(own, f"{prefix}{key}.")
+        else:
+            flat |= {
+                f"{prefix}{key}{list(i) if i else ''}": flag for i, flag in np.ndenumerate(own)
+            }
+    return flat
 
 
 def _check_kind(variables: Variables, axis: int, kinds: list[str]) -> None:

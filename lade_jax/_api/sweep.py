@@ -1,31 +1,40 @@
 """A sweep over parameters on the user's own objective."""
 
-import csv
 import dataclasses
-import io
+import inspect
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from lade_jax._api.arguments import Seed, make_goal, our_settings, user_params, variables_of
+from lade_jax._api import stacking
+from lade_jax._api.arguments import (
+    Seed,
+    make_goal,
+    our_settings,
+    sign_of,
+    user_params,
+    variables_of,
+)
+from lade_jax._api.collection import Collection
 from lade_jax._api.parameter_types import Parameters
 from lade_jax._api.presets import check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
-from lade_jax._api.solving import set_up, solve
+from lade_jax._api.solving import set_up, solve, traced_goal
 from lade_jax._api.statement import Flags
 from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import Config, whole_number
-from lade_jax._files.atomic_write import write_atomically
+from lade_jax._files import npz_files
 from lade_jax._files.npz_files import PathLike
 
+FORMAT_VERSION = 1
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Sweep:
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Collection):
     """Each combination of the grid in `settings`, and what it found in `results`."""
 
     settings: list[dict[str, Any]]
@@ -53,13 +62,20 @@ class Sweep:
             for number, run in enumerate(result.runs)
         ]
 
-    def to_csv(self, path: PathLike) -> None:
-        """Write `rows` as a tidy CSV file."""
-        rows, text = self.rows(), io.StringIO()
-        writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
-        write_atomically(Path(path), text.getvalue())
+    def save(self, path: PathLike) -> None:
+        """Write a versioned .npz file, atomically and with no pickle, at exactly `path`."""
+        header, arrays = stacking.pack(self.results)
+        npz_files.write(path, "sweep", FORMAT_VERSION, header | {"settings": self.settings}, arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Sweep":
+        """Read what `save` wrote."""
+        header, arrays = npz_files.read(path, "sweep", FORMAT_VERSION)
+        with npz_files.reading(path, "sweep"):
+            return cls(header["settings"], stacking.unpack(header, arrays))
+
+    def _label(self, index: int) -> dict[str, Any]:
+        return self.settings[index]
 
 
 def sweep(
@@ -96,9 +112,14 @@ def sweep(
     arguments are those of `minimize`.
     """
     options = dict(locals())
-    if maximize and roots:
-        raise ValueError("maximize and roots are both set. Choose one.")
-    check_names([*grid, *params], also=[*sweep.__kwdefaults__])  # type: ignore[misc]
+    sign, own = sign_of(options), inspect.getfullargspec(sweep).kwonlyargs
+    if misplaced := [name for name in grid if name in own]:
+        raise TypeError(
+            f"A sweep varies the optimiser's parameters, and {misplaced[0]} is none. "
+            "To vary those of your function, use lade_jax.solve_many."
+        )
+    check_names(grid)
+    check_names(params, also=own)
     axes = {name: np.ravel(list(values)).tolist() for name, values in grid.items()}
     count = math.prod(map(len, axes.values()))
     if not (axes and count) or set(axes) & set(params):
@@ -106,12 +127,14 @@ def sweep(
     runs = whole_number("runs", runs, 1, MAX_RUNS)
     whole_number("settings times runs", count * runs, 1, MAX_RUNS)
     settings = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
-    goal = make_goal(fun, variables_of(options), 0 if roots else 1 if maximize else -1, options)
+    goal = make_goal(fun, variables_of(options), sign, options)
     with our_settings():
         each = [
             user_params(len(goal.variables.free), preset, {**params, **setting})
             for setting in settings
         ]
-        search, _ = solve(goal, set_up(goal, each, runs, True, options), options)
+        search, _ = solve(
+            goal, set_up(goal, each, runs, True, options, traced_goal(goal, options)), options
+        )
     results = [report(goal, search, None, range(i * runs, (i + 1) * runs)) for i in range(count)]
     return Sweep(settings, results)

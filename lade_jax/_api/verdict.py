@@ -12,12 +12,15 @@ from lade_jax._problem.objective import Goal
 from lade_jax._search import stopping, ties
 from lade_jax._search.run import Run
 
-_ENDINGS = {
+ENDINGS = {
     "running": "The search goes on.",
     "stopped": "The callback stopped the search.",
     "interrupted": "The search was interrupted.",
     "failed": "An exception ended the search.",
 }
+UNTIL_IS_MET = "The search found what `until` asks for."
+NO_ROOT = "No root was found, though one at a kink can be missed."
+NO_FINITE_VALUE = "Every value was NaN or infinite. Check the objective and the bounds."
 _LEAST_DESCENTS = 10  # that must fail before it is said that there is no solution
 _VARIABLES_SHOWN = 10
 _TOO_NOISY = 0.1  # of the passes' height: ties that wide may hide real differences
@@ -34,7 +37,7 @@ def verdict(
     )
     proof = proof_of(goal, runs, len(best.x) if ranking.has_converged or not len(best.x) else -1)
     if ending:
-        status, sentences = ending, [_ENDINGS[ending]]
+        status, sentences = ending, [ENDINGS[ending]]
     elif proof.is_whole and not len(best.x) and goal.equations and _has_finite_value(runs):
         status, sentences = "no_root", [_least_residual(goal, runs)]
     elif not len(best.x):
@@ -71,7 +74,7 @@ def _least_residual(goal: Goal, runs: list[Run]) -> str:
     closest = min(runs, key=lambda run: run.closest)
     kind = "residual" if goal.equations else "violation"
     return (
-        f"The least {kind} was {closest.closest_excess:.3g}, at {_place(goal, closest.closest_x)}."
+        f"The least {kind} was {closest.closest_excess:.3g}, at {place(goal, closest.closest_x)}."
     )
 
 
@@ -82,14 +85,11 @@ def _why_nothing(goal: Goal, runs: list[Run]) -> tuple[str, str]:
     ):
         return "budget_too_small", "The budget ended before a solution was found. Raise it."
     if not _has_finite_value(runs):
-        return (
-            "no_finite_value",
-            "Every value was NaN or infinite. Check the objective and the bounds.",
-        )
+        return "no_finite_value", NO_FINITE_VALUE
     least = _least_residual(goal, runs)
     if goal.equations:
         return "no_root", (
-            f"No root was found, though one at a kink can be missed. {least} "
+            f"{NO_ROOT} {least} "
             "Change the bounds or raise the budget; if the function is noisy, minimize its square."
         )
     return "infeasible", (
@@ -113,7 +113,7 @@ def _continuum(goal: Goal, runs: list[Run], ranking: Ranking) -> tuple[str, str]
     )
     return "not_isolated", (
         f"The {'roots' if goal.equations else 'optima'} are not isolated: from "
-        f"{_place(goal, run.continuum_x)} they run on along {along}, which changes {names}. "
+        f"{place(goal, run.continuum_x)} they run on along {along}, which changes {names}. "
         "x holds some of those points, and the isolated ones that were found. "
         f"{'Add an equation, fix' if goal.equations else 'Fix'} a variable or narrow the bounds."
     )
@@ -141,7 +141,7 @@ def _status(runs: list[Run], ranking: Ranking, noise: float, proof: Proof) -> tu
     if proof.is_whole:
         return "complete", ""
     if all(run.has_enough for run in runs):
-        return "complete", "The search found what `until` asks for."
+        return "complete", UNTIL_IS_MET
     if count := np.sum(ranking.unconverged.value - best.value[0] <= ranking.tolerance) * (
         not noise
     ):
@@ -177,8 +177,14 @@ def _completeness(
 
 
 def _coverage(runs: list[Run]) -> str:
-    if (share := stopping.hidden_share(sum(run.blind_descents for run in runs))) > 0.1:
+    if stopping.hidden_share(blind := sum(run.blind_descents for run in runs)) > 0.1:
         return "It has long found nothing new, but a narrow basin can be overlooked."
+    return coverage(blind)
+
+
+def coverage(blind_descents: int) -> str:
+    """What so many can have missed."""
+    share = stopping.hidden_share(blind_descents)
     return (
         f"A basin that covers {100 * share:.2g}% of the box would have been found 19 times in 20; "
         "a smaller one can be overlooked."
@@ -205,10 +211,10 @@ def _ties(runs: list[Run], ranking: Ranking, noise: float) -> Iterator[str]:
 
 def _remarks(goal: Goal, runs: list[Run], dropped: int) -> Iterator[str]:
     for x in np.vstack([run.solutions.x[run.solutions.is_void] for run in runs])[:1]:
-        yield f"The residuals underflow to 0 around {_place(goal, x)}, which is no root."
+        yield f"The residuals underflow to 0 around {place(goal, x)}, which is no root."
     for x in np.vstack([run.blurred_x for run in runs])[:1]:
         yield (
-            f"Around {_place(goal, x)} the residuals are mere rounding errors, so roots may be "
+            f"Around {place(goal, x)} the residuals are mere rounding errors, so roots may be "
             "missing there. Rewrite the function so that less cancels."
         )
     if goal.jac and not all(run.has_derivatives for run in runs):
@@ -217,7 +223,8 @@ def _remarks(goal: Goal, runs: list[Run], dropped: int) -> Iterator[str]:
         yield f"The table of peaks reached its capacity; {dropped:,} gave way."
 
 
-def _place(goal: Goal, point: np.ndarray) -> str:
+def place(goal: Goal, point: np.ndarray) -> str:
+    """A point of the search, in the user's units."""
     shown = [f"{value:.6g}" for value in goal.variables.decode(point)]
     return f"({', '.join(shown[:_VARIABLES_SHOWN] + ['...'] * (len(shown) > _VARIABLES_SHOWN))})"
 

@@ -59,6 +59,25 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
         raise _damaged(path, kind) from None
 
 
+def stack(prefix: str, records: list[dict[str, Any]]) -> Arrays:
+    """Each column of all the records as one flat array, and their shapes."""
+    arrays = {}
+    for name in records[0]:
+        arrays[f"{prefix}.{name}"] = np.concatenate([np.ravel(own[name]) for own in records])
+        arrays[f"shapes.{prefix}.{name}"] = np.array([np.shape(own[name]) for own in records], int)
+    return arrays
+
+
+def unstack(prefix: str, arrays: Arrays) -> list[Arrays]:
+    """The inverse."""
+    columns: dict[str, list[np.ndarray]] = {}
+    for name in (name for name in arrays if name.startswith(f"{prefix}.")):
+        shapes = arrays[f"shapes.{name}"]
+        parts = np.split(arrays[name], shapes.prod(axis=1).cumsum()[:-1])
+        columns[name.partition(".")[2]] = list(map(np.reshape, parts, shapes))
+    return [dict(zip(columns, own, strict=True)) for own in zip(*columns.values(), strict=True)]
+
+
 def _damaged(path: PathLike, kind: str) -> ValueError:
     """The error for a file that cannot be read."""
     return ValueError(f"{path} is damaged, or is no {kind}. Restore it, or give another path.")

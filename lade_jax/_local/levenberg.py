@@ -10,7 +10,7 @@ import numpy as np
 from lade_jax._local.lanes import choose
 from lade_jax._local.space import ROOT_FLOOR, Space, excess
 
-_FIRST_DAMPING = 1e-3
+_FIRST_DAMPING, _NO_DAMPING = 1e-3, np.zeros(1)
 _PATIENCE = 8  # steps in a row that gain less than `_PROGRESS`
 _PROGRESS = 0.95
 _SAFE_STRETCH, _MOST_STRETCH = 3.5, 64.0
@@ -114,7 +114,7 @@ def step(space: Space, lanes: Lanes, accepted: Any, outputs: Any, jacobian: Any)
     damping = xp.where(accepted & (lanes.bold_steps > 0), 0.0, damping)
     gradient = xp.vecmat(weights * residuals, rows)
     is_held = ((x <= space.walls[0]) & (gradient > 0)) | ((x >= space.walls[1]) & (gradient < 0))
-    move = _solve(rows * ~is_held[:, None, :], weights * residuals, damping)
+    move = newton_steps(rows * ~is_held[:, None, :], (weights * residuals)[:, None], damping)[:, 0]
     stretch = xp.where(
         accepted,
         _multiplicity(lanes, move, lanes.direction / units),
@@ -164,13 +164,14 @@ def _firmer(lanes: Lanes, rows: Any, move: Any) -> Any:
     return xp.maximum(6 * lanes.damping, curvature)
 
 
-def _solve(rows: Any, residuals: Any, damping: Any) -> Any:
+def newton_steps(rows: Any, residuals: Any, damping: Any = _NO_DAMPING) -> Any:
+    """For each lane's Jacobian, (L, M, D), the steps that remove some residuals, (L, n, M)."""
     xp, identity = rows.__array_namespace__(), np.eye(rows.shape[2])
     normal = rows.mT @ rows
     # The second term keeps the matrix regular, whatever the scales of the variables.
     diagonal = damping[:, None] + 1e-15 * xp.linalg.diagonal(normal) + 1e-300
     normal = normal + identity * diagonal[..., None]
-    return -xp.linalg.solve(normal, xp.vecmat(residuals, rows)[..., None])[..., 0]
+    return -xp.linalg.solve(normal, (residuals @ rows).mT).mT
 
 
 def _multiplicity(lanes: Lanes, move: Any, last: Any) -> Any:

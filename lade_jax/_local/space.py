@@ -89,11 +89,11 @@ class Space:
         xp = x.__array_namespace__()
         return xp.minimum(xp.maximum(x, self.walls[0]), self.walls[1])
 
-    def shortest(self, offsets: np.ndarray) -> np.ndarray:
+    def shortest(self, offsets: Any) -> Any:
         """The same moves, the short way round each angle."""
         if not self.wraps.any():
             return offsets
-        return offsets - self.wraps * self.width * np.round(offsets / self.width)
+        return offsets - self.wraps * self.width * (offsets / self.width).round()
 
     def nearest(self, points: np.ndarray, known: np.ndarray, skip: Any = None) -> np.ndarray:
         """For each point the index of the nearest of `known`, leaving out the pairs in `skip`."""

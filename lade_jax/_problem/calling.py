@@ -23,27 +23,27 @@ def first_manner(users_x64: bool) -> SimpleNamespace:
     )
 
 
-def caller(
-    function: Callable[..., Any], args: tuple[Any, ...], manner: Any
-) -> Callable[[Any], Any]:
-    """`function` of a point alone. It refers to nothing of ours, so a worker need not import us."""
+def caller(function: Callable[..., Any], args: tuple[Any, ...], manner: Any) -> Callable[..., Any]:
+    """`function` without `args`. It refers to nothing of ours, so a worker need not import us."""
     has_worked = False
 
-    def once(given: Any, takes_jax_arrays: bool, is_single: bool) -> Any:
+    def converted(given: Any, convert: Any) -> Any:
+        is_named = isinstance(given, dict)  # `jax.tree.map` would sort the names
+        return {n: converted(v, convert) for n, v in given.items()} if is_named else convert(given)
+
+    def once(given: Any, case: tuple[Any, ...], takes_jax_arrays: bool, is_single: bool) -> Any:
         jax = importlib.import_module("jax") if takes_jax_arrays else sys.modules.get("jax")
         with jax.enable_x64(not is_single) if jax else contextlib.nullcontext():
             if jax and takes_jax_arrays:
-                convert = jax.numpy.asarray
-                is_named = isinstance(given, dict)  # `jax.tree.map` would sort the names
-                given = {n: convert(v) for n, v in given.items()} if is_named else convert(given)
-            return function(given, *args)
+                given = converted(given, jax.numpy.asarray)
+            return function(given, *case, *args)
 
-    def call(given: Any) -> Any:
+    def call(given: Any, *case: Any) -> Any:
         nonlocal has_worked
         # Read once, as another thread may learn the manner while this call fails.
         is_sure, takes_jax_arrays, is_single = has_worked, manner.takes_jax_arrays, manner.is_single
         try:
-            returned = once(given, takes_jax_arrays, is_single)
+            returned = once(given, case, takes_jax_arrays, is_single)
         except Exception as error:
             lacks_method = isinstance(getattr(error, "obj", None), np.ndarray | np.generic)
             is_about_types = any(word in str(error) for word in TYPE_WORDS)
@@ -57,6 +57,6 @@ def caller(
             has_worked = True
             return returned
         manner.checks += 1
-        return call(given)
+        return call(given, *case)
 
     return call

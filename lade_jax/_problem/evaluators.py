@@ -1,7 +1,11 @@
-"""Evaluating batches of points: with a traced function, or by calls from Python."""
+"""Evaluating batches of points: with a traced function, or by calls from Python.
 
+Each point has an owner, which is its run or its case. That matters only where there are cases.
+"""
+
+import copy
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -20,69 +24,111 @@ class TracedEvaluator:
     """Calls of one fixed width serve every batch, so a function is compiled at most twice.
 
     Attributes:
+        each: The objective's first numbers, with a row for each owner.
+        numbers: Its others.
         stated: The jaxpr of the same outputs as a function of the user's own point.
     """
 
-    def __init__(self, objective: Traced, numbers: list[Any], stated: Any) -> None:
-        self.objective, self.numbers, self.stated = objective, jax.device_put(numbers), stated
-        self._lanes, self._plain = _lanes(objective), _plain(objective)
+    def __init__(
+        self, objective: Traced, each: list[np.ndarray], numbers: list[Any], stated: Any
+    ) -> None:
+        self.objective, self.each, self.stated = objective, each, stated
+        self.numbers = jax.device_put(numbers)
+        self._lanes, self._programs = _lanes(objective), _programs(objective)
 
     @functools.cached_property
-    def _differentiated(self) -> Any:
-        return _with_derivatives(self.objective)
-
-    @property
     def has_derivatives(self) -> bool:
         """Whether JAX can differentiate the function, in either mode."""
-        return self._differentiated is not None
+        return with_slopes(self.objective) is not None
 
-    def outputs(self, points: np.ndarray, wants_derivatives: bool = False) -> np.ndarray:
+    def some(self, owners: np.ndarray) -> "TracedEvaluator":
+        """For these owners, numbered from 0."""
+        own = copy.copy(self)
+        own.each = [rows[owners] for rows in self.each]
+        return own
+
+    def alone(self, owner: int) -> "TracedEvaluator":
+        """For one owner, with all its `numbers`."""
+        own = copy.copy(self)
+        own.each, own.numbers = [], [*(rows[owner] for rows in self.each), *self.numbers]
+        return own
+
+    def outputs(
+        self, points: np.ndarray, wants_derivatives: bool = False, owners: Any = 0
+    ) -> np.ndarray:
         """(n, M), or with derivatives (n, M, 1 + D)."""
-        objective, lanes = self.objective, self._lanes
-        program = self._differentiated if wants_derivatives else self._plain
-        count = max(-(-len(points) // lanes), 1)
-        padded = np.empty((count * lanes, points.shape[1]))
-        padded[: len(points)], padded[len(points) :] = points, points[0] if len(points) else 0
-        with jax.enable_x64(not objective.is_single):
-            parts = [program(part, self.numbers) for part in padded.reshape(count, lanes, -1)]
-        return np.concatenate([np.asarray(part) for part in parts], dtype=float)[: len(points)]
+        program, count = self._programs(wants_derivatives), len(points)
+        if not count:
+            return self.outputs(np.zeros((1, points.shape[1])), wants_derivatives)[:0]
+        index = np.arange(count + -count % self._lanes).reshape(-1, self._lanes)
+        index, owners = index * (index < count), np.broadcast_to(owners, count)
+        with jax.enable_x64(not self.objective.is_single):
+            parts = [
+                program(points[own], [rows[owners[own]] for rows in self.each], self.numbers)
+                for own in index
+            ]
+        return np.concatenate([np.asarray(part) for part in parts], dtype=float)[:count]
 
-    def __call__(self, points: np.ndarray, wants_derivatives: bool) -> Iterator[np.ndarray]:
-        yield self.outputs(points, wants_derivatives)
+    def __call__(
+        self, points: np.ndarray, wants_derivatives: bool, owners: Any = 0
+    ) -> Iterator[np.ndarray]:
+        yield self.outputs(points, wants_derivatives, owners)
 
 
 class PythonEvaluator:
-    """Calls the function on the caller's thread, or through `spread`, which is like `map`."""
+    """Calls the function on the caller's thread, or through `spread`, which is like `map`.
 
-    def __init__(self, goal: Goal, spread: Spread | None = None) -> None:
-        self._goal, self._spread = goal, spread
+    If the goal has cases, `cases` gives that of each owner, and `fail` hears of any exception.
+    """
 
-    def __call__(self, points: np.ndarray, wants_derivatives: bool) -> Iterator[np.ndarray]:
+    def __init__(
+        self,
+        goal: Goal,
+        spread: Spread | None = None,
+        cases: np.ndarray | None = None,
+        fail: Callable[[int, Exception], None] | None = None,
+    ) -> None:
+        self._goal, self._spread, self._cases, self._fail = goal, spread, cases, fail
+
+    def __call__(
+        self, points: np.ndarray, wants_derivatives: bool, owners: Any = 0
+    ) -> Iterator[np.ndarray]:
         """The answers in order, each as soon as it is known, so that an error loses none."""
         goal, x = self._goal, self._goal.variables.decode(points)
-        groups = [x] if goal.vectorized and not self._spread else x[:, None]
-        questions = ((goal.given(group.copy()), wants_derivatives) for group in groups)
-        returned = (
-            self._spread(list(questions)) if self._spread else (goal.ask(*q) for q in questions)
+        owners = np.broadcast_to(0 if self._cases is None else owners, len(x))
+        firsts = np.arange(len(x))
+        if goal.vectorized and not self._spread:
+            firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+        groups = np.split(x, firsts[1:]) if len(firsts) < len(x) else x[:, None]
+        questions = (
+            (goal.given(group.copy()), wants_derivatives, *self._case(owner))
+            for group, owner in zip(groups, owners[firsts], strict=True)
         )
-        for group, (values, jacobian) in zip(groups, returned, strict=True):
-            outputs = goal.outputs_of(values, group)
-            yield goal.with_derivatives(outputs, jacobian, group) if wants_derivatives else outputs
+        returned = (
+            self._spread(list(questions)) if self._spread else (goal.attempt(*q) for q in questions)
+        )
+        for group, owner, answer in zip(groups, owners[firsts], returned, strict=True):
+            try:
+                if isinstance(answer, Exception):
+                    raise answer
+                outputs = goal.outputs_of(answer[0], group)
+                if wants_derivatives:
+                    outputs = goal.with_derivatives(outputs, answer[1], group)
+            except Exception as error:
+                if not self._fail:
+                    raise
+                self._fail(int(owner), error)
+                shape = len(group), 1 + goal.limits.shape[1], 1 + points.shape[1]
+                outputs = np.full(shape[: 2 + wants_derivatives], np.nan)
+            yield outputs
 
-
-def _lanes(objective: Traced) -> int:
-    dim = objective.program.in_avals[0].size
-    most = 1 if objective.has_callbacks else _MOST_LANES
-    return int(np.clip(_MOST_NUMBERS // (objective.size * dim), 1, most))
+    def _case(self, owner: int) -> tuple[Any, ...]:
+        return () if self._cases is None else self._goal.leading(self._cases[owner])
 
 
 @functools.lru_cache(maxsize=32)
-def _plain(objective: Traced) -> Any:
-    return jax.jit(jax.vmap(objective.in_any_batch, (0, None)))
-
-
-@functools.lru_cache(maxsize=32)
-def _with_derivatives(objective: Traced) -> Any:
+def with_slopes(objective: Traced) -> Any:
+    """`x, own, numbers` → the outputs and their derivatives; or None if JAX has none."""
     point, *numbers = (
         jax.ShapeDtypeStruct(a.shape, a.dtype, weak_type=a.weak_type)
         for a in objective.program.in_avals
@@ -92,15 +138,37 @@ def _with_derivatives(objective: Traced) -> Any:
     # A `while_loop` has only the forward mode, and a `custom_vjp` only the reverse.
     for mode in (jax.jacfwd, jax.jacrev)[:: 1 if is_tall else -1]:
 
-        def both(x: jax.Array, numbers: list[Any], mode: Any = mode) -> jax.Array:
-            jacobian, outputs = mode(lambda x: (objective(x, numbers),) * 2, has_aux=True)(x)
+        @jax.jit
+        def both(x: jax.Array, own: list[Any], numbers: list[Any], mode: Any = mode) -> jax.Array:
+            jacobian, outputs = mode(lambda x: (objective(x, own + numbers),) * 2, has_aux=True)(x)
             return jnp.column_stack([outputs, jacobian])
 
-        program = jax.jit(jax.vmap(both, (0, None)))
         try:
             with jax.enable_x64(not objective.is_single):
-                program.lower(points, numbers)
+                jax.jit(jax.vmap(both, (0, 0, None))).lower(points, [], numbers)
         except Exception:  # each primitive that lacks a rule has an error of its own
             continue
-        return program
+        return both
     return None
+
+
+def _lanes(objective: Traced) -> int:
+    dim = objective.program.in_avals[0].size
+    most = 1 if objective.has_callbacks else _MOST_LANES
+    return int(np.clip(_MOST_NUMBERS // (objective.size * dim), 1, most))
+
+
+@functools.lru_cache(maxsize=32)
+def _programs(objective: Traced) -> Callable[[bool], Any]:
+    """`wants_derivatives` → the program for one call. Equal objectives share them."""
+
+    def plain(x: jax.Array, own: list[Any], numbers: list[Any]) -> Any:
+        return objective.in_any_batch(x, own + numbers)
+
+    @functools.cache
+    def program(wants_derivatives: bool) -> Any:
+        return jax.jit(
+            jax.vmap(with_slopes(objective) if wants_derivatives else plain, (0, 0, None))
+        )
+
+    return program

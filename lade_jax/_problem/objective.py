@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from lade_jax._problem import layouts
 from lade_jax._problem.calling import caller
+from lade_jax._problem.cases import Cases
 from lade_jax._problem.variables import Variables
 
 _CHECK_POINTS = 3
@@ -39,6 +41,8 @@ class Goal:
         manner: As in `calling`.
         jac: The function's derivative; or True if it returns that beside its value.
         equations: How many residuals `function` returns, or 0 if it is an objective.
+        cases: If there are any, `function` takes one of them before `args`.
+        example: The case on which it is traced and checked.
     """
 
     function: Callable[..., Any]
@@ -50,6 +54,8 @@ class Goal:
     jac: Callable[..., Any] | bool | None = None
     constraints: tuple[Constraint, ...] = ()
     equations: int = 0
+    cases: Cases | None = None
+    example: int = 0
 
     @functools.cached_property
     def limits(self) -> np.ndarray:
@@ -57,19 +63,36 @@ class Goal:
         return np.hstack([np.zeros((2, self.equations)), *(c.limits for c in self.constraints)])
 
     @functools.cached_property
-    def ask(self) -> Callable[[Any, bool], tuple[Any, Any]]:
-        """`given, wants_derivatives` → what `function` returns, and any Jacobian."""
+    def ask(self) -> Callable[..., tuple[Any, Any]]:
+        """`given, wants_derivatives, *case` → what `function` returns, and any Jacobian."""
         call, is_paired = caller(self.function, self.args, self.manner), self.jac is True
         jac = caller(self.jac, self.args, self.manner) if callable(self.jac) else None
 
-        def ask(given: Any, wants_derivatives: bool) -> tuple[Any, Any]:
+        def ask(given: Any, wants_derivatives: bool, *case: Any) -> tuple[Any, Any]:
             if not is_paired:
-                return call(given), jac(given) if jac and wants_derivatives else None
-            if not (isinstance(pair := call(given), tuple | list) and len(pair) == 2):
+                return call(given, *case), jac(given, *case) if jac and wants_derivatives else None
+            if not (isinstance(pair := call(given, *case), tuple | list) and len(pair) == 2):
                 raise TypeError("With jac=True the function must return (value, derivative).")
             return pair[0], pair[1]
 
         return ask
+
+    @functools.cached_property
+    def attempt(self) -> Callable[..., Any]:
+        """`ask`; but one of several cases returns its exception, so that the others go on."""
+        ask = self.ask
+
+        def attempt(*question: Any) -> Any:
+            try:
+                return ask(*question)
+            except Exception as error:
+                return RuntimeError(f"{type(error).__name__}: {error}")  # which a worker can send
+
+        return attempt if self.cases else ask
+
+    def leading(self, case: int | None = None) -> tuple[Any, ...]:
+        """What `function` takes before `args`: this case, the example, or nothing."""
+        return (self.cases[self.example if case is None else case],) if self.cases else ()
 
     @functools.cached_property
     def _constraint_callers(self) -> list[Callable[[Any], Any]]:
@@ -86,12 +109,14 @@ class Goal:
         """The argument of `function` for the user's points: all if it is vectorized, else one."""
         return self.variables.present(x if self.vectorized else x[0])
 
-    def check(self, point: np.ndarray) -> np.ndarray:
+    def check(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
         """Evaluate one point from Python, outside any run and its budget."""
         self.manner.checks += 1
         x = self.variables.decode(point[None])
         with np.errstate(all="ignore"):
-            return self.outputs_of(self.ask(self.given(x.copy()), False)[0], x)[0]
+            return self.outputs_of(
+                self.ask(self.given(x.copy()), False, *self.leading(case))[0], x
+            )[0]
 
     def outputs_of(self, returned: Any, x: Any, xp: Any = np) -> Any:
         """From what `function` returned for the user's points `x` to their outputs, (n, M)."""
@@ -126,7 +151,9 @@ class Goal:
 
     def _jacobian(self, returned: Any, rows: int, who: str) -> np.ndarray:
         names, dim = self.variables.names, len(self.variables.bounds)
-        if isinstance(returned, dict) and set(returned) == set(names):
+        if isinstance(returned, dict) and self.variables.layout:
+            returned = layouts.flatten(self.variables.layout, returned)
+        elif isinstance(returned, dict) and set(returned) == set(names):
             returned = np.stack([returned[name] for name in names], axis=-1)
         returned = returned.toarray() if hasattr(returned, "toarray") else returned
         wanted = f"the slopes along the {dim} variable(s), shape {(rows, dim)[rows == 1 :]}"

@@ -48,6 +48,8 @@ def _trace_faithfully(goal: Goal, insists: bool) -> TracedEvaluator:
     variables = goal.variables
     if variables.integrality.any() and (variables.names or variables.scalar) and not insists:
         raise _UnfaithfulError("gets Python's integers, which would overflow when traced")
+    if goal.cases and any(leaf.dtype.kind not in "biufc" for leaf in goal.cases.leaves):
+        raise _UnfaithfulError("gets cases that are not numbers")
     numeric = [index for index, leaf in enumerate(jax.tree.leaves(goal.args)) if _is_numeric(leaf)]
     # Traced numbers share compiled code. One that sets a shape or a branch must be a constant.
     attempts, plain = [numeric, []] if numeric else [[]], None
@@ -102,15 +104,21 @@ def _trace(goal: Goal, variable: list[int]) -> TracedEvaluator:
     leaves, structure = jax.tree.flatten(goal.args)
     numbers = [leaves[index] for index in variable]
 
-    def objective(point: Array, *numbers: Any) -> Array:
+    case, case_structure = jax.tree.flatten(goal.leading())
+
+    def objective(point: Array, *every: Any) -> Array:
+        leading, numbers = (
+            jax.tree.unflatten(case_structure, every[: len(case)]),
+            every[len(case) :],
+        )
         given = dict(zip(variable, numbers, strict=True))
         args = jax.tree.unflatten(structure, [given.get(i, leaf) for i, leaf in enumerate(leaves)])
         x = point[None]
-        return goal.outputs_of(goal.function(goal.given(x), *args), x, jnp)[0]
+        return goal.outputs_of(goal.function(goal.given(x), *leading, *args), x, jnp)[0]
 
     def trace_at(function: Any, dim: int) -> Any:
         return jax.jit(function).trace(
-            jax.ShapeDtypeStruct((dim,), jnp.result_type(float)), *numbers
+            jax.ShapeDtypeStruct((dim,), jnp.result_type(float)), *case, *numbers
         )
 
     def decoded(free: Array, *numbers: Any) -> Array:
@@ -118,7 +126,9 @@ def _trace(goal: Goal, variable: list[int]) -> TracedEvaluator:
 
     stated = trace_at(objective, len(goal.variables.bounds))
     searched = stated if goal.variables.is_plain else trace_at(decoded, len(goal.variables.free))
-    return TracedEvaluator(Traced.of(searched), numbers, stated.jaxpr)
+    return TracedEvaluator(
+        Traced.of(searched), goal.cases.leaves if goal.cases else [], numbers, stated.jaxpr
+    )
 
 
 def _plain_values(goal: Goal) -> np.ndarray:
@@ -134,7 +144,7 @@ def _plain_values(goal: Goal) -> np.ndarray:
 
 
 def _agrees(goal: Goal, evaluator: TracedEvaluator, plain: np.ndarray) -> bool:
-    values = evaluator.outputs(goal.check_points())
+    values = evaluator.outputs(goal.check_points(), owners=goal.example)
     is_finite = np.isfinite(plain)
     if not np.array_equal(is_finite, np.isfinite(values)):
         return False

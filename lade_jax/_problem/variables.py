@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from lade_jax._problem import layouts
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Variables:
@@ -16,6 +18,7 @@ class Variables:
         periodic: A flag for each variable, like `log_scale` and `integrality`.
         names: Empty unless functions take a dict.
         scalar: Whether functions take the one variable as a number.
+        layout: As in `layouts`, if that dict has arrays or other dicts in it.
     """
 
     bounds: np.ndarray
@@ -24,6 +27,7 @@ class Variables:
     integrality: np.ndarray
     names: tuple[str, ...]
     scalar: bool
+    layout: str
 
     @classmethod
     def of(cls, holder: Any) -> "Variables":
@@ -98,6 +102,8 @@ class Variables:
         """What a function is given for the user's point, or for rows of them."""
         if not (self.names or self.scalar):
             return x
+        if self.layout:
+            return layouts.unflatten(self.layout, x, self.integrality)
         columns = [
             (int(column) if isinstance(column, np.generic) else column.astype(int))
             if whole

@@ -23,8 +23,8 @@ from lade_jax._core.parameters import whole_number
 from lade_jax._problem.objective import Goal
 
 MAX_WORKERS = 1024
-# questions, as `Goal.ask` takes them → its answer to each
-Spread = Callable[[list[tuple[Any, bool]]], Iterable[Any]]
+# questions, as `Goal.attempt` takes them → its answer to each
+Spread = Callable[[list[tuple[Any, ...]]], Iterable[Any]]
 
 # It imports nothing of ours, as JAX takes seconds to load.
 _WORKER = """
@@ -99,9 +99,9 @@ class _Portable:
     """The objective as a function of a question, which even plain `pickle` can send."""
 
     def __init__(self, goal: Goal) -> None:
-        ask = goal.ask
+        ask = goal.attempt
 
-        def call(question: tuple[Any, bool]) -> Any:
+        def call(question: tuple[Any, ...]) -> Any:
             answer, jax = ask(*question), sys.modules.get("jax")
             if not jax:
                 return answer

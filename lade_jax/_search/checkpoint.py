@@ -1,5 +1,6 @@
 """Checkpoints: a search, and enough about its problem to refuse another's."""
 
+import abc
 import dataclasses
 import time
 from collections.abc import Callable
@@ -20,10 +21,65 @@ FORMAT_VERSION = 4
 _SECONDS_BETWEEN_SAVES = 2.0
 _MOST_TIME_SAVING = 0.05
 _FLAGS = "periodic", "log_scale", "integrality"
-_SEED, _LIMITS = "seed or number of runs", "constraints or equations"
+SEED, _LIMITS = "seed or number of runs", "constraints or equations"
 
 
-class Checkpoint:
+def describe(goal: Goal, fresh: list[Run], engine: Engine) -> dict[str, Any]:
+    """The call, as a checkpoint stores it."""
+    variables, task = goal.variables, fresh[0].task
+    return {
+        "bounds": variables.bounds.tolist(),
+        "direction": goal.sign,
+        "budget": task.budget,
+        SEED: engine.seeds.tolist(),
+        **{name: np.flatnonzero(getattr(variables, name)).tolist() for name in _FLAGS},
+        "names": list(variables.names),
+        "x0": task.guesses.tolist(),
+        _LIMITS: [str(limit) for limit in goal.limits.ravel()],
+        "preset": engine.preset.name,
+        "config": dataclasses.asdict(engine.config),
+        "until": task.until,
+        "prove": task.prover and task.prover.insists,
+        "target": str(task.target),
+        **{
+            field.name: [np.asarray(getattr(run.task.params, field.name)).item() for run in fresh]
+            for field in dataclasses.fields(task.params)
+        },
+    }
+
+
+def refuse(path: Path, differences: list[str]) -> None:
+    """If there are any between the stored call and this one."""
+    if differences:
+        raise ValueError(
+            f"{path} belongs to another search: it differs in "
+            f"{', '.join(differences[:5])}. Repeat the call that made it, or give another path."
+        )
+
+
+class Saver(abc.ABC):
+    """A file that is replaced as the work goes on."""
+
+    def __init__(self, path: npz_files.PathLike) -> None:
+        self._path, self._due = Path(path), 0.0
+
+    def save_if_due(self, *state: Any) -> None:
+        """Save every few seconds, or less often if saving is slow."""
+        if time.monotonic() >= self._due:
+            self.save(*state)
+
+    def save(self, *state: Any) -> None:
+        """Replace the file."""
+        began = time.monotonic()
+        self._write(*state)
+        took = time.monotonic() - began
+        self._due = began + max(_SECONDS_BETWEEN_SAVES, took / _MOST_TIME_SAVING)
+
+    @abc.abstractmethod
+    def _write(self, *state: Any) -> None: ...
+
+
+class Checkpoint(Saver):
     """The checkpoint file of one search. If it `takes_any_seed`, the stored one holds."""
 
     def __init__(
@@ -34,29 +90,9 @@ class Checkpoint:
         engine: Engine,
         takes_any_seed: bool,
     ) -> None:
-        self._path, self._fresh, self._engine, self._due = Path(path), fresh, engine, 0.0
-        self._takes_any_seed, variables, task = takes_any_seed, goal.variables, fresh[0].task
-        self._problem = {
-            "bounds": variables.bounds.tolist(),
-            "direction": goal.sign,
-            "budget": task.budget,
-            _SEED: engine.seeds.tolist(),
-            **{name: np.flatnonzero(getattr(variables, name)).tolist() for name in _FLAGS},
-            "names": list(variables.names),
-            "x0": task.guesses.tolist(),
-            _LIMITS: [str(limit) for limit in goal.limits.ravel()],
-            "preset": engine.preset.name,
-            "config": dataclasses.asdict(engine.config),
-            "until": task.until,
-            "prove": task.prover and task.prover.insists,
-            "target": str(task.target),
-            **{
-                field.name: [
-                    np.asarray(getattr(run.task.params, field.name)).item() for run in fresh
-                ]
-                for field in dataclasses.fields(task.params)
-            },
-        }
+        super().__init__(path)
+        self._fresh, self._engine, self._takes_any_seed = fresh, engine, takes_any_seed
+        self._problem = describe(goal, fresh, engine)
 
     def resume(self, evaluate: Callable[[np.ndarray], np.ndarray]) -> Search:
         """The stored search, or a fresh one if there is no file yet.
@@ -71,10 +107,8 @@ class Checkpoint:
         is_old = header["version"] < 3
         with npz_files.reading(self._path, "checkpoint"):
             stored = self._old_problem(header, arrays) if is_old else header["problem"]
-            if self._takes_any_seed and len(stored[_SEED]) == len(self._fresh):
-                self._problem[_SEED] = stored[_SEED] = (
-                    self._problem[_SEED] if is_old else stored[_SEED]
-                )
+            if self._takes_any_seed and len(stored[SEED]) == len(self._fresh):
+                self._problem[SEED] = stored[SEED] = self._problem[SEED] if is_old else stored[SEED]
             differences = [key for key, own in self._problem.items() if stored.get(key, own) != own]
             if not differences and is_old:
                 runs = migration.runs_in(header, arrays, self._fresh)
@@ -82,28 +116,15 @@ class Checkpoint:
                 runs = storage.runs_in("now", header, arrays, self._fresh)
         if not (differences or witnesses.agree(runs, evaluate)):
             differences = ["objective or args" + " or constraints" * bool(self._problem[_LIMITS])]
-        if differences:
-            raise ValueError(
-                f"{self._path} belongs to another search: it differs in "
-                f"{', '.join(differences[:5])}. Repeat the call that made it, or give another path."
-            )
+        refuse(self._path, differences)
         if is_old:
             return Search(runs, self._engine, keeps_log=True)
         return storage.restore(header, arrays, self._fresh, self._engine)
 
-    def save_if_due(self, search: Search) -> None:
-        """Save every few seconds, or less often if saving is slow."""
-        if time.monotonic() >= self._due:
-            self.save(search)
-
-    def save(self, search: Search) -> None:
-        """Replace the file."""
-        began, (header, arrays) = time.monotonic(), storage.dump(search)
-        npz_files.write(
-            self._path, "checkpoint", FORMAT_VERSION, header | {"problem": self._problem}, arrays
-        )
-        took = time.monotonic() - began
-        self._due = began + max(_SECONDS_BETWEEN_SAVES, took / _MOST_TIME_SAVING)
+    def _write(self, search: Search) -> None:  # type: ignore[override]
+        header, arrays = storage.dump(search)
+        header["problem"] = self._problem
+        npz_files.write(self._path, "checkpoint", FORMAT_VERSION, header, arrays)
 
     def _old_problem(self, header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
         """In today's terms. The defaults of `plus` have changed, so only the paper's are held."""
@@ -114,8 +135,8 @@ class Checkpoint:
             list(map(str, limits.ravel())),
             migration.preset_of(arrays),
         )
-        if stored[_SEED] == migration.streams(self._engine, arrays["bounds"].shape[1]):
-            stored[_SEED] = self._problem[_SEED]
+        if stored[SEED] == migration.streams(self._engine, arrays["bounds"].shape[1]):
+            stored[SEED] = self._problem[SEED]
         for field in dataclasses.fields(Params):
             if f"params.{field.name}" in arrays:
                 stored[field.name] = arrays[f"params.{field.name}"].tolist()

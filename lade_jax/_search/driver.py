@@ -8,8 +8,8 @@ from lade_jax._search import progress as progress_bar
 from lade_jax._search.checkpoint import Checkpoint
 from lade_jax._search.search import Search
 
-# points, whether derivatives are wanted → the answers, in parts as they come
-Evaluate = Callable[[np.ndarray, bool], Iterator[np.ndarray]]
+# points, whether derivatives are wanted, their runs → the answers, in parts as they come
+Evaluate = Callable[[np.ndarray, bool, np.ndarray], Iterator[np.ndarray]]
 
 _CALLBACKS_AT_LEAST = 100
 _MOST_POINTS = 2**16  # of all runs at once
@@ -45,7 +45,7 @@ def finish(
                 has_news()
                 if callback and (spent() >= reported + half_interval or search.is_done):
                     reported = spent()
-                    if _stops(callback, report(search, "running")) and not search.is_done:
+                    if stops(callback, report(search, "running")) and not search.is_done:
                         ending = "stopped"
         except (Exception, KeyboardInterrupt) as error:
             _keep(search, report, error, store)
@@ -63,7 +63,8 @@ def _serve(
     for wants_derivatives in {request.wants_derivatives for request in requests.values()}:
         own = {n: r.points for n, r in requests.items() if r.wants_derivatives == wants_derivatives}
         owed = [(number, len(points)) for number, points in own.items()][::-1]
-        for answer in evaluate(np.concatenate(list(own.values())), wants_derivatives):
+        owners = np.repeat(*np.transpose(owed[::-1]))
+        for answer in evaluate(np.concatenate(list(own.values())), wants_derivatives, owners):
             while len(answer):
                 number, count = owed.pop()
                 search.tell(number, answer[:count])
@@ -73,11 +74,20 @@ def _serve(
                 after_part()
 
 
-def _stops(callback: Callable[..., object], result: object) -> bool:
+def stops(callback: Callable[..., object], result: object) -> bool:
+    """Call it, and return whether it asks for the end."""
     try:
         return bool(callback(result))
     except StopIteration:  # as in SciPy
         return True
+
+
+def hang_on(error: BaseException, report: Callable[[str], object]) -> None:
+    """Give an exception what was found so far, under the status that fits it."""
+    ending = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+    if (found := report(ending)) is not None:
+        vars(error)["partial_result"] = found
+        error.add_note("lade_jax: what was found so far is in this exception's `partial_result`.")
 
 
 def _keep(
@@ -87,9 +97,7 @@ def _keep(
     store: Checkpoint | None,
 ) -> None:
     """Hang what was found on the exception, and in the checkpoint."""
-    ending = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-    vars(error)["partial_result"] = report(search, ending)
-    error.add_note("lade_jax: what was found so far is in this exception's `partial_result`.")
+    hang_on(error, lambda ending: report(search, ending))
     if store:
         try:
             store.save(search)

@@ -110,6 +110,7 @@ class Engine:
                 _Height(self.traced.objective),
                 given,
                 penalties,
+                self.traced.each,
                 in_place=True,
                 retuned=True,
             )
@@ -158,7 +159,9 @@ class Engine:
         """Fill in `values` as far as the plan holds. Return whether it has to be made again."""
         low, high, outputs = plan.low, plan.high, np.zeros((*values.shape, penalties.shape[1]))
         if self.traced:  # it is pure, so values beyond the end of the plan can be thrown away
-            outputs[wanted] = self.traced.outputs(space.confine(plan.points[wanted]))
+            outputs[wanted] = self.traced.outputs(
+                space.confine(plan.points[wanted]), owners=wanted.nonzero()[0]
+            )
             heights = _heights(outputs, space.limits, penalties[:, None], np)
             is_event = wanted & ~((low <= heights) & (heights < high))
             np.copyto(values, heights, where=wanted & (is_event.cumsum(axis=1) == is_event))
@@ -182,9 +185,9 @@ class _Height:
 
     objective: Traced
 
-    def __call__(self, x: jax.Array, given: Any, penalties: jax.Array) -> jax.Array:
+    def __call__(self, x: jax.Array, given: Any, penalties: jax.Array, own: list[Any]) -> jax.Array:
         return _heights(
-            self.objective.in_any_batch(x, given[0]).astype(float), given[1], penalties, jnp
+            self.objective.in_any_batch(x, own + given[0]).astype(float), given[1], penalties, jnp
         )
 
 

@@ -4,18 +4,20 @@ Samples of the whole box take turns with zooms. A zoom is a window around a solu
 or at the origin, so that close solutions are told apart and a box far too wide hides nothing.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lade_jax._local import roots
 from lade_jax._local.lanes import join
 from lade_jax._local.requests import Asks, evaluate
+from lade_jax._local.space import Space
 from lade_jax._search import ties
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Starts, rows
 
 SAMPLE_SIZE = 32
+BLIND_TO_A_ZOOM = 4  # where starts come from no samples
 _MOST_NEIGHBOURS = 6
 _LINE_SIZE, _MOST_DIPS = 12, 3
 _FIRST_STEP = 0.25  # of the window
@@ -106,6 +108,23 @@ def queue(run: Run, samples: Samples, outputs: np.ndarray) -> None:
     run.starts = join([run.starts, fresh])
 
 
+def even_points(offsets: Any, places: np.ndarray) -> Any:
+    """Multiples of the roots of primes fill the unit box evenly (Richtmyer's sequence)."""
+    return (offsets + np.outer(places, np.sqrt(_PRIMES[: offsets.shape[-1]]))) % 1
+
+
+def towards_origin(space: Space, x: Any, depths: Any) -> Any:
+    """Points moved in by some decades, for a box that is far too wide. `depths` are from 0 to 1."""
+    origin = np.clip(0, *space.box.T)
+    least = np.where(space.wraps, 1, 1e-3 * np.minimum(1 / space.width, 1))
+    return origin + (x - origin) * least**depths
+
+
+def first_steps(space: Space, x: Any) -> Any:
+    """Their lengths, for starts that come from no sample."""
+    return x.__array_namespace__().minimum(_FIRST_STEP * space.width, 4 * space.typical(x))
+
+
 def _blind(run: Run) -> int:
     """How many points of a sample are starts whatever their values. Residuals say little."""
     if run.task.is_cheap:
@@ -114,9 +133,7 @@ def _blind(run: Run) -> int:
 
 
 def _fill(run: Run, lower: np.ndarray, upper: np.ndarray, is_whole_box: bool) -> Samples:
-    """Multiples of the roots of primes fill a box evenly (Richtmyer's sequence)."""
-    steps = np.outer(np.arange(SAMPLE_SIZE), np.sqrt(_PRIMES[: lower.shape[1]]))
-    unit = (run.random.random(lower.shape)[:, None] + steps) % 1
+    unit = even_points(run.random.random(lower.shape)[:, None], np.arange(SAMPLE_SIZE))
     x = lower[:, None] + unit * (upper - lower)[:, None]
     return Samples(x, upper - lower, np.full(len(x), is_whole_box))
 

@@ -8,7 +8,7 @@ from lade_jax._search.run import SETTLED, Run
 _QUIET = 5  # times the evaluations that found the last global solution
 _LONG_QUIET = 25  # after so many, rare solutions no longer count against it
 _MOST_NOVELTY = 0.1
-_LEAST_BLIND, _LEAST_BLIND_IF_LONG, _LEAST_BLIND_IF_CHEAP = 30, 80, 300
+_LEAST_BLIND, _LEAST_BLIND_IF_LONG, LEAST_BLIND_IF_CHEAP = 30, 80, 300
 _LONG_RUN = 10  # openings
 _LEAST_HITS = 3
 
@@ -36,7 +36,7 @@ def is_settled(run: Run) -> bool:
     is_long = run.spent >= _LONG_RUN * shares.opening(run)
     if run.has_engine:
         return quiet >= _QUIET and is_long
-    if_cheap = _LEAST_BLIND_IF_LONG if is_long else _LEAST_BLIND_IF_CHEAP
+    if_cheap = _LEAST_BLIND_IF_LONG if is_long else LEAST_BLIND_IF_CHEAP
     if run.blind_descents < (if_cheap if run.task.is_cheap else _LEAST_BLIND):
         return False
     # A solution that few trials reach suggests others that none has.

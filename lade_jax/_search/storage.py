@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from lade_jax._files import npz_files
 from lade_jax._files.npz_files import Arrays
 from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
@@ -32,10 +33,10 @@ def dump(search: Search) -> tuple[dict[str, Any], Arrays]:
         }
         for number, log in enumerate(search.log)
     ]
-    arrays = _stack("log", logs) | {"seeds": search.engine.seeds}
+    arrays = npz_files.stack("log", logs) | {"seeds": search.engine.seeds}
     header: dict[str, Any] = {"method": METHOD}
     for name, own in {"boundary": search.boundary.runs, "now": runs}.items():
-        arrays |= _stack(name, [_columns(run) for run in own])
+        arrays |= npz_files.stack(name, [_columns(run) for run in own])
         header[name] = [run.random.bit_generator.state for run in own]
     return header, arrays | {f"engine.{name}": array for name, array in by_name(states).items()}
 
@@ -43,7 +44,9 @@ def dump(search: Search) -> tuple[dict[str, Any], Arrays]:
 def runs_in(name: str, header: dict[str, Any], arrays: Arrays, fresh: list[Run]) -> list[Run]:
     """The stored runs, "now" or at the "boundary", with the tasks of `fresh`."""
     runs = [run.snapshot() for run in fresh]
-    for run, state, columns in zip(runs, header[name], _unstack(name, arrays), strict=True):
+    for run, state, columns in zip(
+        runs, header[name], npz_files.unstack(name, arrays), strict=True
+    ):
         run.random.bit_generator.state = state
         columns = _columns(run) | columns  # a checkpoint of format 3 has no proof
         for field in _FIELDS:
@@ -63,7 +66,7 @@ def restore(
     header: dict[str, Any], arrays: Arrays, fresh: list[Run], engine: Engine, most_owed: int = 0
 ) -> Search:
     """The stored search. One that cannot be replayed first asks again for `most_owed` points."""
-    engine.seeds, logs = arrays["seeds"], _unstack("log", arrays)
+    engine.seeds, logs = arrays["seeds"], npz_files.unstack("log", arrays)
     stored = {
         name.removeprefix("engine."): a for name, a in arrays.items() if name.startswith("engine.")
     }
@@ -128,21 +131,3 @@ def _columns(run: Run) -> dict[str, Any]:
         else:
             columns[field] = own
     return columns
-
-
-def _stack(prefix: str, records: list[dict[str, Any]]) -> Arrays:
-    """Each column of all the records as one flat array, and their shapes."""
-    arrays = {}
-    for name in records[0]:
-        arrays[f"{prefix}.{name}"] = np.concatenate([np.ravel(own[name]) for own in records])
-        arrays[f"shapes.{prefix}.{name}"] = np.array([np.shape(own[name]) for own in records], int)
-    return arrays
-
-
-def _unstack(prefix: str, arrays: Arrays) -> list[Arrays]:
-    columns: dict[str, list[np.ndarray]] = {}
-    for name in (name for name in arrays if name.startswith(f"{prefix}.")):
-        shapes = arrays[f"shapes.{name}"]
-        parts = np.split(arrays[name], shapes.prod(axis=1).cumsum()[:-1])
-        columns[name.partition(".")[2]] = list(map(np.reshape, parts, shapes))
-    return [dict(zip(columns, own, strict=True)) for own in zip(*columns.values(), strict=True)]

@@ -41,8 +41,8 @@ def test_the_accelerators_way_gives_the_same_results():
     assert python("-c", BOTH_WAYS, "paper", XLA_FLAGS=flags).stdout == ""
 
 
-@pytest.mark.slow
-def test_the_counts_on_an_a100(monkeypatch):
+@pytest.fixture
+def compiler(monkeypatch):
     # `.ci/run` keeps the plugin in a folder of its own, as it warns in any process with no card.
     if folder := os.environ.get("CUDA_PLUGIN"):
         monkeypatch.setenv(
@@ -50,6 +50,17 @@ def test_the_counts_on_an_a100(monkeypatch):
         )
     elif not importlib.util.find_spec("jax_cuda13_plugin"):
         pytest.skip("needs the `cuda` extra")
+
+
+@pytest.mark.slow
+def test_many_cases_compile_for_an_a100_with_one_wait_a_step(compiler):
+    table = python("-m", "experiments.gpu", "--many", "--cards", "A100", cwd=ROOT).stdout
+    rows = [line.split("|")[1:-1] for line in table.splitlines() if "A100" in line]
+    assert [int(row[3]) for row in rows] == [1, 1, 1]
+
+
+@pytest.mark.slow
+def test_the_counts_on_an_a100(compiler):
     flags = "--presets paper --cards A100 --json"
     found = json.loads(python("-m", "experiments.gpu", *flags.split(), cwd=ROOT).stdout)
     tick, block = Counts(**found["tick"]), Counts(**found["block"])

@@ -1,0 +1,90 @@
+"""What `solve_many` returns."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from lade_jax._api import branches, printing, stacking
+from lade_jax._api.branches import Branch
+from lade_jax._api.collection import Collection
+from lade_jax._api.result import Result
+from lade_jax._files import npz_files
+from lade_jax._problem.variables import Variables
+
+FORMAT_VERSION = 1
+_MOST_COLUMNS = 16  # of one leaf of the cases, in a row; data sets stay out
+_NEUTRAL = 1e-9  # of the largest eigenvalue
+
+
+class Batch(Collection):
+    """The solutions of many cases.
+
+    Attributes:
+        results: A `Result` for each case.
+        cases: Their arrays, by their paths in the pytree; a lone array is called "case".
+    """
+
+    def __init__(
+        self, results: list[Result], cases: dict[str, np.ndarray], jacobians: np.ndarray | None
+    ) -> None:
+        self.results, self.cases, self._jacobians = results, cases, jacobians
+
+    @functools.cached_property
+    def jacobian(self) -> np.ndarray | None:
+        """For a square system, that at each root, padded with NaN; (N, K, D, D). Else None."""
+        return None if self._jacobians is None else self._padded(self._jacobians)
+
+    @functools.cached_property
+    def stable(self) -> np.ndarray | None:
+        """Whether each root is a steady state of dx/dt = fun(x) that surely attracts, (N, K)."""
+        if self._jacobians is None:
+            return None
+        is_known = np.isfinite(self._jacobians).all(axis=(1, 2), keepdims=True)
+        rates = np.linalg.eigvals(np.where(is_known, self._jacobians, 0.0))
+        return self._padded(np.all(rates.real < -_NEUTRAL * abs(rates), axis=1)) == 1
+
+    def branches(self, along: Any = None) -> list[Branch]:
+        """The solutions joined into curves, for cases that differ in one number.
+
+        Args:
+            along: That number for each case, or its name; needed only if several vary.
+        """
+        variables = Variables.of(self.results[0])
+        values = branches.values_along(self.cases, along)[1]
+        return branches.join(variables, values, self.x, self.stable)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each solution, with its case; and one of NaN for a case that has none."""
+        rows, nothing = [], dict.fromkeys(printing.columns(self.results[0], local=False), np.nan)
+        for index, result in enumerate(self.results):
+            label = printing.joined({"index": index}, self._label(index))
+            for place, row in enumerate(result.rows() or [nothing]):
+                own: dict[str, Any] = {"status": result.status}
+                if self.stable is not None:
+                    own["stable"] = bool(self.stable[index, place]) if len(result.x) else np.nan
+                rows.append(printing.joined(label, row, own))
+        return rows
+
+    def save(self, path: npz_files.PathLike) -> None:
+        """Write a versioned .npz file, atomically and with no pickle, at exactly `path`."""
+        header, arrays = stacking.pack(self.results)
+        arrays |= {f"cases.{place}": leaf for place, leaf in enumerate(self.cases.values())}
+        arrays |= {} if self._jacobians is None else {"jacobians": self._jacobians}
+        npz_files.write(path, "batch", FORMAT_VERSION, header | {"cases": list(self.cases)}, arrays)
+
+    @classmethod
+    def load(cls, path: npz_files.PathLike) -> "Batch":
+        """Read what `save` wrote."""
+        header, arrays = npz_files.read(path, "batch", FORMAT_VERSION)
+        with npz_files.reading(path, "batch"):
+            cases = {name: arrays[f"cases.{place}"] for place, name in enumerate(header["cases"])}
+            return cls(stacking.unpack(header, arrays), cases, arrays.get("jacobians"))
+
+    def _label(self, index: int) -> dict[str, Any]:
+        return {
+            name + (str(list(place)) if place else ""): value.item()
+            for name, leaf in self.cases.items()
+            if leaf[0].size <= _MOST_COLUMNS
+            for place, value in np.ndenumerate(leaf[index])
+        }

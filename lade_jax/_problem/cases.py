@@ -1,0 +1,57 @@
+"""The cases of `solve_many`: a pytree of arrays with a leading axis."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+MAX_CASES = 10**6
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Cases:
+    """As NumPy arrays."""
+
+    leaves: list[np.ndarray]
+    paths: list[str]  # a name for each leaf
+    structure: Any
+
+    @classmethod
+    def of(cls, given: Any) -> "Cases":
+        """A list counts as an array, and a table of pandas as a dict of its columns."""
+        if hasattr(given, "columns"):
+            given = {name: given[name] for name in given.columns}
+        pairs, structure = jax.tree.flatten_with_path(given, lambda own: isinstance(own, list))
+        try:
+            leaves = [np.array(leaf) for _, leaf in pairs]
+        except (TypeError, ValueError):
+            leaves = []
+        sizes = {len(leaf) if leaf.ndim and leaf.dtype.kind != "O" else 0 for leaf in leaves}
+        if len(sizes) != 1 or not min(sizes):
+            raise ValueError(
+                f"cases is {given!r:.60}. Give an array with a row for each case, or a dict of "
+                "such arrays, all of one length. What the cases share goes in args."
+            )
+        if min(sizes) > MAX_CASES:
+            raise ValueError(f"There are more than {MAX_CASES:,} cases. Solve them in parts.")
+        paths = [jax.tree_util.keystr(path, simple=True, separator=".") for path, _ in pairs]
+        return cls(leaves, [path or "case" for path in paths], structure)
+
+    def __len__(self) -> int:
+        return len(self.leaves[0])
+
+    def __getitem__(self, index: int) -> Any:
+        return jax.tree.unflatten(self.structure, [leaf[index].copy() for leaf in self.leaves])
+
+    def some(self, index: Any) -> "Cases":
+        """Those at these indices."""
+        return dataclasses.replace(self, leaves=[leaf[index] for leaf in self.leaves])
+
+    def features(self) -> np.ndarray:
+        """A row for each case in which each number counts alike, to find its neighbours by."""
+        numeric = [leaf.reshape(len(self), -1) for leaf in self.leaves if leaf.dtype.kind in "biuf"]
+        columns = np.hstack([np.zeros((len(self), 1)), *numeric])
+        # Ranks, so that neither a log scale nor an outlier crowds the rest together.
+        ranks = (np.unique(column, return_inverse=True)[1] for column in columns.T[:65])
+        return np.column_stack([own / max(own.max(), 1) for own in ranks])
