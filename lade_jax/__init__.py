@@ -3,6 +3,7 @@
 from lade_jax import pure
 from lade_jax._api.batch import Batch
 from lade_jax._api.branches import Branch
+from lade_jax._api.least_squares import least_squares
 from lade_jax._api.many import solve_many
 from lade_jax._api.minimize import maximize, minimize, roots
 from lade_jax._api.optimizer import Optimizer
@@ -31,6 +32,7 @@ __all__ = [
     "default_params",
     "init",
     "is_done",
+    "least_squares",
     "maximize",
     "minimize",
     "outcome",

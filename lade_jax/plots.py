@@ -15,7 +15,7 @@ from lade_jax._paper import subspaces
 from lade_jax._problem.evaluators import PythonEvaluator
 from lade_jax._problem.objective import Goal
 from lade_jax._problem.tracing import trace
-from lade_jax._problem.variables import Variables
+from lade_jax._problem.variables import Variables, parts
 
 try:
     from matplotlib import pyplot
@@ -28,7 +28,7 @@ except ImportError as error:
         'Plots need the `plot` extra. In the lade_jax checkout, run: pip install ".[plot]"'
     ) from error
 
-__all__ = ["branches", "landscape", "progress", "projection", "sweep"]
+__all__ = ["branches", "landscape", "progress", "projection", "sweep", "values"]
 
 _LOCAL = {"marker": "o", "s": 9, "color": "black", "edgecolor": "white", "linewidth": 0.3}
 _REGION: dict[str, Any] = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
@@ -37,6 +37,8 @@ _BRANCHES: dict[bool | None, dict[str, Any]] = {
     False: {"color": "#d62728", "linestyle": "--", "label": "unstable"},
     None: {"color": "#1f77b4", "label": "_"},
 }
+_ZERO = {"color": "black", "linewidth": 0.7}
+_EQUATIONS = "black", "#e06c00", "#2ca02c", "#9467bd"
 _CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
 
 
@@ -51,11 +53,12 @@ def landscape(
     resolution: int = 200,
     ax: Any = None,
 ) -> Any:
-    """Draw `fun` over one or two free variables, with optima, taboo regions and subspaces.
+    """Draw `fun` over one or two free variables, with its optima or roots.
 
-    It evaluates `fun` on a grid with `resolution` points a side (ten times that in 1-D). The
-    subspaces are those into which the optima divide the box. The other arguments are
-    as for `minimize`. Where an inequality is violated, nothing is drawn.
+    It evaluates `fun` on a grid with `resolution` points a side (ten times that in 1-D). Where
+    LADE ran, it adds the taboo regions, and the subspaces into which the optima divide the box. A
+    system shows its largest residual, and the curve on which each equation holds. The other
+    arguments are as for `minimize`. Where an inequality is violated, nothing is drawn.
     """
     variables, options = (
         Variables.of(result),
@@ -66,26 +69,31 @@ def landscape(
         raise ValueError(f"A landscape has 1 or 2 free variables, not {len(free)}. Use projection.")
     if not 2 <= resolution <= 2000:
         raise ValueError(f"resolution must be from 2 to 2,000, got {resolution}.")
-    goal, ax = make_goal(fun, variables, 0 if result.sought_roots else 1, options), _axes(ax)
+    ax, options["least_squares"] = _axes(ax), len(result.covariance) > 0
     count = resolution * (10 if len(free) == 1 else 1)
     lines = [np.linspace(low, high, count) for low, high in variables.box]
     grid = np.stack(np.meshgrid(*lines), axis=-1)
-    heights = _heights(goal, _evaluate(goal, jit, grid.reshape(-1, len(free)))).reshape(
-        grid.shape[:-1]
-    )
+    goal = make_goal(fun, variables, 0 if result.sought_roots else 1, options)
+    outputs = _evaluate(goal, jit, grid.reshape(-1, len(free)))
+    heights = _heights(goal, outputs).reshape(grid.shape[:-1])
     lines = [
         np.exp(line) if variables.log_scale[axis] else line
         for line, axis in zip(lines, free, strict=True)
     ]
     if len(free) == 1:
         ax.plot(lines[0], heights)
+        if result.sought_roots:
+            ax.axhline(0, **_ZERO)
         _mark(ax, result, lambda x, values: (x[:, free[0]], values))
         spans = [[box[free[0]], ax.get_ylim()] for box in result.regions]
         ax.set(ylabel="f", ylim=ax.get_ylim())
     else:
         drawing.shade(ax, lines, heights, result.maximized)
+        for own, colour in zip(outputs.T[1 : 1 + goal.equations], _EQUATIONS, strict=False):
+            if np.any(own < 0) and np.any(own > 0):
+                ax.contour(*lines, own.reshape(heights.shape), [0], colors=colour, linewidths=1)
         _mark(ax, result, lambda x, _: x[:, free].T)
-        spans = list(result.regions[:, free])
+        spans = list(parts(result.regions.mT).mT[:, free])
         _label(ax, "y", variables, free[1])
         ax.set_ylim(variables.bounds[free[1]])
     if spans:
@@ -103,7 +111,7 @@ def landscape(
 
 def projection(result: Result, *, axes: tuple[int, int] | None = None, ax: Any = None) -> Any:
     """Draw the optima on two `axes`, or by default on their first two principal components."""
-    dim = len(result.bounds)
+    dim = len(Variables.of(result).bounds)
     if dim < 2 or not (axes is None or (len(axes) == 2 and all(0 <= i < dim for i in axes))):
         raise ValueError(f"A projection needs two of the {dim} axes. For one, use landscape.")
     ax = _axes(ax)
@@ -117,6 +125,25 @@ def projection(result: Result, *, axes: tuple[int, int] | None = None, ax: Any =
     directions = np.linalg.eigh((basis - centre).T @ (basis - centre)).eigenvectors[:, [-1, -2]]
     _mark(ax, result, lambda x, _: ((_unit(result, x) - centre) @ directions).T)
     ax.set(xlabel="first principal component, in box widths", ylabel="second principal component")
+    return _with_legend(ax)
+
+
+def values(result: Result, *, ax: Any = None) -> Any:
+    """Draw the values of all the optima in order, to see the gap after the best."""
+    if result.sought_roots:
+        raise ValueError("Roots have no values to compare. Use landscape or projection.")
+    ax, count = _axes(ax), len(result.fun)
+    if len(result.local_fun):
+        ranks = count + 1 + np.arange(len(result.local_fun))
+        ax.scatter(ranks, result.local_fun, label="local optima", zorder=3, **_LOCAL | {"s": 22})
+    ax.scatter(1 + np.arange(count), result.fun, label="global optima", **drawing.OPTIMUM)
+    every = np.append(result.fun, result.local_fun)
+    lesser = np.abs(result.local_fun)
+    # Poor fits are often decades worse, and would hide the gap that matters.
+    if len(lesser) and every.min() >= 0 and lesser.max() > 100 * lesser.min() > 0:
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(lesser.min())))
+    ax.set(xlabel="rank", ylabel="f")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return _with_legend(ax)
 
 
@@ -158,7 +185,7 @@ def branches(batch: Batch, variable: int | str = 0, *, along: Any = None, ax: An
         raise ValueError(f"There is no variable {variable!r}. Choose from {', '.join(labels)}.")
     axis, named = labels.index(variable) if isinstance(variable, str) else variable, set()
     for branch in batch.branches(along):
-        y = branch.x[:, axis]
+        y = parts(branch.x)[:, axis]
         kinds: Any = [None] * len(y) if branch.stable is None else branch.stable.tolist()
         is_seam = variables.periodic[axis] & (abs(np.diff(y)) > np.ptp(variables.bounds[axis]) / 2)
         cuts = 1 + np.flatnonzero(np.not_equal(kinds[1:], kinds[:-1]) | is_seam)
@@ -189,10 +216,13 @@ def _with_legend(ax: Any) -> Any:
 def _mark(ax: Any, result: Result, place: Callable[[np.ndarray, np.ndarray], Any]) -> None:
     if len(result.local_x):
         ax.scatter(
-            *place(result.local_x, result.local_fun), label="local optima", zorder=3, **_LOCAL
+            *place(parts(result.local_x), result.local_fun),
+            label="local optima",
+            zorder=3,
+            **_LOCAL,
         )
     ax.scatter(
-        *place(result.x, result.fun),
+        *place(parts(result.x), result.fun),
         label="roots" if result.sought_roots else "global optima",
         **drawing.OPTIMUM,
     )
@@ -205,13 +235,13 @@ def _label(ax: Any, side: str, variables: Variables, axis: int) -> None:
 
 
 def _heights(goal: Goal, outputs: np.ndarray) -> np.ndarray:
-    """The objective; or one equation in one variable as it is, and else the largest residual."""
+    """The objective; or one equation as it is, and else the largest residual."""
     (lower, upper), others = goal.limits, outputs[:, 1:]
     is_outside = np.any((lower < upper) & ((others < lower) | (others > upper)), axis=1)
     heights = -outputs[:, 0]
     if goal.equations:
-        is_curve = goal.equations == len(goal.variables.free) == 1
-        heights = others[:, 0] if is_curve else np.abs(others[:, : goal.equations]).max(axis=1)
+        own = others[:, : goal.equations]
+        heights = own[:, 0] if goal.equations == 1 else np.abs(own).max(axis=1)
     return np.where(is_outside, np.nan, heights)
 
 
@@ -222,7 +252,7 @@ def _evaluate(goal: Goal, jit: bool | None, points: np.ndarray) -> np.ndarray:
 
 
 def _cuts(result: Result) -> list[np.ndarray]:
-    if not len(result.x):
+    if not (len(result.x) and len(result.regions)):
         return []
     variables = Variables.of(result)
     with jax.enable_x64():
@@ -238,6 +268,6 @@ def _cuts(result: Result) -> list[np.ndarray]:
 
 def _unit(result: Result, x: np.ndarray) -> np.ndarray:
     """In the unit box, with fixed variables at 0."""
-    variables, unit = Variables.of(result), np.zeros(x.shape)
+    variables, unit = Variables.of(result), np.zeros(parts(x).shape)
     unit[:, variables.free] = variables.unit(variables.encode(x))
     return unit

@@ -4,6 +4,8 @@ Each is a function of a seed that says whether the answer is right.
 """
 
 import argparse
+import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -107,12 +109,13 @@ def _only_a_product_matters(seed: int) -> bool:
     return result.status == "not_isolated" and "which changes a, b." in result.message
 
 
-def _rastrigin_until_one(seed: int) -> bool:
-    def rastrigin(x: Any) -> Any:
-        return jnp.sum(x**2 + 10 - 10 * jnp.cos(2 * np.pi * x))
+def _rastrigin(x: Any) -> Any:
+    return jnp.sum(x**2 + 10 - 10 * jnp.cos(2 * np.pi * x))
 
+
+def _rastrigin_until_one(seed: int) -> bool:
     box = [(-5.12, 5.12)] * 2
-    plain, aimed = (minimize(rastrigin, box, until=1, target=t, seed=seed) for t in (None, 0))
+    plain, aimed = (minimize(_rastrigin, box, until=1, target=t, seed=seed) for t in (None, 0))
     is_honest = plain.fun[0] < 1e-9 or "better value may exist" in plain.message
     return bool(is_honest and aimed.fun[0] < 1e-9 and aimed.nfev < 100_000)
 
@@ -153,18 +156,44 @@ def _hyperbola_in_a_wide_box(seed: int) -> bool:
     return holds(result, [(1, 1), (-1, -1)], 1e-6)
 
 
+def muller_brown(p: Any) -> Any:
+    """An energy surface with three minima and two saddles."""
+    x, y = p[0] - np.array([1, 0, -0.5, -1]), p[1] - np.array([0, 0.5, 1.5, 1])
+    form = np.array([-1, -1, -6.5, 0.7]) * x**2 + np.array([0, 0, 11, 0.6]) * x * y
+    return np.array([-200, -100, -170, 15]) @ jnp.exp(form + np.array([-10, -10, -6.5, 0.7]) * y**2)
+
+
 def _muller_brown(seed: int) -> bool:
-    def energy(p: Any) -> Any:
-        x, y = p[0] - np.array([1, 0, -0.5, -1]), p[1] - np.array([0, 0.5, 1.5, 1])
-        form = np.array([-1, -1, -6.5, 0.7]) * x**2 + np.array([0, 0, 11, 0.6]) * x * y
-        return np.array([-200, -100, -170, 15]) @ jnp.exp(
-            form + np.array([-10, -10, -6.5, 0.7]) * y**2
-        )
-
-    result = minimize(energy, [(-1.5, 1.2), (-0.5, 2)], tolerance=100, seed=seed, budget=20_000)
-    return holds(result, [(-0.5582, 1.4417), (0.6235, 0.02804), (-0.05001, 0.4667)], 1e-3)
+    result = minimize(muller_brown, SURFACE, tolerance=100, seed=seed, budget=20_000)
+    return holds(result, _WELLS, 1e-3)
 
 
+def _has_every_minimum(function: Any, bounds: Any, expected: Any) -> Check:
+    """With a proof, and by the search alone."""
+
+    def check(seed: int, **options: Any) -> bool:
+        result = minimize(function, bounds, within=np.inf, seed=seed, **options)
+        every = dataclasses.replace(result, x=np.vstack([result.x, result.local_x]))
+        return holds(every, expected, 1e-3)
+
+    return lambda seed: check(seed) and check(seed, prove=False, until="settled")
+
+
+def _delayed_roots(seed: int) -> bool:
+    """Each is a root to full precision, and no two are alike."""
+    z = roots(_delay, (-15000 - 15000j, 5000 + 15000j), seed=seed).x[:, 0]
+    return len(set(z.round(3))) == len(z) == 24 and bool(
+        np.all(abs(_delay(z, np)) < 1e-12 * abs(z**2))
+    )
+
+
+def _delay(z: Any, xp: Any = jnp) -> Any:
+    return z**2 - 0.19435 * z + 1000.41 * xp.exp(-0.005 * z) + 522463
+
+
+SURFACE = [(-1.5, 1.2), (-0.5, 2)]
+_WELLS = [(-0.5582, 1.4417), (0.6235, 0.02804), (-0.05001, 0.4667)]
+_DIPS = list(itertools.product(0.99496 * np.arange(-2, 3), repeat=2))
 _WIDE = (-1e12, 1e12)
 _BEAM = bracketed_roots(lambda x: np.cos(x) - 1 / np.cosh(x), np.arange(1, 501.0))
 CHECKS: dict[str, Check] = {
@@ -204,6 +233,9 @@ CHECKS: dict[str, Check] = {
     ),
     "a box of one point": _finds(lambda x: x - 1, (1, 1), [1], budget=500),
     "Müller-Brown with tolerance=100": _muller_brown,
+    "all 3 minima of Müller-Brown": _has_every_minimum(muller_brown, SURFACE, _WELLS),
+    "all 25 minima of Rastrigin": _has_every_minimum(_rastrigin, [(-2.5, 2.5)] * 2, _DIPS),
+    "24 complex roots of a delay equation": _delayed_roots,
 }
 
 

@@ -8,6 +8,7 @@ import argparse
 import importlib.util
 import json
 import multiprocessing
+import re
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -77,7 +78,9 @@ def _codac(system: dict[str, Any], answers: Any) -> None:
     import codac
 
     x = codac.VectorVar(dim := len(system["bounds"]))
-    equations = terms_of(system["equations"])([x[axis] for axis in range(dim)])
+    # It refuses whole numbers that need more than 32 bits.
+    stated = [re.sub(r"(?<![\d.])(\d{10,})(?![\d.])", r"\1.0", own) for own in system["equations"]]
+    equations = terms_of(stated)([x[axis] for axis in range(dim)])
     contractor = codac.CtcInverse(codac.AnalyticFunction([x], codac.vec(*equations)), [0] * dim)
     answers.put([_timed(codac.pave, codac.IntervalVector(system["bounds"]), contractor, _SIDE)[1]])
 
@@ -87,6 +90,8 @@ def _within_time(job: Any, system: dict[str, Any], failure: list[Any]) -> list[A
     process = context.Process(target=job, args=(system, answers := context.SimpleQueue()))
     process.start()
     process.join(_SECONDS + 3)  # and some for importing
+    if process.exitcode:
+        raise SystemExit("A solver failed, so there is no fair table.")
     process.kill()
     answer = failure if answers.empty() else answers.get()
     return failure if answer is not failure and answer[-1] > _SECONDS else answer

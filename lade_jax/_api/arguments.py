@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
-from lade_jax._api.conditions import with_constraints, with_equations
+from lade_jax._api.conditions import with_constraints, with_equations, with_residuals
 from lade_jax._api.presets import make_params, warn_of_idle
 from lade_jax._api.statement import read_variables
 from lade_jax._core.engine import has_float64
@@ -22,6 +22,8 @@ from lade_jax._problem.variables import Variables
 from lade_jax._search.run import SETTLED
 
 Seed = int | jax.Array | np.random.Generator | None
+
+_MOST_RESIDUALS = 10**9  # computed in a run of the default length
 
 
 @contextlib.contextmanager
@@ -51,8 +53,13 @@ def _refuse_transformations() -> None:
 
 def sign_of(options: dict[str, Any]) -> int:
     """From the flags `maximize` and `roots`, as `make_goal` takes it."""
-    if options["maximize"] and options["roots"]:
-        raise ValueError("maximize and roots are both set. Choose one.")
+    if (
+        len(
+            chosen := [name for name in ("maximize", "roots", "least_squares") if options.get(name)]
+        )
+        > 1
+    ):
+        raise ValueError(f"{chosen[0]} and {chosen[1]} are both set. Choose one.")
     return 0 if options["roots"] else 1 if options["maximize"] else -1
 
 
@@ -95,12 +102,23 @@ def make_goal(
     args = options["args"] if isinstance(options["args"], tuple) else (options["args"],)
     if not ((jac := options.get("jac")) is None or isinstance(jac, bool) or callable(jac)):
         raise TypeError(f"jac is {jac!r:.60}. Pass a function, or True; for differences, nothing.")
+    if variables.is_complex and (sign or jac):
+        raise ValueError(
+            "Complex bounds are for roots, without jac. Give each part a real variable."
+        )
     manner = first_manner(has_float64())
     goal = Goal(
         function, args, variables, sign or -1, bool(options["vectorized"]), manner, jac, **fields
     )
     with our_settings():
-        return with_constraints(goal if sign else with_equations(goal), options["constraints"])
+        goal = (
+            with_residuals(goal)
+            if options.get("least_squares")
+            else goal
+            if sign
+            else with_equations(goal)
+        )
+        return with_constraints(goal, options["constraints"])
 
 
 def variables_of(options: dict[str, Any]) -> Variables:
@@ -112,13 +130,22 @@ def variables_of(options: dict[str, Any]) -> Variables:
     return read_variables(bounds, options["periodic"], options["log_scale"], options["integrality"])
 
 
-def budget_of(budget: Any, dim: int) -> int:
-    """The budget of each run: by default 50,000 for each variable, up to a million."""
-    return (
-        min(50_000 * dim, 10**6)
-        if budget is None
-        else whole_number("budget", budget, 1, MAX_BUDGET)
-    )
+def budget_of(budget: Any, dim: int, residuals: int = 0) -> int:
+    """That of each run: by default 50,000 for each variable, up to a million; less for big data."""
+    if budget is None:
+        return min(50_000 * dim, 10**6, max(_MOST_RESIDUALS // (residuals + 1), 1000 * dim))
+    return whole_number("budget", budget, 1, MAX_BUDGET)
+
+
+def within_of(within: Any, seeks_roots: bool) -> float:
+    """How far behind the best an optimum is still sought."""
+    if within is None:
+        return 0.0
+    if seeks_roots:
+        raise ValueError("Every root is sought in any case. Leave within out.")
+    if not (np.ndim(within) == 0 and np.asarray(within).dtype.kind in "fiu" and within >= 0):
+        raise ValueError(f"within must be a number from 0 to inf, got {within!r:.60}.")
+    return float(within)
 
 
 def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:

@@ -44,6 +44,15 @@ class Batch(Collection):
         rates = np.linalg.eigvals(np.where(is_known, self._jacobians, 0.0))
         return self._padded(np.all(rates.real < -_NEUTRAL * abs(rates), axis=1)) == 1
 
+    @functools.cached_property
+    def stderr(self) -> np.ndarray | None:
+        """For fits, the standard errors of `x`, padded with NaN. Else None."""
+        if not any(len(result.stderr) for result in self.results):
+            return None
+        return self._padded(
+            np.vstack([own.stderr if len(own.stderr) else np.nan * own.x for own in self.results])
+        )
+
     def branches(self, along: Any = None) -> list[Branch]:
         """The solutions joined into curves, for cases that differ in one number.
 
@@ -56,7 +65,8 @@ class Batch(Collection):
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each solution, with its case; and one of NaN for a case that has none."""
-        rows, nothing = [], dict.fromkeys(printing.columns(self.results[0], local=False), np.nan)
+        fullest = self.results[self.count.argmax()]
+        rows, nothing = [], dict.fromkeys(printing.columns(fullest, local=False), np.nan)
         for index, result in enumerate(self.results):
             label = printing.joined({"index": index}, self._label(index))
             for place, row in enumerate(result.rows() or [nothing]):

@@ -55,7 +55,8 @@ class Collection:
     def to_csv(self, path: PathLike) -> None:
         """Write `rows` as a tidy CSV file. Text that a spreadsheet would run gets a leading '."""
         rows, text = self.rows(), io.StringIO()
-        lines = [rows[0], *(row.values() for row in rows)]
+        names = [*max(rows, key=len)]
+        lines = [names, *([row.get(name, "") for name in names] for row in rows)]
         csv.writer(text, lineterminator="\n").writerows(map(_inert, line) for line in lines)
         write_atomically(Path(path), text.getvalue())
 
@@ -75,7 +76,9 @@ class Collection:
         raise NotImplementedError
 
     def _padded(self, rows: np.ndarray) -> np.ndarray:
-        padded = np.full((*self.is_solution.shape, *rows.shape[1:]), np.nan)
+        padded = np.full(
+            (*self.is_solution.shape, *rows.shape[1:]), np.nan, np.result_type(rows, float)
+        )
         padded[self.is_solution] = rows
         return padded
 

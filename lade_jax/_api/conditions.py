@@ -7,20 +7,34 @@ from typing import Any
 import numpy as np
 
 from lade_jax._problem.calling import caller
-from lade_jax._problem.objective import Constraint, Goal, real_numbers
+from lade_jax._problem.objective import Constraint, Goal, parts_of, real_numbers
 
-MAX_CONDITIONS = 1000
+MAX_CONDITIONS, MAX_RESIDUALS = 1000, 10**6
 _FORMS = "Give a LinearConstraint, a NonlinearConstraint or a dict as for SciPy, or a list."
 
 
 def with_equations(goal: Goal) -> Goal:
     """The goal of making all that its function returns zero."""
+    _check_count(count := _count_returned(goal))
+    return dataclasses.replace(goal, equations=count)
+
+
+def with_residuals(goal: Goal) -> Goal:
+    """The goal of making the sum of their squares least."""
+    if (count := _count_returned(goal)) > MAX_RESIDUALS:
+        raise ValueError(
+            f"There are {count:,} residuals; the limit is {MAX_RESIDUALS:,}. "
+            "Average the data in bins."
+        )
+    return dataclasses.replace(goal, residuals=count)
+
+
+def _count_returned(goal: Goal) -> int:
     goal.manner.checks += 1
     with np.errstate(all="ignore"):
         returned = goal.ask(goal.given(_some_point(goal)), False, *goal.leading())[0]
-    residuals = real_numbers(returned, None, "The function", "a real number, or a vector of them")
-    _check_count(residuals.size)
-    return dataclasses.replace(goal, equations=residuals.size)
+    returned = parts_of(returned) if goal.variables.is_complex else returned
+    return real_numbers(returned, None, "The function", "a number, or a vector of them").size
 
 
 def with_constraints(goal: Goal, constraints: Any) -> Goal:
@@ -105,5 +119,5 @@ def _check_count(count: int) -> None:
     if count > MAX_CONDITIONS:
         raise ValueError(
             f"There are {count:,} equations or constraints; the limit is {MAX_CONDITIONS:,}. "
-            "Combine some, or minimize a sum of squares."
+            "Combine some, or use least_squares."
         )

@@ -50,6 +50,8 @@ def solve(
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(bounds)):
         raise TypeError("bounds cannot be traced. Give fixed ones, and move x within the function.")
     variables = read_variables(bounds, options["periodic"], options["log_scale"], None)
+    if variables.is_complex:
+        raise ValueError("Here bounds must be real. Give each part a variable of its own.")
     count = whole_number("starts", options["starts"], 1, _MOST_STARTS)
     capacity = whole_number("max_solutions", options["max_solutions"], 1, _MOST_STARTS)
     steps = whole_number("steps", options["steps"], 1, 10**6)

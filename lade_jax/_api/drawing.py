@@ -13,13 +13,35 @@ OPTIMUM = {
 
 
 def shade(ax: Any, lines: list[np.ndarray], heights: np.ndarray, maximized: bool) -> None:
-    """Colour by quantile, so that a few huge values do not flatten the rest. Better is lighter."""
+    """Colour by quantile, so that a few huge values do not flatten the rest.
+
+    Better is lighter; but a function of both signs is blue below 0 and red above.
+    """
     finite = heights[np.isfinite(heights)]
-    levels = np.unique(np.quantile(finite, np.linspace(0, 1, 21))) if finite.size else finite
-    if len(levels) > 1:
-        colours = colormaps["Blues"](np.linspace(0.05, 0.85, len(levels) - 1))
-        filled = ax.contourf(*lines, heights, levels, colors=colours[:: -1 if maximized else 1])
-        ax.figure.colorbar(filled, ax=ax, label="f", format="%.4g")
+    if len(levels := round_levels(finite)) < 2:
+        return
+    colours = colormaps["Blues"](np.linspace(0.05, 0.85, len(levels) - 1))[
+        :: -1 if maximized else 1
+    ]
+    if levels[0] < 0 < levels[-1]:
+        below, above = int(np.sum(levels < 0)), int(np.sum(levels > 0))
+        shares = np.append(np.linspace(0.58, 0.9, below)[::-1], np.linspace(0.44, 0.1, above))
+        colours = colormaps["RdBu"](shares)
+    filled = ax.contourf(*lines, heights, levels, colors=colours)
+    ax.figure.colorbar(filled, ax=ax, label="f", format="%.12g", ticks=levels)
+
+
+def round_levels(values: np.ndarray) -> np.ndarray:
+    """Round numbers near the quantiles, from below all the values to above them."""
+    quantiles = np.unique(np.quantile(values, np.linspace(0, 1, 15))) if values.size else values
+    if len(quantiles) < 2:
+        return quantiles
+    gaps = np.pad(np.diff(quantiles), 1, "edge")
+    units = 10 ** np.floor(np.log10(np.minimum(gaps[:-1], gaps[1:])))
+    levels = np.round(quantiles / units)
+    levels[0], levels[-1] = np.floor(quantiles[0] / units[0]), np.ceil(quantiles[-1] / units[-1])
+    has_both_signs = bool(quantiles[0] < 0 < quantiles[-1])
+    return np.unique([*(levels * units + 0.0), *[0.0] * has_both_signs])
 
 
 def sweep_lines(ax: Any, settings: Sequence[Mapping[str, Any]], samples: Sequence[Any]) -> None:

@@ -22,6 +22,8 @@ def solve_many(
     *,
     roots: bool = False,
     maximize: bool = False,
+    least_squares: bool = False,
+    absolute_sigma: bool = False,
     args: Any = (),
     jac: Callable[..., Any] | bool | None = None,
     constraints: Any = (),
@@ -39,6 +41,7 @@ def solve_many(
     callback: Callable[[Batch], Any] | None = None,
     until: int | Literal["settled"] | None = "settled",
     target: float | None = None,
+    within: float | None = None,
     prove: bool | None = False,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
@@ -52,6 +55,7 @@ def solve_many(
         cases: An array with a row for each case, or a pytree of such arrays.
         roots: Whether to seek roots, as `lade_jax.roots` does.
         maximize: Whether to seek maxima.
+        least_squares: Whether to fit, as `lade_jax.least_squares` does, with `absolute_sigma`.
         callback: Called with the `Batch` so far, whenever some cases have ended.
         **params: These and the other arguments are those of `minimize`, and hold for each case.
             But by default a case stops once it has settled, and no proof is tried.

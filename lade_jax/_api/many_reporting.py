@@ -7,17 +7,17 @@ import numpy as np
 
 from lade_jax._api import verdict
 from lade_jax._api.result import Result
+from lade_jax._api.uncertainty import central_differences
 from lade_jax._local.lanes import take
 from lade_jax._many.opening import Opening
 from lade_jax._problem.evaluators import TracedEvaluator
 from lade_jax._problem.objective import Goal
-
-_STEP = 6e-6  # of a coordinate: the best for central differences
+from lade_jax._problem.variables import parts
 
 
 def unfinished(goal: Goal) -> Result:
     """That of a case before its first evaluation."""
-    x, numbers = np.empty((0, len(goal.variables.bounds))), np.empty(0)
+    x, numbers = goal.variables.stated(goal.variables.bounds.T[:0]), np.empty(0)
     return Result(
         x=x,
         fun=numbers,
@@ -33,7 +33,7 @@ def unfinished(goal: Goal) -> Result:
         maximized=goal.sign > 0,
         sought_roots=goal.equations > 0,
         constrained=bool(goal.constraints),
-        regions=goal.variables.bounds[None][:0],
+        regions=x[..., None].repeat(2, axis=2),
         **goal.variables.fields(),
     )
 
@@ -46,15 +46,15 @@ def ended(results: list[Result], ending: str) -> list[Result]:
     return [changed.get(id(own), own) for own in results]
 
 
-def of_opening(goal: Goal, traced: TracedEvaluator, opening: Opening, until: int) -> list[Result]:
+def of_opening(goal: Goal, traced: TracedEvaluator, opening: Opening) -> list[Result]:
     """A case that is handed on is still running."""
     (is_best, allowed), count, found = opening.is_best(), len(opening.spent), opening.found
     keys = np.round(found.x / abs(found.x).max(axis=0, initial=1e-300), 11).T[::-1]
     order = np.lexsort([*(keys if goal.equations else [found.value]), ~is_best, found.owner])
-    order = order[found.is_regular[order]]
+    order = order[(found.is_regular & (opening.is_sought() | (opening.asked.within == 0)))[order]]
     found, is_best, allowed = take(found, order), is_best[order], allowed[order]
     x, fun = (
-        goal.variables.decode(found.x),
+        goal.variables.stated(goal.variables.decode(found.x)),
         found.value * (1 if goal.equations else -goal.sign) + 0.0,
     )
     firsts = np.searchsorted(found.owner, np.arange(count + 1))
@@ -81,7 +81,7 @@ def of_opening(goal: Goal, traced: TracedEvaluator, opening: Opening, until: int
         fields |= {"converged": is_best[best], "violation": fun[best] * bool(goal.equations) + 0.0}
         fields |= {"nfev": spent, "njev": spent, "tolerance": float(allowed[best].max(initial=0))}
         if not opening.is_handed_on[case]:
-            is_counted = bool(goal.equations) and 0 < until <= middle - first
+            is_counted = bool(goal.equations) and 0 < opening.asked.until <= middle - first
             nothing = (residuals[case], opening.closest_x[case]) if is_empty[case] else None
             fields |= _verdict(goal, int(opening.blind[case]), is_counted, nothing)
         results.append(dataclasses.replace(own := Result(**fields), runs=(own,)))
@@ -122,20 +122,17 @@ def jacobians(
         )
     else:
         return None
-    return slopes[:, 1 : 1 + dim] / np.where(variables.log_scale, x, 1.0)[:, None, variables.free]
+    return (
+        slopes[:, 1 : 1 + dim]
+        / np.where(variables.log_scale, parts(x), 1.0)[:, None, variables.free]
+    )
 
 
 def _differences(goal: Goal, point: np.ndarray, case: Any) -> np.ndarray:
-    (lower, upper), outputs = goal.variables.box.T, 1 + goal.limits.shape[1]
-    steps = _STEP * np.diag(np.minimum(np.maximum(abs(point), 1e-3), upper - lower))
-    ahead, behind = np.minimum(point + steps, upper), np.maximum(point - steps, lower)
     try:
-        changes = [
-            goal.check(a, case) - goal.check(b, case) for a, b in zip(ahead, behind, strict=True)
-        ]
+        return central_differences(lambda own: goal.check(own, case), point, goal.variables.box)
     except Exception:  # of the user's function, which must spoil no other case
-        return np.full((outputs, len(point)), np.nan)
-    return np.transpose(changes) / np.diag(ahead - behind)
+        return np.full((1 + goal.limits.shape[1], len(point)), np.nan)
 
 
 def _verdict(goal: Goal, blind: int, is_counted: bool, nothing: Any) -> dict[str, Any]:

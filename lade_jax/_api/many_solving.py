@@ -12,7 +12,9 @@ from lade_jax._api.batch import Batch
 from lade_jax._api.many_checkpoint import ManyCheckpoint
 from lade_jax._api.presets import asks_for_lade
 from lade_jax._api.reporting import report
+from lade_jax._api.result import Result
 from lade_jax._api.solving import set_up, traced_goal
+from lade_jax._api.uncertainty import with_error_bars
 from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import whole_number
 from lade_jax._many.opening import Asked, Opening
@@ -146,7 +148,9 @@ class Job:
         if not run.has_derivatives or run.resolution.max() > task.space.resolution.max():
             return None
         tolerance = options["params"].get("tolerance", np.nan)
-        return Asked(task.space, task.budget, task.until, tolerance, task.capacity, task.guesses)
+        return Asked(
+            task.space, task.budget, task.until, task.within, tolerance, task.capacity, task.guesses
+        )
 
     def _open(self, asked: Asked, piece: np.ndarray) -> None:
         assert self._traced
@@ -156,11 +160,22 @@ class Job:
         opening = Opening(asked, traced, self._cases.some(piece).features(), random)
         with np.errstate(all="ignore"):
             opening.finish()
-        results = many_reporting.of_opening(self._goal, traced, opening, asked.until)
+        results = many_reporting.of_opening(self._goal, traced, opening)
+        results = [self._finished(*pair) for pair in zip(results, piece.tolist(), strict=True)]
         self._results[piece[0] : piece[-1] + 1], self._is_handed_on[piece] = (
             results,
             opening.is_handed_on,
         )
+
+    def _finished(self, result: Result, case: int) -> Result:
+        if result.status in ("running", "failed"):
+            return result
+        if self._options["polish"] and self._traced:
+            result = polish.polish(result, self._goal, self._traced.alone(case))
+        if self._goal.residuals:
+            is_absolute = bool(self._options["absolute_sigma"])
+            result = with_error_bars(result, self._goal, self._traced, is_absolute, case)
+        return result
 
     def _set_up(self, group: np.ndarray, options: dict[str, Any], lent: Any = None) -> Any:
         traced = self._traced and self._traced.some(np.repeat(group, self._runs))
@@ -179,9 +194,13 @@ class Job:
         search = Search(*self._set_up(group, self._options | {"budget": left}, lent))
         failures: dict[int, Exception] = {}
 
-        def fail(number: int, error: Exception) -> None:
+        def fail(number: int, error: Exception, wants_derivatives: bool) -> np.ndarray:
             failures.setdefault(number, error)
-            search.runs[number].has_enough = True
+            run = search.runs[number]
+            run.has_enough = True
+            return np.full(
+                run.task.space.derivatives_shape if wants_derivatives else run.noise.shape, np.nan
+            )
 
         evaluate = search.engine.traced or PythonEvaluator(
             self._goal, spread, group.repeat(runs), fail
@@ -192,9 +211,9 @@ class Job:
             numbers = range(place * runs, (place + 1) * runs)
             errors = [failures[number] for number in numbers if number in failures]
             result = report(self._goal, search, "failed" if errors else None, numbers)
-            if self._options["polish"] and self._traced:
-                result = polish.polish(result, self._goal, self._traced.alone(case))
-            found.append(many_reporting.after(result, results[case].nfev, errors))
+            found.append(
+                self._finished(many_reporting.after(result, results[case].nfev, errors), case)
+            )
         for case, result in zip(group, found, strict=True):
             results[case] = result
 

@@ -19,6 +19,7 @@ from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._api.solving import set_up, solve, traced_goal
 from lade_jax._api.statement import Flags
+from lade_jax._api.uncertainty import with_error_bars
 from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import Config, whole_number
 from lade_jax._files.npz_files import PathLike
@@ -45,6 +46,7 @@ def minimize(
     callback: Callable[[Result], Any] | None = None,
     until: int | Literal["settled"] | None = None,
     target: float | None = None,
+    within: float | None = None,
     prove: bool | None = None,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
@@ -82,6 +84,8 @@ def minimize(
         until: Stop at this many global optima, or when the search has "settled". By default the
             whole budget is spent; but a proof ends the search unless a `budget` is given.
         target: The best value, if it is known. `until` then counts only optima that reach it.
+        within: Also seek every local optimum whose value is this close to the best; inf seeks
+            all. `local_x` then holds just those.
         prove: Whether to prove by interval arithmetic that no solution is missing. By default
             that is tried briefly; True works on up to ten million boxes.
         workers: Processes that call `fun`, or −1 for one on each core; or a function like `map`.
@@ -101,7 +105,7 @@ def minimize(
         >>> sorted(result.x[:, 0].round(2).tolist())
         [-1.0, 1.0]
     """
-    return _optimize(-1, **locals())
+    return optimize(minimize, -1, **locals())
 
 
 def maximize(
@@ -125,6 +129,7 @@ def maximize(
     callback: Callable[[Result], Any] | None = None,
     until: int | Literal["settled"] | None = None,
     target: float | None = None,
+    within: float | None = None,
     prove: bool | None = None,
     workers: int | Callable[..., Any] | None = None,
     checkpoint: PathLike | None = None,
@@ -133,7 +138,7 @@ def maximize(
     **params: Unpack[Parameters],
 ) -> Result:
     """Find every global maximum of `fun` in a box. The arguments are those of `minimize`."""
-    return _optimize(1, **locals())
+    return optimize(maximize, 1, **locals())
 
 
 def roots(
@@ -166,7 +171,8 @@ def roots(
 
     `fun` returns a number or a vector, in any units; if `vectorized`, a row for each point. In the
     `Result`, `x` holds the roots in order and `fun` the largest residual at each. The status is
-    "no_root" if there is none, and "not_isolated" if they form a curve.
+    "no_root" if there is none, and "not_isolated" if they form a curve. With complex bounds,
+    such as (-2-2j, 2+2j), `fun` gets and returns complex numbers, and `x` is complex.
 
     Example:
         >>> import lade_jax
@@ -175,11 +181,15 @@ def roots(
                [ 0.],
                [ 1.]])
     """
-    return _optimize(0, **locals())
+    return optimize(roots, 0, **locals())
 
 
-def _optimize(sign: int, fun: Any, params: dict[str, Any], callback: Any, **options: Any) -> Result:
-    check_names(params, also=inspect.getfullargspec(minimize if sign else roots).kwonlyargs)
+def optimize(
+    door: Any, sign: int, fun: Any, params: dict[str, Any], callback: Any, **options: Any
+) -> Result:
+    """Serve the front `door`, from its arguments."""
+    check_names(params, also=inspect.getfullargspec(door).kwonlyargs)
+    options["least_squares"] = "absolute_sigma" in options
     check_callback(callback)
     goal = make_goal(fun, variables_of(options), sign, options)
     with our_settings():
@@ -191,4 +201,7 @@ def _optimize(sign: int, fun: Any, params: dict[str, Any], callback: Any, **opti
         if polishes:
             polishing.require_gradient(goal, traced)
         result = report(goal, *solve(goal, setup, options, callback))
-        return polishing.polish(result, goal, traced) if polishes and traced else result
+        result = polishing.polish(result, goal, traced) if polishes and traced else result
+        if goal.residuals:
+            return with_error_bars(result, goal, traced, bool(options["absolute_sigma"]))
+        return result

@@ -27,9 +27,12 @@ def columns(result: Any, local: bool) -> dict[str, Any]:
         others |= {"violation": result.violation} if result.constrained else {}
     variables = Variables.of(result)
     own = {
-        variables.label(axis): column.astype(int) if variables.integrality[axis] else column
+        variables.name(axis): column.astype(int) if result.integrality[axis] else column
         for axis, column in enumerate(x.T)
     }
+    errors = result.local_stderr if local else result.stderr
+    if len(errors):
+        others |= {f"{name} stderr": column for name, column in zip(own, errors.T, strict=True)}
     return joined(own, others)
 
 
@@ -61,6 +64,9 @@ def text(result: Any) -> str:
         violation = f"{result.violation[row]:9.1e}  " * result.constrained
         start = f"{result.fun[row]:16.9g}  {result.found_at[row]:10,}  {violation}"
         lines.append(f"{start}[{' '.join(shown + more)}]")
+        if len(result.stderr):
+            errors = [f"{value:12.2g}" for value in result.stderr[row, :_VARIABLES_SHOWN]]
+            lines.append(f"{'+-':>{len(start)}}[{' '.join(errors + more)}]")
     return "\n".join(lines + _rest(result, _ROWS_SHOWN))
 
 

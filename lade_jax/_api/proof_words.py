@@ -36,7 +36,9 @@ def proof_of(goal: Goal, runs: list[Run], count: int) -> Proof:
         sentence = "The search ended before a proof was tried." * bool(prover and prover.insists)
         return Proof(False, bounds[None].copy(), sentence)
     if any(proving.is_proved(run) and proving.count(run) == count for run, _ in accounts):
-        others = "root" if goal.equations else "optimum as good"
+        others, within = "root" if goal.equations else "optimum as good", runs[0].task.within
+        if within:
+            others = "local optimum" + f" within {within:g} of the best" * (within < np.inf)
         sentence = f"It is proved that the box holds no {'other ' * bool(count)}{others}."
         return Proof(True, bounds[None][:0], sentence, True)
     run, ((own, reasons), obstacle) = min(

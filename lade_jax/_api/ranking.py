@@ -55,7 +55,10 @@ def rank(runs: list[Run], peaks: list[Peaks | None]) -> Ranking:
             is_tied = ends.value <= ends.value.min(initial=np.inf) + tolerance
         best, ends, is_best = take(ends, is_tied), take(ends, ~is_tied), is_best & False
     is_point = np.all(solutions.blur < PLATEAU * space.typical(solutions.x), axis=1)
-    lesser = take(solutions, ~is_best & is_point & ~solutions.is_on_continuum)
+    gaps = solutions.value - solutions.value.min(initial=np.inf)
+    is_point &= ~solutions.is_rough | (solutions.error < gaps) | ~leader.task.params.measure_ties
+    is_wanted = ties.is_sought(leader, solutions) | (leader.task.within == 0)
+    lesser = take(solutions, ~is_best & is_point & is_wanted & ~solutions.is_on_continuum)
     return Ranking(best, lesser, ends, bool(has_converged), float(tolerance))
 
 

@@ -38,18 +38,22 @@ def _result(goal: Goal, runs: list[Run], peaks: list[Peaks | None], ending: str 
     widest = max(runs, key=lambda run: len(run.directions))
     dropped = sum(run.dropped for run in runs) + sum(own.dropped for own in peaks if own)
     directions = variables.decode_directions(widest.continuum_x, widest.directions)
+
+    def stated(points: np.ndarray) -> np.ndarray:
+        return variables.stated(variables.decode(points))
+
     return Result(
-        x=variables.decode(best.x),
+        x=stated(best.x),
         fun=best.violation.copy() if goal.equations else -goal.sign * best.value + 0.0,
         found_at=best.found_at,
         converged=np.full(len(best.x), ranking.has_converged),
         violation=best.violation,
-        local_x=variables.decode(lesser.x),
+        local_x=stated(lesser.x),
         local_fun=-goal.sign * lesser.value + 0.0,
         local_found_at=lesser.found_at,
-        unconverged_x=variables.decode(unconverged.x),
+        unconverged_x=stated(unconverged.x),
         unconverged_fun=-goal.sign * unconverged.value + 0.0,
-        directions=directions,
+        directions=variables.stated(directions),
         nfev=sum(run.spent for run in runs),
         njev=sum(run.derivatives for run in runs),
         nboxes=sum(run.boxes for run in runs),
@@ -58,7 +62,7 @@ def _result(goal: Goal, runs: list[Run], peaks: list[Peaks | None], ending: str 
         maximized=goal.sign > 0,
         sought_roots=goal.equations > 0,
         constrained=bool(goal.constraints),
-        regions=variables.decode(corners).mT,
+        regions=stated(corners).mT,
         **variables.fields(),
         **verdict(goal, runs, ranking, ending, dropped),
     )

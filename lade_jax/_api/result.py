@@ -8,7 +8,7 @@ import numpy as np
 
 from lade_jax._api import printing
 from lade_jax._files import npz_files
-from lade_jax._problem.variables import Variables
+from lade_jax._problem.variables import Variables, parts
 
 FORMAT_VERSION = 4
 _LACKING: Any = None
@@ -16,6 +16,9 @@ _BLANKS: dict[str, Callable[["Result"], np.ndarray]] = {
     "converged": lambda own: np.zeros(len(own.x), bool),
     "violation": lambda own: np.zeros(len(own.x)),
     "unconverged_fun": lambda own: own.fun[:0],
+    **dict.fromkeys(
+        ["covariance", "local_covariance"], lambda own: np.empty((0, *own.x.shape[1:] * 2))
+    ),
     "undecided": lambda own: own.bounds[None],
     **dict.fromkeys(["unconverged_x", "directions"], lambda own: own.x[:0]),
     **dict.fromkeys(
@@ -39,6 +42,9 @@ class Result:
         local_found_at: The evaluation by which each was found, (m,).
         unconverged_x: Where other searches ended, best first. They need not be optima.
         unconverged_fun: Their values.
+        covariance: For a fit, that of each row of `x`, (n, D, D); else empty. It is NaN for a
+            parameter on a bound, and infinite for one that the data do not determine.
+        local_covariance: Likewise, of `local_x`.
         directions: Those along which solutions that are not isolated run on, (k, D).
         nfev: The evaluations of all the runs, and of polishing.
         njev: Those among them that also gave derivatives.
@@ -106,6 +112,8 @@ class Result:
     undecided: np.ndarray = _LACKING
     nboxes: int = 0
     layout: str = ""
+    covariance: np.ndarray = _LACKING
+    local_covariance: np.ndarray = _LACKING
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", tuple(self.names))
@@ -118,13 +126,23 @@ class Result:
         """Whether the search ended and nothing stood in the way. See also `proved`."""
         return self.status == "complete"
 
+    @property
+    def stderr(self) -> np.ndarray:
+        """For a fit, the standard error of each entry of `x`."""
+        return np.sqrt(np.linalg.diagonal(self.covariance))
+
+    @property
+    def local_stderr(self) -> np.ndarray:
+        """Likewise, of `local_x`."""
+        return np.sqrt(np.linalg.diagonal(self.local_covariance))
+
     def rows(self, local: bool = False) -> list[dict[str, Any]]:
         """A plain dict for each row of `x`, or of `local_x`, as `pandas.DataFrame` takes them."""
         return printing.rows(self, local)
 
     def points(self, local: bool = False) -> list[Any]:
         """Each row of `x`, or of `local_x`, in the form in which the function takes it."""
-        return [*map(Variables.of(self).present, (self.local_x if local else self.x).copy())]
+        return [*map(Variables.of(self).present, parts(self.local_x if local else self.x).copy())]
 
     def __repr__(self) -> str:
         return printing.text(self)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lade_jax._api.arguments import budget_of, run_seeds, target_of, until_of
+from lade_jax._api.arguments import budget_of, run_seeds, target_of, until_of, within_of
 from lade_jax._api.presets import PRESETS
 from lade_jax._api.reporting import report
 from lade_jax._api.statement import read_guesses
@@ -27,6 +27,7 @@ from lade_jax._search.run import Run, Task
 from lade_jax._search.search import Search
 
 _FEW_RUNS = 16  # which fit in any memory
+_FEW_RESIDUALS = 10**4  # with more, a traced fit is as costly as a Python function
 
 
 class Setup(NamedTuple):
@@ -68,9 +69,10 @@ def set_up(
     if (count := runs * len(settings)) > _FEW_RUNS:
         memory.check_memory(batches.shapes(preset, dim, settings[0], config, count), count)
     asked: dict[str, Any] = {
-        "budget": budget_of(options["budget"], dim),
+        "budget": budget_of(options["budget"], dim, goal.residuals),
         "until": until_of(options["until"]),
         "target": -goal.sign * target_of(options.get("target"), bool(goal.equations)),
+        "within": within_of(options.get("within"), bool(goal.equations)),
         "capacity": config.peaks_for(dim),
         "seeks_roots": goal.equations > 0,
         "wants_engine": wants_engine,
@@ -81,18 +83,19 @@ def set_up(
         goal.limits,
         wraps=variables.periodic[variables.free],
         is_whole=variables.integrality[variables.free],
+        residuals=goal.residuals * goal.is_plain_fit,
+        gives_residuals=goal.is_plain_fit and not (traced or goal.jac),
     )
     has_derivatives = space.is_real.any() and bool(traced.has_derivatives if traced else goal.jac)
     space = dataclasses.replace(space, has_derivatives=bool(has_derivatives))
+    is_cheap = bool(traced) and goal.residuals <= _FEW_RESIDUALS
     guesses, tasks = read_guesses(options["x0"], variables, config.peaks_for(dim)), []
     for place, params in enumerate(settings):
         own = space.confine(
             np.vstack([guesses, variables.encode(lent[place])]) if lent else guesses
         )
         prover = _prover(goal, traced and traced.alone(place * runs), wants_engine, options)
-        tasks.append(
-            Task(space, params, guesses=own, prover=prover, is_cheap=bool(traced), **asked)
-        )
+        tasks.append(Task(space, params, guesses=own, prover=prover, is_cheap=is_cheap, **asked))
     fresh = [
         Run.fresh(tasks[n // runs], np.random.default_rng(seed)) for n, seed in enumerate(seeds)
     ]

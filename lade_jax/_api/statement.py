@@ -1,14 +1,15 @@
 """Reading the variables as the user states them: bounds, names, kinds and guesses."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from numbers import Real
+from numbers import Number
 from typing import Any
 
+import jax
 import numpy as np
 
 from lade_jax._core.bounds import as_bounds
 from lade_jax._problem import layouts
-from lade_jax._problem.variables import Variables
+from lade_jax._problem.variables import Variables, parts
 
 Flags = bool | Iterable[Any] | Mapping[str, Any] | None
 
@@ -21,10 +22,19 @@ def read_variables(bounds: Any, periodic: Flags, log_scale: Flags, integrality: 
     names, pairs, layout = layouts.read(bounds) if isinstance(bounds, Mapping) else ((), bounds, "")
     is_sequence = isinstance(bounds, tuple | list) or getattr(bounds, "ndim", 0) == 1
     scalar = is_sequence and len(bounds) == 2 and all(_is_number(limit) for limit in bounds)
-    box = np.asarray(as_bounds([bounds] if scalar else pairs, names))
+    pairs = [bounds] if scalar else pairs
+    if is_complex := any(map(np.iscomplexobj, jax.tree.leaves(pairs))):
+        if any(not (own is None or own is False) for own in (periodic, log_scale, integrality)):
+            raise ValueError(
+                "Complex variables have no kinds. Leave out periodic, log_scale and integrality."
+            )
+        pairs = _complex_pairs(pairs)
+    box = np.asarray(as_bounds(pairs, () if is_complex else names))
     given = {"periodic": periodic, "log_scale": log_scale, "integrality": integrality}
     flags = {option: _flags(option, own, names, len(box)) for option, own in given.items()}
-    variables = Variables(box, names=names, scalar=scalar, layout=layout, **flags)
+    variables = Variables(
+        box, names=names, scalar=scalar, layout=layout, is_complex=is_complex, **flags
+    )
     for axis in range(len(box)):
         _check_kind(variables, axis, [option for option in flags if flags[option][axis]])
     return variables
@@ -39,8 +49,13 @@ def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
         rows = [x0] if isinstance(x0, Mapping) else x0
         if isinstance(rows, list | tuple):
             rows = [_flat(variables, row) if isinstance(row, Mapping) else row for row in rows]
-        x = np.array(rows, float)
-        x = x.reshape(-1, dim) if x.ndim < 2 and (dim == 1 or x.size in (0, dim)) else x
+        x = np.array(rows, complex if variables.is_complex else float)
+        x = parts(np.atleast_1d(x)) if variables.is_complex else x
+        x = (
+            x.reshape(-1, dim)
+            if x.ndim < 2 and (dim == 1 + variables.is_complex or x.size in (0, dim))
+            else x
+        )
     except KeyError as error:
         raise ValueError(f"x0 lacks {error}. Give a value for each variable.") from None
     except (TypeError, ValueError):
@@ -68,6 +83,20 @@ def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
     return variables.encode(np.clip(x, *variables.extremes.T))
 
 
+def _complex_pairs(pairs: Any) -> np.ndarray:
+    try:
+        corners = np.array(pairs, complex).reshape(len(pairs), 2)
+    except (TypeError, ValueError):
+        corners = np.array([[1, 0]], complex)
+    real = parts(corners.T).T
+    if not np.all(real[:, 0] <= real[:, 1]):
+        raise ValueError(
+            f"bounds is {pairs!r:.60}. Give the lower left and the upper right corner for each "
+            "complex variable, such as (-2-2j, 2+2j)."
+        )
+    return real
+
+
 def _flat(variables: Variables, point: Mapping[str, Any]) -> Any:
     if variables.layout:
         return layouts.flatten(variables.layout, point)
@@ -75,7 +104,7 @@ def _flat(variables: Variables, point: Mapping[str, Any]) -> Any:
 
 
 def _is_number(limit: Any) -> bool:
-    return isinstance(limit, Real) or getattr(limit, "ndim", None) == 0
+    return isinstance(limit, Number) or getattr(limit, "ndim", None) == 0
 
 
 def _flags(option: str, given: Any, names: tuple[str, ...], dim: int) -> np.ndarray:

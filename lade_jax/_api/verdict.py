@@ -31,11 +31,12 @@ def verdict(
 ) -> dict[str, Any]:
     """The fields of a `Result` that judge it."""
     noise, best = _noise(runs, ranking), ranking.best
+    sought = len(best.x) + len(ranking.lesser.x) * bool(runs[0].task.within)
     # Runs that disagree have each missed something.
     is_settled = (ranking.has_converged or not len(best.x)) and all(
-        stopping.is_settled(run) and _count(run, ranking) >= len(best.x) for run in runs
+        stopping.is_settled(run) and _count(run, ranking) >= sought for run in runs
     )
-    proof = proof_of(goal, runs, len(best.x) if ranking.has_converged or not len(best.x) else -1)
+    proof = proof_of(goal, runs, sought if ranking.has_converged or not len(best.x) else -1)
     if ending:
         status, sentences = ending, [ENDINGS[ending]]
     elif proof.is_whole and not len(best.x) and goal.equations and _has_finite_value(runs):
@@ -62,7 +63,7 @@ def verdict(
         "noise": noise,
         "settled": bool(is_settled or proof.is_whole),
         "proved": proof.is_whole,
-        "undecided": proof.undecided,
+        "undecided": goal.variables.stated(proof.undecided.mT).mT,
     }
 
 
@@ -142,11 +143,11 @@ def _status(runs: list[Run], ranking: Ranking, noise: float, proof: Proof) -> tu
         return "complete", ""
     if all(run.has_enough for run in runs):
         return "complete", UNTIL_IS_MET
-    if count := np.sum(ranking.unconverged.value - best.value[0] <= ranking.tolerance) * (
-        not noise
-    ):
+    if count := np.sum(
+        ranking.unconverged.value - best.value[0] <= max(ranking.tolerance, runs[0].task.within)
+    ) * (not noise):
         return "unconverged", (
-            f"The budget ended before {count} more point(s) as good as x had converged; "
+            f"The budget ended before {count} more point(s) of the values sought had converged; "
             "they lead unconverged_x. Raise it."
         )
     return "complete", "The budget is spent."
@@ -166,9 +167,11 @@ def _completeness(
         yield "" if proof.has_ended else _coverage(runs)
     elif not is_counted:
         share = max(map(stopping.unseen_share, runs))
+        last = ranking.lesser.found_at.max(initial=0) * bool(task.within)
+        last = max(last, ranking.best.found_at.max())
         yield (
             f"{'Roots' if goal.equations else 'Optima'} may be missing: "
-            f"the last was found by evaluation {ranking.best.found_at.max():,}, and "
+            f"the last was found by evaluation {last:,}, and "
             f"about {max(share, 0.01):.0%} of descents would still end somewhere new. "
             "A larger budget may find more."
         )
@@ -225,7 +228,7 @@ def _remarks(goal: Goal, runs: list[Run], dropped: int) -> Iterator[str]:
 
 def place(goal: Goal, point: np.ndarray) -> str:
     """A point of the search, in the user's units."""
-    shown = [f"{value:.6g}" for value in goal.variables.decode(point)]
+    shown = [f"{value:.6g}" for value in goal.variables.stated(goal.variables.decode(point))]
     return f"({', '.join(shown[:_VARIABLES_SHOWN] + ['...'] * (len(shown) > _VARIABLES_SHOWN))})"
 
 
@@ -245,9 +248,12 @@ def _noise(runs: list[Run], ranking: Ranking) -> float:
 
 
 def _count(run: Run, ranking: Ranking) -> int:
-    """How many of the best solutions a run found."""
+    """How many of the sought solutions a run found."""
     return int(
-        np.sum(run.solutions.value <= ranking.best.value.min(initial=np.inf) + ranking.tolerance)
+        np.sum(
+            run.solutions.value
+            <= ranking.best.value.min(initial=np.inf) + max(ranking.tolerance, run.task.within)
+        )
     )
 
 

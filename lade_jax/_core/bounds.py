@@ -53,12 +53,17 @@ def _pair(axis: str, pair: Any) -> tuple[float, float]:
     try:
         if isinstance(pair, str | bytes):
             raise TypeError
-        lower, upper = (float(limit) for limit in pair)
+        # As in SciPy, None is no limit.
+        lower, upper = (
+            end if own is None else float(own)
+            for own, end in zip(pair, (-math.inf, math.inf), strict=True)
+        )
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"bounds of {axis} are {pair!r}, not two numbers. {_FORM}") from None
     if not math.isfinite(upper - lower):
         raise ValueError(
-            f"bounds of {axis} are ({lower}, {upper}). Give finite limits a finite way apart."
+            f"bounds of {axis} are ({lower}, {upper}). Give finite limits a finite way apart, "
+            "such as (-1e6, 1e6): a box that is far too wide costs little."
         )
     if lower > upper:
         raise ValueError(f"bounds of {axis} are reversed: write ({upper}, {lower}).")

@@ -26,7 +26,10 @@ def descend(
     ended, order, bound_for = [take(live, index[:0])], [index[:0]], np.full(len(index), -1)
     accepts = np.ones(len(index), bool)
     while len(index):
-        accepts, outputs, jacobian = yield from _try(space, solver, live, accepts)
+        attempt = (
+            solver.attempt(space, live) if space.is_fit else _try(space, solver, live, accepts)
+        )
+        accepts, outputs, jacobian = yield from attempt
         live = solver.step(space, live, accepts, outputs, jacobian)
         if shortcut:
             bound_for[index] = shortcut(live)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lade_jax._local import bfgs, evolution, feasibility, lattice, levenberg, stencil
+from lade_jax._local import bfgs, evolution, feasibility, gauss_newton, lattice, levenberg, stencil
 from lade_jax._local.descent import descend
 from lade_jax._local.lanes import change, choose, put, take
 from lade_jax._local.requests import Asks, evaluate
@@ -55,7 +55,7 @@ def locate(
 
 def _descend(space: Space, lanes: bfgs.Lanes, shortcut: Any) -> Asks[tuple[bfgs.Lanes, np.ndarray]]:
     if not space.has_conditions:
-        return (yield from descend(space, bfgs, lanes, shortcut))
+        return (yield from descend(space, gauss_newton if space.is_fit else bfgs, lanes, shortcut))
     restored, _ = yield from descend(space, levenberg, levenberg.begin(space, lanes.x, lanes.scale))
     lanes = lanes._replace(x=restored.x, trial=restored.x, outputs=restored.outputs)
     goes_on = feasibility.is_near(space, restored.x, restored.outputs, restored.jacobian, 1e-6)

@@ -14,7 +14,10 @@ Returned = TypeVar("Returned")
 
 
 class Request(NamedTuple):
-    """Points, (n, D). The answer is their outputs, (n, M); with derivatives, (n, M, 1 + D)."""
+    """Points, (n, D). The answer is their outputs, (n, M); with derivatives, (n, M, 1 + D).
+
+    For a fit, the rows of the Hessian follow; or without derivatives the answer has the residuals.
+    """
 
     points: np.ndarray
     wants_derivatives: bool = False
@@ -32,6 +35,12 @@ def evaluate(space: Space, points: np.ndarray, wanted: Any = True) -> Asks[np.nd
     return outputs
 
 
+def one_sided_moves(space: Space, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """These steps along each axis, turned away from the walls, and as they are after rounding."""
+    moves = np.where(x + abs(steps) > space.walls[1], -abs(steps), steps)
+    return space.clip(x + np.where(x + moves < space.walls[0], abs(steps), moves)) - x
+
+
 def with_differences(
     space: Space, x: np.ndarray, steps: np.ndarray, outputs: np.ndarray | None = None
 ) -> Asks[tuple[np.ndarray, np.ndarray]]:
@@ -39,8 +48,7 @@ def with_differences(
 
     All go out in one request. A step of 0 costs nothing, and gives a slope of 0.
     """
-    moves = np.where(x + abs(steps) > space.walls[1], -abs(steps), steps)
-    moves = space.clip(x + np.where(x + moves < space.walls[0], abs(steps), moves)) - x
+    moves = one_sided_moves(space, x, steps)
     points = x[:, None] + moves[:, None] * np.eye(x.shape[1] + 1, x.shape[1], k=-1)
     wanted = np.column_stack([np.full(len(x), outputs is None), moves != 0])
     answers = yield from evaluate(space, points, wanted)

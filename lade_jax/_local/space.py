@@ -24,6 +24,8 @@ class Space:
         resolution: The relative rounding error of each output, (M,).
         noise: How much each output differs between calls at one point, (M,).
         spread: A typical size of each output's changes in the box, (M,).
+        residuals: How many the objective is the sum of the squares of, or 0 if it is no plain fit.
+        gives_residuals: Whether a request for derivatives gets those residuals instead.
     """
 
     box: np.ndarray
@@ -34,6 +36,8 @@ class Space:
     resolution: np.ndarray
     noise: np.ndarray
     spread: np.ndarray
+    residuals: int = 0
+    gives_residuals: bool = False
 
     @classmethod
     def plain(cls, box: Any, limits: Any = ((), ()), **fields: Any) -> "Space":
@@ -63,6 +67,21 @@ class Space:
     def has_conditions(self) -> bool:
         """Whether there are outputs besides the objective."""
         return self.limits.shape[1] > 1
+
+    @property
+    def is_fit(self) -> bool:
+        """Whether descents can take Gauss-Newton steps."""
+        return self.residuals > 0 and (self.has_derivatives or self.gives_residuals)
+
+    @property
+    def derivatives_shape(self) -> tuple[int, ...]:
+        """That of the answer for one point, if derivatives are wanted."""
+        dim, size = len(self.box), self.limits.shape[1]
+        return (
+            (1 + self.residuals,)
+            if self.gives_residuals
+            else (size + dim * bool(self.residuals), 1 + dim)
+        )
 
     def typical(self, x: Any) -> Any:
         """A length over which the function may well change much, near `x`."""

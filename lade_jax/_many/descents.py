@@ -8,7 +8,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from lade_jax._core import xla_options
-from lade_jax._local import bfgs, levenberg, queueing
+from lade_jax._local import bfgs, gauss_newton, levenberg, queueing
 from lade_jax._local.lanes import join, take
 from lade_jax._local.queueing import Ends, Queue
 from lade_jax._local.space import Space
@@ -61,7 +61,8 @@ class SpaceKey:
 def program(shape: SpaceKey, objective: Traced, devices: tuple[Any, ...]) -> Any:
     """`queue, owners, each, numbers` → the ends. No device waits for another."""
     space, platform = shape.space, devices[0].platform
-    solver, both = levenberg if space.has_conditions else bfgs, with_slopes(objective)
+    solver = levenberg if space.has_conditions else gauss_newton if space.is_fit else bfgs
+    both = with_slopes(objective)
     assert both
 
     def drain(queue: Queue, owners: Any, each: list[Any], numbers: list[Any]) -> Ends:

@@ -31,6 +31,7 @@ class Asked(NamedTuple):
     space: Space
     budget: int  # descents take half of it at most, and leave the rest to a search
     until: int
+    within: float
     tolerance: float  # for ties, or NaN to measure them
     capacity: int
     guesses: np.ndarray
@@ -46,7 +47,7 @@ class Opening:
         features: np.ndarray,
         random: np.random.Generator,
     ) -> None:
-        self._asked, self._traced, self._random = asked, traced, random
+        self.asked, self._traced, self._random = asked, traced, random
         self._space, self._count = asked.space, len(features)
         self._neighbours, self._seeks_roots = table.neighbours(features), asked.space.has_conditions
         self.found = table.no_solutions(len(self._space.box))
@@ -58,7 +59,7 @@ class Opening:
 
     def finish(self) -> None:
         """Go through all the rounds."""
-        guesses, least = self._asked.guesses, np.full(self._count, _FIRST_STARTS)
+        guesses, least = self.asked.guesses, np.full(self._count, _FIRST_STARTS)
         owners = np.repeat(np.arange(self._count), len(guesses))
         self._descend(np.tile(guesses, (self._count, 1)), owners, np.zeros(len(owners), bool))
         self._settle(least)
@@ -77,10 +78,15 @@ class Opening:
         measured = self.found.error + self.found.error[leaders]
         allowed = (
             measured
-            if np.isnan(self._asked.tolerance)
-            else np.maximum(measured, self._asked.tolerance)
+            if np.isnan(self.asked.tolerance)
+            else np.maximum(measured, self.asked.tolerance)
         )
         return self.found.value - self.found.value[leaders] <= allowed, allowed
+
+    def is_sought(self) -> np.ndarray:
+        """Flags for those, and for the local minima that the caller wants too."""
+        gaps = self.found.value - self.found.value[self._leaders()]
+        return self.is_best()[0] | (gaps <= self.asked.within)
 
     def _leaders(self) -> np.ndarray:
         """For each row, that of the least value of its case."""
@@ -93,8 +99,8 @@ class Opening:
     def _settle(self, least: np.ndarray) -> None:
         while True:
             is_open = ~self.is_handed_on
-            if self._asked.until > 0 and self._seeks_roots:
-                is_open &= self._per_case(self.found.is_regular) < self._asked.until
+            if self.asked.until > 0 and self._seeks_roots:
+                is_open &= self._per_case(self.found.is_regular) < self.asked.until
             x, owners = self._loans(is_open)
             # What is lent may make more starts needless.
             wanted = np.maximum(self._wanted(least) - self.blind, 0) * is_open * (not len(owners))
@@ -152,7 +158,7 @@ class Opening:
 
     def _descend(self, x: np.ndarray, owners: np.ndarray, is_trial: np.ndarray) -> None:
         space, counts = self._space, np.bincount(owners, minlength=self._count)
-        steps = (self._asked.budget // 2 - self.spent) // np.maximum(counts, 1)
+        steps = (self.asked.budget // 2 - self.spent) // np.maximum(counts, 1)
         self.is_handed_on |= (counts > 0) & (steps < _LEAST_STEPS)
         x, owners, is_trial = (own[~self.is_handed_on[owners]] for own in (x, owners, is_trial))
         if not len(x):
@@ -191,7 +197,7 @@ class Opening:
         while True:
             is_known = table.known_as(self._space, tested, x, owners) >= 0
             self._credit(x[is_known & is_trial], owners[is_known & is_trial])
-            self.is_handed_on[owners[~is_known]] |= (self.spent + cost > self._asked.budget // 2)[
+            self.is_handed_on[owners[~is_known]] |= (self.spent + cost > self.asked.budget // 2)[
                 owners[~is_known]
             ]
             x, owners, is_trial = (
@@ -235,7 +241,7 @@ class Opening:
         self._has_news[owners[is_new]] = True
         self.is_handed_on[owners[own.is_doubtful & self._seeks_roots]] = True
         self.is_handed_on |= self._per_case(np.ones(len(self.found.x))) > min(
-            _MOST_SOLUTIONS, self._asked.capacity
+            _MOST_SOLUTIONS, self.asked.capacity
         )
         return tested
 
@@ -244,5 +250,6 @@ class Opening:
         if not self._seeks_roots:
             found, is_best, leaders = self.found, self.is_best()[0], self._leaders()
             is_near = found.value - found.value[leaders] <= ties.NEAR * found.rise[leaders]
-            self.is_handed_on[found.owner[np.where(is_best, ~found.is_regular, is_near)]] = True
+            is_in_doubt = (self.is_sought() & ~found.is_regular) | (is_near & ~is_best)
+            self.is_handed_on[found.owner[is_in_doubt]] = True
             self.is_handed_on |= self._per_case(is_best) == 0

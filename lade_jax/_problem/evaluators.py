@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._problem.objective import Goal
+from lade_jax._problem.objective import Goal, fit_model
 from lade_jax._problem.traced import Traced
 from lade_jax._problem.workers import Spread
 
@@ -78,7 +78,8 @@ class TracedEvaluator:
 class PythonEvaluator:
     """Calls the function on the caller's thread, or through `spread`, which is like `map`.
 
-    If the goal has cases, `cases` gives that of each owner, and `fail` hears of any exception.
+    If the goal has cases, `cases` gives that of each owner, and `fail` answers for a point that
+    has raised an exception.
     """
 
     def __init__(
@@ -86,7 +87,7 @@ class PythonEvaluator:
         goal: Goal,
         spread: Spread | None = None,
         cases: np.ndarray | None = None,
-        fail: Callable[[int, Exception], None] | None = None,
+        fail: Callable[[int, Exception, bool], np.ndarray] | None = None,
     ) -> None:
         self._goal, self._spread, self._cases, self._fail = goal, spread, cases, fail
 
@@ -113,13 +114,13 @@ class PythonEvaluator:
                     raise answer
                 outputs = goal.outputs_of(answer[0], group)
                 if wants_derivatives:
-                    outputs = goal.with_derivatives(outputs, answer[1], group)
+                    outputs = goal.with_derivatives(outputs, answer, group)
             except Exception as error:
                 if not self._fail:
                     raise
-                self._fail(int(owner), error)
-                shape = len(group), 1 + goal.limits.shape[1], 1 + points.shape[1]
-                outputs = np.full(shape[: 2 + wants_derivatives], np.nan)
+                outputs = self._fail(int(owner), error, wants_derivatives)[None].repeat(
+                    len(group), axis=0
+                )
             yield outputs
 
     def _case(self, owner: int) -> tuple[Any, ...]:
@@ -134,14 +135,17 @@ def with_slopes(objective: Traced) -> Any:
         for a in objective.program.in_avals
     )
     points = jax.ShapeDtypeStruct((_lanes(objective), point.size), point.dtype)
-    is_tall = 2 * objective.program.out_avals[0].size >= point.size
+    is_fit = len(objective.program.out_avals) > 1
+    is_tall = 2 * objective.program.out_avals[-1].size >= point.size
     # A `while_loop` has only the forward mode, and a `custom_vjp` only the reverse.
     for mode in (jax.jacfwd, jax.jacrev)[:: 1 if is_tall else -1]:
 
         @jax.jit
         def both(x: jax.Array, own: list[Any], numbers: list[Any], mode: Any = mode) -> jax.Array:
-            jacobian, outputs = mode(lambda x: (objective(x, own + numbers),) * 2, has_aux=True)(x)
-            return jnp.column_stack([outputs, jacobian])
+            jacobian, last = mode(
+                lambda x: (objective.every(x, own + numbers)[-1],) * 2, has_aux=True
+            )(x)
+            return fit_model(last, jacobian) if is_fit else jnp.column_stack([last, jacobian])
 
         try:
             with jax.enable_x64(not objective.is_single):

@@ -71,7 +71,7 @@ def flatten(layout: str, tree: Mapping[str, Any]) -> np.ndarray:
     """The inverse. Leaves may have leading axes."""
     parts = []
     for path, shape, _ in _leaves(layout):
-        leaf = np.asarray(functools.reduce(lambda own, key: own[key], path, tree), float)
+        leaf = np.asarray(functools.reduce(lambda own, key: own[key], path, tree)) + 0.0
         if leaf.shape[leaf.ndim - len(shape) :] != shape:
             raise ValueError(f"{'.'.join(path)} has shape {leaf.shape}, and its bounds {shape}.")
         parts.append(leaf.reshape(*leaf.shape[: leaf.ndim - len(shape)], -1))

@@ -41,6 +41,7 @@ class Goal:
         manner: As in `calling`.
         jac: The function's derivative; or True if it returns that beside its value.
         equations: How many residuals `function` returns, or 0 if it is an objective.
+        residuals: How many it returns for a fit, whose objective is the sum of their squares.
         cases: If there are any, `function` takes one of them before `args`.
         example: The case on which it is traced and checked.
     """
@@ -54,6 +55,7 @@ class Goal:
     jac: Callable[..., Any] | bool | None = None
     constraints: tuple[Constraint, ...] = ()
     equations: int = 0
+    residuals: int = 0
     cases: Cases | None = None
     example: int = 0
 
@@ -61,6 +63,11 @@ class Goal:
     def limits(self) -> np.ndarray:
         """Of each output but the first, (2, M − 1)."""
         return np.hstack([np.zeros((2, self.equations)), *(c.limits for c in self.constraints)])
+
+    @property
+    def is_plain_fit(self) -> bool:
+        """Whether it is a fit without constraints, which takes Gauss-Newton steps."""
+        return bool(self.residuals and not self.constraints)
 
     @functools.cached_property
     def ask(self) -> Callable[..., tuple[Any, Any]]:
@@ -118,27 +125,53 @@ class Goal:
                 self.ask(self.given(x.copy()), False, *self.leading(case))[0], x
             )[0]
 
-    def outputs_of(self, returned: Any, x: Any, xp: Any = np) -> Any:
-        """From what `function` returned for the user's points `x` to their outputs, (n, M)."""
-        count, size = len(x), self.equations or 1
-        wanted = f"{size} real number(s)" if self.equations else "one real number"
+    def check_residuals(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
+        """Likewise, for all that `function` returns."""
+        self.manner.checks += 1
+        given = self.given(self.variables.decode(point[None]).copy())
+        with np.errstate(all="ignore"):
+            return self.values_of(self.ask(given, False, *self.leading(case))[0], 1)[0]
+
+    def values_of(self, returned: Any, count: int, xp: Any = np) -> Any:
+        """What `function` returned for so many points, as a row of real numbers for each."""
+        is_vector, size = (
+            bool(self.equations or self.residuals),
+            self.equations or self.residuals or 1,
+        )
+        wanted = f"{size} real number(s)" if is_vector else "one real number"
         if self.vectorized:
-            wanted += f" for each row, shape {(count, size) if self.equations else (count,)}"
+            wanted += f" for each row, shape {(count, size) if is_vector else (count,)}"
+        returned = parts_of(returned, xp) if self.variables.is_complex else returned
         values = real_numbers(returned, count * size, "The objective", wanted, xp)
-        if self.equations and values.ndim > 1 and self.vectorized and len(values) != count:
+        if is_vector and values.ndim > 1 and self.vectorized and len(values) != count:
             raise BadReturnError(
                 f"The objective returned shape {values.shape}. It must return {wanted}."
             )
-        values = values.reshape(count, size)
+        return values.reshape(count, size)
+
+    def outputs_of(self, returned: Any, x: Any, xp: Any = np) -> Any:
+        """From what `function` returned for the user's points `x` to their outputs, (n, M)."""
+        values = self.values_of(returned, len(x), xp)
+        if self.residuals:
+            values = xp.sum(values**2, axis=1, keepdims=True)
         parts = [xp.zeros_like(values[:, :1]), values] if self.equations else [-self.sign * values]
         for constraint, call in zip(self.constraints, self._constraint_callers, strict=True):
             parts.append(xp.stack([self._constrain(constraint, call, row, xp) for row in x]))
         return parts[0] if len(parts) == 1 else xp.concatenate(parts, axis=1)
 
-    def with_derivatives(self, outputs: np.ndarray, returned: Any, x: np.ndarray) -> np.ndarray:
-        """The outputs and their slopes along the search's axes, from what `jac` returned."""
-        (count, dim), size = x.shape, self.equations or 1
-        own = self._jacobian(returned, count * size, "jac").reshape(count, size, dim)
+    def with_derivatives(self, outputs: np.ndarray, answer: Any, x: np.ndarray) -> np.ndarray:
+        """The answer to a request for derivatives along the search's axes, from that of `ask`."""
+        (count, dim), size = x.shape, self.equations or self.residuals or 1
+        if not self.jac:
+            return np.hstack([outputs, self.values_of(answer[0], count)])
+        own = self._jacobian(answer[1], count * size, "jac").reshape(count, size, dim)
+        units = np.where(self.variables.log_scale, x, 1.0)[:, None]
+        if self.is_plain_fit:
+            return fit_model(
+                self.values_of(answer[0], count), (own * units)[..., self.variables.free]
+            )
+        if self.residuals:
+            own = 2 * self.values_of(answer[0], count)[:, None] @ own
         parts = [0 * own[:, :1], own] if self.equations else [-self.sign * own]
         for constraint in self.constraints:
             assert constraint.jac
@@ -146,7 +179,7 @@ class Goal:
             each = (constraint.jac(point, *constraint.args) for point in given)
             size = constraint.limits.shape[1]
             parts.append(np.stack([self._jacobian(a, size, "A constraint's jac") for a in each]))
-        slopes = np.hstack(parts) * np.where(self.variables.log_scale, x, 1.0)[:, None]
+        slopes = np.hstack(parts) * units
         return np.dstack([outputs, slopes[..., self.variables.free]])
 
     def _jacobian(self, returned: Any, rows: int, who: str) -> np.ndarray:
@@ -171,6 +204,26 @@ class Goal:
         return real_numbers(returned, size, "A constraint", f"{size} real number(s)", xp).ravel()
 
 
+def fit_model(residuals: Any, jacobian: Any) -> Any:
+    """The sum of squares beside its gradient, and under them zeros beside 2·JᵀJ."""
+    xp = residuals.__array_namespace__()
+    first = xp.concatenate(
+        [xp.sum(residuals**2, axis=-1)[..., None], 2 * xp.vecmat(residuals, jacobian)], axis=-1
+    )
+    hessian = 2 * jacobian.mT @ jacobian
+    rest = xp.concatenate([xp.zeros_like(hessian[..., :1]), hessian], axis=-1)
+    return xp.concatenate([first[..., None, :], rest], axis=-2)
+
+
+def parts_of(returned: Any, xp: Any = np) -> Any:
+    """Numbers as their real and imaginary parts, side by side; anything else as it is."""
+    try:
+        values = xp.asarray(returned)
+        return xp.stack([values.real, values.imag], axis=-1)
+    except (TypeError, ValueError):
+        return returned
+
+
 def real_numbers(returned: Any, size: int | None, who: str, wanted: str, xp: Any = np) -> Any:
     """What a function returned, as floats of this `size`, or of any but 0. Masked ones are NaN."""
     try:
@@ -178,7 +231,13 @@ def real_numbers(returned: Any, size: int | None, who: str, wanted: str, xp: Any
         values = xp.asarray(float(returned) if is_plain_number else returned)
         is_real = values.dtype.kind in "fbiu" or values.dtype == jnp.bfloat16
     except (TypeError, ValueError):
-        is_real = False
+        values, is_real = np.empty(0), False
+    if values.dtype.kind == "c":
+        raise BadReturnError(
+            f"{who} returned complex numbers, but the bounds are real. For complex roots give "
+            "complex bounds, such as (-2-2j, 2+2j). Else return the real and imaginary parts, or "
+            "the magnitude."
+        )
     if not is_real or values.size != (size or max(values.size, 1)):
         got = f"an array of shape {values.shape}" if is_real else f"{returned!r:.80}"
         raise BadReturnError(f"{who} returned {got}. It must return {wanted}.")

@@ -45,7 +45,7 @@ class Traced:
         return hash(self.digest)
 
     def __eq__(self, other: object) -> bool:
-        # A program shares its arrays with the user, who may have written to them since.
+        # A function that the user has jitted shares its arrays, which may have been written to.
         return (
             isinstance(other, Traced)
             and self.digest == other.digest
@@ -53,9 +53,13 @@ class Traced:
         )
 
     def __call__(self, x: Array, numbers: list[Any]) -> Array:
+        return self.every(x, numbers)[0]
+
+    def every(self, x: Array, numbers: list[Any]) -> list[Array]:
+        """The outputs; and for a plain fit, the residuals too."""
         given = zip([x, *numbers], self.program.in_avals, strict=True)
         cast = [a if jnp.result_type(a) == b.dtype else jnp.asarray(a, b.dtype) for a, b in given]
-        return jaxpr_as_fun(self.program)(*cast)[0]
+        return jaxpr_as_fun(self.program)(*cast)
 
     @property
     def in_any_batch(self) -> Any:

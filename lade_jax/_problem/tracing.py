@@ -106,7 +106,7 @@ def _trace(goal: Goal, variable: list[int]) -> TracedEvaluator:
 
     case, case_structure = jax.tree.flatten(goal.leading())
 
-    def objective(point: Array, *every: Any) -> Array:
+    def objective(point: Array, *every: Any) -> list[Array]:
         leading, numbers = (
             jax.tree.unflatten(case_structure, every[: len(case)]),
             every[len(case) :],
@@ -114,17 +114,26 @@ def _trace(goal: Goal, variable: list[int]) -> TracedEvaluator:
         given = dict(zip(variable, numbers, strict=True))
         args = jax.tree.unflatten(structure, [given.get(i, leaf) for i, leaf in enumerate(leaves)])
         x = point[None]
-        return goal.outputs_of(goal.function(goal.given(x), *leading, *args), x, jnp)[0]
+        returned = goal.function(goal.given(x), *leading, *args)
+        residuals = [goal.values_of(returned, 1, jnp)[0]] if goal.is_plain_fit else []
+        return [goal.outputs_of(returned, x, jnp)[0], *residuals]
 
     def trace_at(function: Any, dim: int) -> Any:
         return jax.jit(function).trace(
             jax.ShapeDtypeStruct((dim,), jnp.result_type(float)), *case, *numbers
         )
 
-    def decoded(free: Array, *numbers: Any) -> Array:
-        return jaxpr_as_fun(stated.jaxpr)(goal.variables.decode(free, jnp), *numbers)[0]
+    def decoded(free: Array, *numbers: Any) -> list[Array]:
+        return jaxpr_as_fun(stated.jaxpr)(goal.variables.decode(free, jnp), *numbers)
 
-    stated = trace_at(objective, len(goal.variables.bounds))
+    def with_copies(*inputs: Any) -> list[Array]:
+        copies = [np.array(own) if isinstance(own, np.ndarray) else own for own in first.consts]
+        return jax.core.eval_jaxpr(first.jaxpr, copies, *inputs)
+
+    # While a program that holds the user's own array lives, JAX takes that array for 64 bits, and
+    # fails on it in the user's 32-bit code. So the program that we keep holds copies.
+    first = trace_at(objective, len(goal.variables.bounds)).jaxpr
+    stated = trace_at(with_copies, len(goal.variables.bounds))
     searched = stated if goal.variables.is_plain else trace_at(decoded, len(goal.variables.free))
     return TracedEvaluator(
         Traced.of(searched), goal.cases.leaves if goal.cases else [], numbers, stated.jaxpr

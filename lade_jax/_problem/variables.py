@@ -8,6 +8,8 @@ import numpy as np
 
 from lade_jax._problem import layouts
 
+_KINDS = "periodic", "log_scale", "integrality"
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Variables:
@@ -19,6 +21,8 @@ class Variables:
         names: Empty unless functions take a dict.
         scalar: Whether functions take the one variable as a number.
         layout: As in `layouts`, if that dict has arrays or other dicts in it.
+        is_complex: Whether each of the user's variables is two here, its real and imaginary parts.
+            The `names` and the `layout` are still the user's.
     """
 
     bounds: np.ndarray
@@ -28,16 +32,27 @@ class Variables:
     names: tuple[str, ...]
     scalar: bool
     layout: str
+    is_complex: bool
 
     @classmethod
     def of(cls, holder: Any) -> "Variables":
-        """From anything that has the same fields, such as a `Result`."""
-        return cls(**{field.name: getattr(holder, field.name) for field in dataclasses.fields(cls)})
+        """From anything that has its `fields`, such as a `Result`."""
+        is_complex = np.iscomplexobj(holder.bounds)
+        flags: dict[str, Any] = {
+            kind: np.repeat(getattr(holder, kind), 1 + is_complex) for kind in _KINDS
+        }
+        others = {name: getattr(holder, name) for name in ("names", "scalar", "layout")}
+        return cls(parts(holder.bounds.T).T, is_complex=is_complex, **flags, **others)
 
     def fields(self) -> dict[str, Any]:
-        """Copies of its own."""
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {n: v.copy() if isinstance(v, np.ndarray) else v for n, v in fields.items()}
+        """Copies of its own, as the user stated them."""
+        flags = {kind: getattr(self, kind)[:: 1 + self.is_complex].copy() for kind in _KINDS}
+        others = {"names": self.names, "scalar": self.scalar, "layout": self.layout}
+        return {"bounds": self.stated(self.bounds.T).T.copy(), **flags, **others}
+
+    def stated(self, x: Any) -> Any:
+        """Points with their real and imaginary parts joined, if they have such."""
+        return x[..., ::2] + 1j * x[..., 1::2] if self.is_complex else x
 
     @functools.cached_property
     def extremes(self) -> np.ndarray:
@@ -61,12 +76,21 @@ class Variables:
         """Whether the engine's points are the user's."""
         return len(self.free) == len(self.bounds) and not np.any(self.log_scale | self.integrality)
 
-    def label(self, axis: int) -> str:
+    def label(self, axis: Any) -> str:
         """What to call a variable."""
+        return (
+            f"{('Re', 'Im')[axis % 2]} {self.name(axis // 2)}"
+            if self.is_complex
+            else self.name(axis)
+        )
+
+    def name(self, axis: int) -> str:
+        """What to call one as the user stated it."""
         return self.names[axis] if self.names else "x" if self.scalar else f"x[{axis}]"
 
     def encode(self, x: np.ndarray) -> np.ndarray:
         """From the user's points to the engine's."""
+        x = parts(x)
         return np.log(x, out=np.array(x, float), where=self.log_scale)[..., self.free]
 
     def decode(self, points: Any, xp: Any = np) -> Any:
@@ -100,14 +124,20 @@ class Variables:
 
     def present(self, x: Any) -> Any:
         """What a function is given for the user's point, or for rows of them."""
+        x, is_whole = self.stated(x), self.integrality[:: 1 + self.is_complex]
         if not (self.names or self.scalar):
             return x
         if self.layout:
-            return layouts.unflatten(self.layout, x, self.integrality)
+            return layouts.unflatten(self.layout, x, is_whole)
         columns = [
             (int(column) if isinstance(column, np.generic) else column.astype(int))
             if whole
             else column
-            for column, whole in zip(x.T, self.integrality, strict=True)
+            for column, whole in zip(x.T, is_whole, strict=True)
         ]
         return columns[0] if self.scalar else dict(zip(self.names, columns, strict=True))
+
+
+def parts(x: np.ndarray) -> np.ndarray:
+    """Complex points as their real and imaginary parts, side by side. Real ones stay."""
+    return np.ascontiguousarray(x, complex).view(float) if np.iscomplexobj(x) else x

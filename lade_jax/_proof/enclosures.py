@@ -60,10 +60,10 @@ def enclose(problem: Problem, x: np.ndarray, width: np.ndarray) -> tuple[Enclosu
     inner, outer = map(np.concatenate, zip(*found, strict=True))
     centre, least = as_intervals(outer).around_centre()
     sizes = np.minimum([np.maximum(abs(centre), 1), abs(centre)], width)
-    radii = [*(share * size + 8 * least for share in _SHARES for size in sizes), 8 * least]
+    radii = [*(share * size + 8 * least for size in sizes for share in _SHARES), 8 * least]
     wider = np.array([as_boxes(Interval(centre - radius, centre + radius)) for radius in radii])
     holds = _image(problem, as_intervals(wider.reshape(-1, *outer.shape[1:])))[1]
-    # The widest that holds, or else the box that the inflation ended with.
+    # The first that holds, or else the box that the inflation ended with.
     best = np.vstack([holds.reshape(wider.shape[:2]), np.ones(len(outer), bool)]).argmax(axis=0)
     outer = np.concatenate([wider, outer[None]])[best, np.arange(len(outer))]
     return Enclosures(inner, outer), count + len(holds)

@@ -14,6 +14,7 @@ from lade_jax._proof.newton import Linear
 from lade_jax._proof.tape import Tape
 
 _ZERO = point(0.0)
+_SEAM = 1e-9  # of a period, which is rounded: values that differ by less of a move are level
 _NOISE = 4  # times the rounding error at the centre; a smaller box would show no more
 
 
@@ -97,14 +98,15 @@ class Minima:
     Inside the domain the gradient is 0 at a minimum, and on a wall it points inward.
     """
 
-    def __init__(self, function: Function, domain: Interval) -> None:
+    def __init__(self, function: Function, domain: Interval, wraps: Any = False) -> None:
+        """`wraps` flags the angles, whose two walls are one place."""
         objective, along = function.outputs, Differentiator(function.graph).along
         gradient = [along(variable, objective)[0] for variable in function.variables]
         upper = [own for n, v in enumerate(function.variables) for own in along(v, gradient[n:])]
         self.values, self._with_gradient = map(function.tape, (objective, objective + gradient))
         self._with_hessian = function.tape(objective + gradient + upper)
         self.tapes = [self.values] * 3 + [self._with_gradient] * 4 + [self._with_hessian]
-        self._domain = domain
+        self._domain, self._wraps = domain, wraps
         self._ceiling_over: Callable[[float], float] = float
         self.ceiling = np.inf
         first, second = np.triu_indices(len(gradient))
@@ -167,7 +169,29 @@ class Minima:
         inner = np.nan_to_num(centre * is_free[:, None] * is_free[..., None])
         way = np.linalg.eigh(inner).eigenvectors[:, None, :, 0] * is_free[:, None]
         curvature, error = newton.product(way, *(a.mT for a in newton.product(way, centre, radius)))
-        return self.may_hold(boxes) & ~(curvature < -error)[:, 0, 0]
+        is_saddle = (curvature < -error)[:, 0, 0]
+        return self.may_hold(boxes) & ~is_saddle & ~self._falls_over_a_seam(boxes)
+
+    def _falls_over_a_seam(self, boxes: Interval) -> np.ndarray:
+        """Whether each lies on an angle's wall, and the value goes on falling beyond the other."""
+        domain, falls = self._domain, np.zeros(len(boxes.low), bool)
+        for axis in np.flatnonzero(self._wraps):
+            is_axis = np.arange(len(domain.low)) == axis
+            at_lower, at_upper = boxes.low <= domain.low, boxes.high >= domain.high
+            twins = intervals.where(
+                is_axis, point(np.where(at_lower, domain.high, domain.low)), boxes
+            )
+            own, other = self.values(boxes).at(np.s_[:, 0]), self._with_gradient(twins)
+            value, slope = other.at(np.s_[:, 0]), other.at(np.s_[:, 1 + axis])
+            steepness = np.where(at_lower[:, axis], slope.low, -slope.high)
+            is_level = value.high - own.low < _SEAM * steepness * domain.width[axis]
+            falls |= (
+                (at_lower | at_upper)[:, axis]
+                & (_any_flag(other) == 0)
+                & (steepness > 0)
+                & is_level
+            )
+        return falls
 
     def remoteness(self, boxes: Interval) -> np.ndarray:
         """A guess at how unlikely each box is to hold a solution: the value at its centre."""

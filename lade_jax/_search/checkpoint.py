@@ -40,6 +40,7 @@ def describe(goal: Goal, fresh: list[Run], engine: Engine) -> dict[str, Any]:
         "config": dataclasses.asdict(engine.config),
         "until": task.until,
         "prove": task.prover and task.prover.insists,
+        "within": str(task.within),
         "target": str(task.target),
         **{
             field.name: [np.asarray(getattr(run.task.params, field.name)).item() for run in fresh]

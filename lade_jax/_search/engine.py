@@ -79,7 +79,7 @@ class Engine:
             jax.tree.map(lambda a: a[number], self.states.peaks),
             run.task.space.box.T,
         )
-        gap = max(ties.stated_gap(run), ties.margin(run))
+        gap = max(ties.stated_gap(run), ties.margin(run)) + run.task.within
         corners = own.centre.T[:, None] + own.half_widths.T[:, None] * [[-1], [1]]
         is_distinct = own.used & ~own.is_copy & np.isfinite(own.value)
         return Peaks(

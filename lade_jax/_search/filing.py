@@ -75,10 +75,10 @@ def _merge(run: Run, index: int, new: Solutions) -> None:
 
 
 def _add(run: Run, new: Solutions) -> None:
-    """In a full table the worst gives way; among the best, a point of a continuum or the newest."""
+    """A full table loses its worst; among the sought, a point of a continuum or the newest."""
     table = join([run.solutions, new])
     if len(table.x) > run.task.capacity:
-        is_best = ties.is_best(run, table)
+        is_best = ties.is_sought(run, table)
         keys = table.found_at, table.is_on_continuum, np.where(is_best, -np.inf, table.value)
         last = np.lexsort(keys)[-1]
         run.dropped += 1

@@ -23,7 +23,7 @@ _FIRST_STEP = 1e-3  # of the typical length
 
 def mirror(run: Run, most: int) -> Asks[None]:
     """Put the images of at most so many global solutions first among the starts."""
-    space, table, is_best = run.task.space, run.solutions, ties.is_best(run)
+    space, table, is_best = run.task.space, run.solutions, ties.is_sought(run)
     chosen = np.flatnonzero(is_best & ~table.is_mirrored & ~table.is_on_continuum)[:most]
     if not len(chosen):
         return

@@ -151,7 +151,9 @@ def _examine(run: Run, lanes: bfgs.Lanes) -> Asks[minima.Minima]:
     """Examine ended lanes, to the precision that the parameters ask for."""
     params = run.task.params
     enough = 0.0 if params.measure_ties else float(params.refine_to) * ties.stated_gap(run)
-    precision = Precision(enough, run.solutions.value.min(initial=np.inf), ties.margin(run) / 2)
+    precision = Precision(
+        enough, run.solutions.value.min(initial=np.inf) + run.task.within, ties.margin(run) / 2
+    )
     return (yield from minima.examine(run.space, run.random, lanes, precision))
 
 

@@ -46,10 +46,10 @@ class Prover:
     def problem(self) -> Problem | str:
         """Or why there can be no proof."""
         try:
-            function = self._function()
+            function, variables = self._function(), self.goal.variables
             if self.goal.equations:
                 return Roots(function._replace(outputs=function.outputs[1:]))
-            return Minima(function, as_intervals(self.domain))
+            return Minima(function, as_intervals(self.domain), variables.periodic[variables.free])
         except UnprovableError as obstacle:
             return str(obstacle)
 

@@ -53,7 +53,7 @@ def attempt(run: Run) -> int:
         return 0
     if isinstance(problem, Minima):
         problem = problem.under(lambda best: _ceiling(run, best))
-    known = _stated(prover, run.solutions.x[ties.is_best(run)])
+    known = _stated(prover, run.solutions.x[ties.is_sought(run)])
     evaluations = run.task.budget
     if run.task.until:
         evaluations = min(evaluations, _SETTLING * shares.opening(run))
@@ -82,7 +82,7 @@ def account(run: Run) -> Account | None:
     owners, inner = _owners(run, prover), run.enclosed.inner
     x = _stated(
         prover,
-        run.solutions.x[ties.is_best(run) & ~np.isin(np.arange(len(run.solutions.x)), owners)],
+        run.solutions.x[ties.is_sought(run) & ~np.isin(np.arange(len(run.solutions.x)), owners)],
     )
     boxes = as_boxes(point(x))
     reach = _CLOSE * np.maximum(
@@ -112,7 +112,7 @@ def is_proved(run: Run) -> bool:
 
 def count(run: Run) -> int:
     """How many solutions a run's proof speaks of."""
-    return int(ties.is_best(run).sum())
+    return int(ties.is_sought(run).sum())
 
 
 def _stated(prover: Prover, x: np.ndarray) -> np.ndarray:
@@ -128,11 +128,12 @@ def _searched(prover: Prover, x: np.ndarray) -> np.ndarray:
 
 
 def _ceiling(run: Run, best: float) -> float:
-    """The highest value that would tie with this one."""
+    """The highest value that is sought beside this one."""
     params = run.task.params
     relief = max(run.typical - best, 0.0) if np.isfinite(run.typical) else 0.0
     stated = float(params.tolerance + params.relative_tolerance * relief)
-    return best + (ties.margin(run) if params.measure_ties else stated) + 16 * EPSILON * abs(best)
+    gap = max(ties.margin(run) if params.measure_ties else stated, run.task.within)
+    return best + gap + 16 * EPSILON * abs(best)
 
 
 def _undecided(boxes: np.ndarray, reason: Reason) -> Undecided:

@@ -22,9 +22,10 @@ class Task:
     Attributes:
         params: The preset's, as NumPy numbers.
         target: A value that is known to be the best, or NaN.
+        within: Local minima this close to the best in value are sought too.
         capacity: The most solutions that are kept.
         guesses: The caller's starts, (n, D).
-        is_cheap: Whether the function is traced, so that wide batches cost little.
+        is_cheap: Whether the function is traced and small, so that wide batches cost little.
         wants_engine: Whether the caller asked for LADE, whatever the landscape.
         prover: None if no proof is to be tried.
     """
@@ -34,6 +35,7 @@ class Task:
     budget: int
     until: int
     target: float
+    within: float
     capacity: int
     guesses: np.ndarray
     seeks_roots: bool

@@ -19,7 +19,11 @@ _DESCENTS_SHARE, _LESSER_SHARE, _PROMISING_SHARE = 0.001, 0.01, 0.02
 def most_lanes(run: Run) -> int:
     """The widest batch of descents."""
     dim, size = run.nonzero_at.shape[::-1]
-    return max(min(_MOST_LANES, _MOST_NUMBERS // (dim * max(dim**2 // 2, size))), 16)
+    lanes = max(min(_MOST_LANES, _MOST_NUMBERS // (dim * max(dim**2 // 2, size))), 16)
+    return min(
+        lanes,
+        1 + _MOST_NUMBERS // (1 + dim * run.task.space.residuals * run.task.space.gives_residuals),
+    )
 
 
 def aim(run: Run) -> float:
@@ -35,7 +39,7 @@ def descents(run: Run) -> int:
         effort = share * (run.spent - run.engine_from) - run.spent_descending + run.descended_before
         return min(int(effort / cost), most_lanes(run)) * run.task.has("use_descents")
     # Where nothing has been found for a while, a find is unlikely to make the rest needless.
-    quiet = run.spent - run.solutions.found_at[ties.is_best(run)].max(initial=0)
+    quiet = run.spent - run.solutions.found_at[ties.is_sought(run)].max(initial=0)
     effort = (0.3 if run.task.is_cheap else 0.2) * run.spent + 0.5 * quiet
     return int(np.clip(min(effort, run.left / 2) / cost, 1, most_lanes(run)))
 
@@ -78,15 +82,20 @@ def opening(run: Run) -> int:
 
 
 def novelty(run: Run) -> float:
-    """Good and Turing's estimate of the chance that a trial ends on a new local minimum."""
-    hits, unknown = run.solutions.hits, np.sum(run.waiting.is_trial & ~run.waiting.is_cut_short)
-    alone = np.sum((hits == 1) & ~ties.is_best(run))
+    """Good and Turing's estimate of the chance that a trial ends on a new, unsought minimum."""
+    least = run.solutions.value.min(initial=np.inf)
+    is_beyond = (run.waiting.value - least > run.task.within) | (run.task.within == 0)
+    hits, unknown = (
+        run.solutions.hits,
+        np.sum(run.waiting.is_trial & ~run.waiting.is_cut_short & is_beyond),
+    )
+    alone = np.sum((hits == 1) & ~ties.is_sought(run))
     return float((alone + unknown) / max(hits.sum() + unknown, 1))
 
 
 def calls_for_engine(run: Run) -> bool:
     """Whether LADE should take over: the caller wants it, or descents do not exhaust the minima."""
-    task, finds = run.task, run.solutions.found_at[ties.is_best(run)]
+    task, finds = run.task, run.solutions.found_at[ties.is_sought(run)]
     if not task.has("use_descents"):
         return True
     earned = min(_RUN_OF_LUCK * finds.max(initial=0), _LONGEST_OPENING * task.budget)

@@ -48,7 +48,7 @@ def scan_lines(run: Run) -> Asks[None]:
     In many variables, solutions often differ in just a few, and chains of like parts have some
     with all variables alike. No sample of the box suggests either.
     """
-    space, known = run.task.space, run.solutions.x[ties.is_best(run)]
+    space, known = run.task.space, run.solutions.x[ties.is_sought(run)]
     if len(known) and (dim := len(space.box)) > 2:
         x = run.random.choice(known)
         reach = 3 * space.typical(x)
@@ -142,7 +142,7 @@ def _zooms(run: Run, count: int) -> Samples:
     space, random, lanes = run.task.space, run.random, np.arange(count)
     (lower, upper), width, known = space.box.T, space.width, run.solutions.x
     origin = np.clip(0, lower, upper)
-    anchors = known[ties.is_best(run)]
+    anchors = known[ties.is_sought(run)]
     if not len(anchors):
         anchors = np.nan_to_num([run.closest_x if space.has_conditions else run.best_x])
     x = np.clip(anchors[random.integers(len(anchors), size=count)], lower, upper)

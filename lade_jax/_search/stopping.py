@@ -22,14 +22,14 @@ def unseen_share(run: Run) -> float:
     """Good and Turing's estimate of the chance that the next trial ends somewhere new."""
     hits = run.solutions.hits
     return min(
-        shares.novelty(run) + np.sum((hits == 1) & ties.is_best(run)) / max(hits.sum(), 1), 1
+        shares.novelty(run) + np.sum((hits == 1) & ties.is_sought(run)) / max(hits.sum(), 1), 1
     )
 
 
 def is_settled(run: Run) -> bool:
     """Whether the search has been wide, and has long found nothing."""
     table = run.solutions
-    sought = ties.is_best(run) & ~table.is_on_continuum
+    sought = ties.is_sought(run) & ~table.is_on_continuum
     quiet = run.spent / table.found_at[sought].max(initial=1)
     if _has_loose_ends(run):
         return False
@@ -53,6 +53,8 @@ def meets_target(run: Run) -> bool:
 def has_enough(run: Run) -> bool:
     """Whether `until` is met."""
     task, is_best = run.task, ties.is_best(run)
+    if task.space.residuals and run.best == np.inf and run.spent > shares.opening(run):
+        return True  # the data have a NaN, most likely
     has_target = not np.isnan(task.target)
     if not task.until or (has_target and not meets_target(run)):
         return False
@@ -61,8 +63,8 @@ def has_enough(run: Run) -> bool:
             run.waiting.value[minima.is_open(run)],
             run.solutions.value.min(initial=np.inf),
         )
-        return is_settled(run) and not np.any(values <= least + ties.margin(run))
-    if is_best.sum() < task.until or _has_loose_ends(run):
+        return is_settled(run) and not np.any(values <= least + ties.margin(run) + task.within)
+    if ties.is_sought(run).sum() < task.until or _has_loose_ends(run):
         return False
     if has_target or task.seeks_roots:
         return True

@@ -107,7 +107,8 @@ def _replay(search: Search, logs: list[Arrays], spent: list[int]) -> bool:
             if search.engine.traced:
                 answer = search.engine.traced.outputs(points, wants_derivatives)
             elif np.array_equal(points, log["points"][: len(points)]):
-                shape = len(points), len(run.noise), *[1 + points.shape[1]] * wants_derivatives
+                own = run.task.space.derivatives_shape if wants_derivatives else run.noise.shape
+                shape = len(points), *own
                 answer, log["answers"] = np.split(log["answers"], [np.prod(shape)])
                 answer, log["points"] = answer.reshape(shape), log["points"][len(points) :]
             else:

@@ -53,7 +53,7 @@ def _are_derivatives_right(run: Run, points: np.ndarray) -> Asks[bool]:
     moves = np.multiply.outer(np.outer([1, -1], _STEP), line)
     ends = space.clip(points + moves)
     ahead, behind = yield from evaluate(space, ends)
-    jacobian = (yield Request(points, wants_derivatives=True))[..., 1:]
+    jacobian = (yield Request(points, wants_derivatives=True))[:, : len(run.noise), 1:]
     measured, foreseen = ahead - behind, np.matvec(np.nan_to_num(jacobian), ends[0] - ends[1])
     rounding = 16 * space.resolution * abs(ahead) + 2 * space.noise
     differs = abs(measured - foreseen) > 0.1 * abs(measured) + rounding

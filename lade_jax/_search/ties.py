@@ -9,6 +9,7 @@ from lade_jax._search.tables import Solutions
 
 _ROUNDING_ALLOWANCE = 16  # objectives round more than once
 _EXACT = 1e-10  # of the relief
+_ROUGH = 0.01  # of the best minimum's rise over a typical length
 NEAR = 1e-4  # of the pass between two minima
 
 
@@ -28,11 +29,20 @@ def allowances(run: Run, solutions: Solutions) -> np.ndarray:
     """For each solution, the gap to the best within which it ties."""
     if not len(solutions.x):
         return solutions.error
-    leader = solutions.value.argmin()
+    leader = int(solutions.value.argmin())
     if run.task.params.measure_ties:
-        return solutions.error + solutions.error[leader] + run.roughness
+        return _own_errors(run, solutions, leader) + solutions.error[leader] + run.roughness
     rounding = _ROUNDING_ALLOWANCE * run.resolution[0] * abs(solutions.value[leader])
     return np.full(len(solutions.x), max(stated_gap(run), rounding))
+
+
+def _own_errors(run: Run, solutions: Solutions, leader: int) -> np.ndarray:
+    """At a cliff or a jump an error can dwarf the basin of the best, and then shows no tie."""
+    space, error = run.task.space, solutions.error[leader]
+    widths = space.typical(solutions.x[leader]) / solutions.blur[leader]
+    rise = error * np.min(widths, where=space.is_real, initial=np.inf) ** 2
+    most = np.fmax(_ROUGH * rise, error / _ROUGH)
+    return np.where(solutions.is_rough, np.minimum(solutions.error, most), solutions.error)
 
 
 def is_best(run: Run, solutions: Solutions | None = None) -> np.ndarray:
@@ -42,6 +52,13 @@ def is_best(run: Run, solutions: Solutions | None = None) -> np.ndarray:
     return (gaps <= allowances(run, solutions)) & ~solutions.is_void
 
 
+def is_sought(run: Run, solutions: Solutions | None = None) -> np.ndarray:
+    """Flags for those, and for the local minima that are `within` the caller's distance."""
+    solutions = run.solutions if solutions is None else solutions
+    gaps = solutions.value - solutions.value.min(initial=np.inf)
+    return is_best(run, solutions) | ((gaps <= run.task.within) & ~solutions.is_void)
+
+
 def margin(run: Run) -> float:
     """By how much a value must differ from the best solution's to be clearly another."""
     own = allowances(run, run.solutions)
@@ -49,9 +66,9 @@ def margin(run: Run) -> float:
 
 
 def is_promising(run: Run, values: np.ndarray) -> np.ndarray:
-    """Whether points with these values, not yet converged, may be global minima."""
+    """Whether points with these values, not yet converged, may be minima that are sought."""
     least = min(values.min(initial=np.inf), run.solutions.value.min(initial=np.inf))
-    return values <= least + max(stated_gap(run), margin(run))
+    return values <= least + max(stated_gap(run), margin(run)) + run.task.within
 
 
 def is_ahead(run: Run) -> bool:
