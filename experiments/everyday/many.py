@@ -55,9 +55,9 @@ def _stepper(family: Family) -> Any:
     return advance
 
 
-def _starts(family: Family, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def _starts(family: Family, count: int, seed: int, times: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The first so many of each case's, and their damping."""
-    shape = count, family.size, len(family.bounds)
+    shape = count, times * family.size, len(family.bounds)
     lower, upper = np.transpose(family.bounds)
     x = np.random.default_rng(seed).uniform(lower, upper, shape).swapaxes(0, 1)
     return x, np.full(x.shape[:2], 1e-2)
@@ -93,7 +93,9 @@ def measure(name: str, seed: int, times: int, settings: tuple[int, int] | None) 
     jax.jit(jnp.linalg.inv)(np.eye(2))  # both sides need JAX and LAPACK started
     began = time.perf_counter()
     if settings:
-        x, _, is_root = _stepper(family)(*_starts(family, settings[0], seed), cases, settings[1])
+        x, _, is_root = _stepper(family)(
+            *_starts(family, settings[0], seed, times), cases, settings[1]
+        )
         found = _roots(family, x, is_root)
     else:
         options: dict[str, Any] = {"roots": True, "periodic": family.periodic, "seed": seed}
@@ -109,7 +111,7 @@ def _afresh(function: Any, *args: Any) -> Any:
 
 
 def main() -> None:
-    """Print three rows for each family."""
+    """Print four rows for each family."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--names", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--seed", type=int, default=0)
@@ -117,8 +119,10 @@ def main() -> None:
     for name in options.names:
         settings, count = _afresh(best_settings, name, options.seed), FAMILIES[name].size
         peer = "by hand, {} starts of {} steps".format(*settings)
-        rows.append([name, count, peer, *_afresh(measure, name, options.seed, 1, settings)])
         for times in (1, 10):
+            rows.append(
+                [name, times * count, peer, *_afresh(measure, name, options.seed, times, settings)]
+            )
             rows.append(
                 [
                     "",

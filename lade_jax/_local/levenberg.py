@@ -5,12 +5,15 @@ It brings every output within its limits, so it finds feasible points as well as
 
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lade_jax._local.lanes import choose
 from lade_jax._local.space import ROOT_FLOOR, Space, excess
 
 _FIRST_DAMPING, _NO_DAMPING = 1e-3, np.zeros(1)
+_REGULAR = 1e-15  # of the diagonal: it keeps a matrix regular, whatever the variables' scales
 _PATIENCE = 8  # steps in a row that gain less than `_PROGRESS`
 _PROGRESS = 0.95
 _SAFE_STRETCH, _MOST_STRETCH = 3.5, 64.0
@@ -167,11 +170,26 @@ def _firmer(lanes: Lanes, rows: Any, move: Any) -> Any:
 def newton_steps(rows: Any, residuals: Any, damping: Any = _NO_DAMPING) -> Any:
     """For each lane's Jacobian, (L, M, D), the steps that remove some residuals, (L, n, M)."""
     xp, identity = rows.__array_namespace__(), np.eye(rows.shape[2])
+    if xp is not np:
+        return _by_elimination(rows, residuals, damping)
     normal = rows.mT @ rows
-    # The second term keeps the matrix regular, whatever the scales of the variables.
-    diagonal = damping[:, None] + 1e-15 * xp.linalg.diagonal(normal) + 1e-300
+    diagonal = damping[:, None] + _REGULAR * xp.linalg.diagonal(normal) + 1e-300
     normal = normal + identity * diagonal[..., None]
     return -xp.linalg.solve(normal, (residuals @ rows).mT).mT
+
+
+def _by_elimination(rows: Any, residuals: Any, damping: Any) -> Any:
+    """The same in JAX, with the lanes innermost. Compiled, LAPACK would be called for each."""
+    dim, both = rows.shape[2], jnp.concatenate([rows, residuals.mT], axis=2).transpose(1, 2, 0)
+    identity = np.eye(dim, both.shape[1])[..., None]
+    system = jnp.sum(both[:, :dim, None] * both[:, None], axis=0)
+    system = system + identity * (damping + _REGULAR * system + 1e-300)
+
+    def eliminate(axis: Any, system: Any) -> Any:
+        row, is_own = system[axis] / system[axis, axis], jnp.arange(dim)[:, None, None] == axis
+        return jnp.where(is_own, row, system - system[:, axis][:, None] * row)
+
+    return -jax.lax.fori_loop(0, dim, eliminate, system)[:, dim:].T
 
 
 def _multiplicity(lanes: Lanes, move: Any, last: Any) -> Any:

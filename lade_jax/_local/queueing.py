@@ -7,7 +7,9 @@ import jax
 import jax.numpy as jnp
 
 from lade_jax._local.lanes import choose
-from lade_jax._local.space import Space
+from lade_jax._local.space import ROOT_FLOOR, Space
+
+_LAST_STEP = 1e-9  # of each coordinate
 
 # points (L, D), and their places in the queue → outputs with derivatives, (L, M, 1 + D)
 Evaluate = Callable[[Any, Any], Any]
@@ -46,6 +48,12 @@ def drain(space: Space, solver: Any, evaluate: Evaluate, queue: Queue, width: in
             jnp.where(jnp.isfinite(slopes), slopes, 0),
         )
         lanes = solver.step(space, lanes, accepted, outputs, slopes)
+        # Once Newton's steps are so short, the next point is exact and needs no evaluation.
+        is_short = abs(lanes.trial - lanes.x) < _LAST_STEP * space.size(lanes.x, ROOT_FLOOR)
+        has_arrived = lanes.is_closing_in & is_short.all(axis=1) & ~lanes.has_ended
+        lanes = lanes._replace(
+            x=choose(has_arrived, lanes.trial, lanes.x), has_ended=lanes.has_ended | has_arrived
+        )
         record = jnp.column_stack([lanes.x, lanes.merit, lanes.steps_left])
         ends = ends.at[places].set(record, mode="drop", unique_indices=True)
         places = jnp.where(lanes.has_ended, taken + jnp.cumsum(lanes.has_ended) - 1, places)

@@ -16,9 +16,9 @@ from lade_jax._problem.evaluators import TracedEvaluator, with_slopes
 from lade_jax._problem.traced import Traced
 
 # A CPU's lanes should stay in its cache; a card needs many to be busy.
-_CPU_LANES, _CARD_LANES = 256, 2**15
+_CPU_LANES, _CARD_LANES = 64, 2**15
 _CPU_BYTES, _CARD_BYTES = 2**22, 2**28  # in the largest array
-_TURNS = 32  # starts in the queue for each lane
+_TURNS, _SHORTEST_QUEUE = 32, 8192  # starts in the queue for each lane, and in all
 
 
 def sizes(objective: Traced, platform: str) -> tuple[int, int]:
@@ -26,7 +26,7 @@ def sizes(objective: Traced, platform: str) -> tuple[int, int]:
     most, room = (_CPU_LANES, _CPU_BYTES) if platform == "cpu" else (_CARD_LANES, _CARD_BYTES)
     dim = objective.program.in_avals[0].size
     lanes = int(np.clip(room // (8 * max(objective.size, dim) * dim), 1, most))
-    return lanes, _TURNS * lanes
+    return lanes, max(_TURNS * lanes, _SHORTEST_QUEUE)
 
 
 def descend(space: Space, traced: TracedEvaluator, queue: Queue, owners: np.ndarray) -> Ends:
