@@ -18,7 +18,6 @@ _MOST_OPERATIONS, _FEW_OPERATIONS = 500_000, 4000
 # Work is counted in operations on one interval. A call of NumPy costs as much as many of them.
 _CALL, _BATCH, _BOX = 1500, 100_000, 60
 _TRIAL_WORK = 20_000_000
-_FULL_BUDGET = 100_000  # a search that is shorter gets a shorter trial
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -58,12 +57,12 @@ class Prover:
         """Never 0. A stored proof holds only for a function with the same."""
         return -1 if isinstance(self.problem, str) else self.problem.values.digest
 
-    def most_boxes(self, cover: Cover, evaluations: int) -> int:
-        """How many a proof may examine in all, beside a search of about so many `evaluations`."""
+    def most_boxes(self, cover: Cover, effort: float) -> int:
+        """How many a proof may examine in all, if a trial has this share of its usual work."""
         if self.insists:
             return MOST_BOXES
         tapes: Any = self.problem.tapes  # type: ignore[union-attr]
-        work = _TRIAL_WORK * min(evaluations / _FULL_BUDGET, 1)
+        work = _TRIAL_WORK * effort
         work -= cover.batches * (_BATCH + _CALL * sum(tape.calls for tape in tapes))
         return int(work / (sum(tape.size for tape in tapes) + _BOX * len(self.domain)))
 

@@ -18,7 +18,8 @@ from lade_jax._search.tables import Starts, Undecided, rows
 
 _MOST_STARTS = 256  # from undecided boxes
 _CLOSE = 1e-6  # of the typical length, beyond its own uncertainty, from a solution to its proof
-_SETTLING = 10  # openings, which is about what a search with `until` takes
+_FULL_BUDGET = 100_000
+_SETTLING = 20_000  # evaluations, which is about what a search with `until` takes
 
 
 class Account(NamedTuple):
@@ -54,15 +55,12 @@ def attempt(run: Run) -> int:
     if isinstance(problem, Minima):
         problem = problem.under(lambda best: _ceiling(run, best))
     known = _stated(prover, run.solutions.x[ties.is_sought(run)])
-    evaluations = run.task.budget
-    if run.task.until:
-        evaluations = min(evaluations, _SETTLING * shares.opening(run))
     cover = covering.begin(prover.domain)
     with progress.bar(None, 0, prover.progress if prover.insists else False, "boxes") as bar:
         try:
             # A continuum cannot be enclosed.
             while cover.waiting and (prover.insists or not len(run.directions)):
-                if cover.is_hopeless(prover.most_boxes(cover, evaluations), run.task.capacity):
+                if cover.is_hopeless(prover.most_boxes(cover, _effort(run)), run.task.capacity):
                     break
                 cover, known = covering.advance(problem, prover.domain, cover, known)
                 bar.set_postfix_str(f"{cover.backlog:,} to go", refresh=False)
@@ -113,6 +111,11 @@ def is_proved(run: Run) -> bool:
 def count(run: Run) -> int:
     """How many solutions a run's proof speaks of."""
     return int(ties.is_sought(run).sum())
+
+
+def _effort(run: Run) -> float:
+    """A short search gets a short trial, so that a failure adds little to its time."""
+    return min(run.task.budget, _SETTLING if run.task.until else _FULL_BUDGET) / _FULL_BUDGET
 
 
 def _stated(prover: Prover, x: np.ndarray) -> np.ndarray:
@@ -176,7 +179,9 @@ def _owners(run: Run, prover: Prover) -> np.ndarray:
 def _queue_starts(run: Run, prover: Prover, problem: Problem, cover: Cover) -> int:
     """At enclosures that hold no known solution, at the best point seen, and in undecided boxes."""
     space, is_new = run.task.space, (_owners(run, prover) < 0) & run.is_enclosure_wanted
-    boxes = covering.most_promising(problem, cover, _MOST_STARTS if not len(run.directions) else 0)
+    boxes = covering.most_promising(
+        problem, cover, int(_MOST_STARTS * _effort(run)) * (not len(run.directions))
+    )
     boxes = np.concatenate([cover.enclosed.inner[is_new], boxes])
     x, widths = (
         _searched(prover, as_intervals(boxes).centre),
