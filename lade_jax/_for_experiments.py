@@ -6,11 +6,13 @@ from lade_jax._api.arguments import budget_of
 from lade_jax._api.parameter_types import Parameters
 from lade_jax._api.presets import PRESETS, check_names
 from lade_jax._core import batches
+from lade_jax._core.bounds import as_bounds
 from lade_jax._files.atomic_write import write_atomically
 
 __all__ = [
     "PRESETS",
     "Parameters",
+    "as_bounds",
     "batches",
     "budget_of",
     "check_names",

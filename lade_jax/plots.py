@@ -37,6 +37,7 @@ _BRANCHES: dict[bool | None, dict[str, Any]] = {
     False: {"color": "#d62728", "linestyle": "--", "label": "unstable"},
     None: {"color": "#1f77b4", "label": "_"},
 }
+_MEASURES = {"optima": "global optima found", "found_by": "evaluations to the last"}
 _ZERO = {"color": "black", "linewidth": 0.7}
 _EQUATIONS = "black", "#e06c00", "#2ca02c", "#9467bd"
 _CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
@@ -166,12 +167,28 @@ def progress(result: Result, *, ax: Any = None) -> Any:
     return _with_legend(ax)
 
 
-def sweep(swept: Sweep, *, ax: Any = None) -> Any:
-    """Draw the optima that a run finds, with the standard error, for each setting of a sweep."""
-    counts = np.reshape([row["optima"] for row in swept.rows()], (len(swept.settings), -1))
-    drawing.sweep_lines(ax := _axes(ax), swept.settings, list(counts))
-    ax.set_ylabel("global optima found")
-    return _with_legend(ax)
+def sweep(swept: Sweep, *, ax: Any = None, measure: str | None = None) -> Any:
+    """Draw, for each setting, the optima that a run finds and the evaluations that they take.
+
+    Lines are means with their standard errors, and dots are runs. With an `ax` or a `measure`,
+    "optima" or "found_by", there is one panel. Else there are both, and the upper is returned.
+    """
+    if measure not in (None, *_MEASURES):
+        raise ValueError(f"measure is {measure!r:.60}. Choose 'optima' or 'found_by'.")
+    if ax or measure:
+        panels = {measure or "optima": _axes(ax)}
+    else:
+        panels = dict(
+            zip(_MEASURES, pyplot.subplots(2, sharex=True, layout="constrained")[1], strict=True)
+        )
+    rows = swept.rows()
+    for name, own in panels.items():
+        samples = np.reshape([row[name] for row in rows], (len(swept.settings), -1))
+        drawing.sweep_lines(own, swept.settings, list(samples), shows_runs=True)
+        own.set_ylabel(_MEASURES[name])
+    first, *others = panels.values()
+    first.set_xlabel("" if others else first.get_xlabel())
+    return _with_legend(first)
 
 
 def branches(batch: Batch, variable: int | str = 0, *, along: Any = None, ax: Any = None) -> Any:

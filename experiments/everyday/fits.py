@@ -92,11 +92,12 @@ def _row(name: str, first: int) -> list[Any]:
         return len(x) == 2 and _has_both(x, twins)
 
     def theirs(seed: int) -> bool:
-        random, ends = np.random.default_rng(seed), []
+        random = np.random.default_rng(seed)
+        ends: list[Any] = []
         while not (ends and _has_both(ends, twins)):
             ends.append(
                 optimize.least_squares(
-                    residuals, random.uniform(*pair, len(bounds)), slopes, pair
+                    residuals, random.uniform(pair[0], pair[1], len(bounds)), slopes, pair
                 ).x
             )
         return True

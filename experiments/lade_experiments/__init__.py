@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING
 
 from lade_experiments._errors import UserError
 
-__all__ = ["UserError", "sweep"]
+__all__ = ["UserError", "sweep", "write_solutions"]
 
 
 if TYPE_CHECKING:
     from lade_experiments._api import sweep
+    from lade_experiments._writing import write_solutions
 else:
 
     def __getattr__(name: str) -> object:
@@ -17,4 +18,8 @@ else:
             from lade_experiments._api import sweep
 
             return sweep
+        if name == "write_solutions":
+            from lade_experiments._writing import write_solutions
+
+            return write_solutions
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

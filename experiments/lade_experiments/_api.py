@@ -50,4 +50,4 @@ def sweep(
     resources = Resources(
         workers, cache=bool(workers or scheduler), scheduler=scheduler, in_process=not workers
     )
-    return rows(complete(experiment, Path(out), resources, official))
+    return rows(complete(experiment.with_functions(listed), Path(out), resources, official))

@@ -1,15 +1,19 @@
 """The problems that the command knows, and how users name them."""
 
 import functools
+import hashlib
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 import lade_functions
+from lade_experiments import _importing
 from lade_experiments._errors import UserError
+from lade_jax._for_experiments import as_bounds
 
 SUITES = {
     "cec2013": range(1, 21),
@@ -17,6 +21,9 @@ SUITES = {
     "validation": range(201, 209),
     "held-out": range(301, 317),
 }
+
+_OWN = range(901, 1000)  # the numbers that a researcher's own problems get
+_own: dict[int, lade_functions.Problem] = {}
 
 TUNABLE = "cec2026"
 # What may be chosen of that suite, and the competition's own choice.
@@ -94,16 +101,71 @@ def group(number: int, mixes: bool) -> tuple[int, ...]:
 
 def get(number: int) -> lade_functions.Problem:
     """The problem with this number."""
-    return lade_functions.problem(number)
+    return _own[number] if number in _own else lade_functions.problem(number)
 
 
 def is_known(number: int) -> bool:
     """Whether a problem has this number."""
-    return any(number in suite for suite in SUITES.values())
+    return number in _own or any(number in suite for suite in SUITES.values())
+
+
+def adopt(spec: str) -> tuple[int, ...]:
+    """Number the problems that `module:name` names, in place of any earlier ones."""
+    given = _importing.load("--functions", spec)
+    given = list(given) if isinstance(given, list | tuple) else [given]
+    if not (
+        0 < len(given) <= len(_OWN) and all(isinstance(p, lade_functions.Problem) for p in given)
+    ):
+        raise UserError(
+            f"--functions {spec} must be a lade_functions.Problem, or a list of up to {len(_OWN)}."
+        )
+    for task in given:
+        _check(spec, task)
+    if given != list(_own.values()):
+        _own.clear()
+        _own.update(zip(_OWN, given, strict=False))
+        family.cache_clear()
+        objective_of.cache_clear()
+    return tuple(_own)
+
+
+def fingerprint(numbers: Iterable[int]) -> str:
+    """What tells these problems from edited ones: all their fields, and a few of their values."""
+    parts = []
+    for task in map(get, numbers):
+        lower, upper = task.bounds.T
+        points = np.random.default_rng(0).uniform(lower, upper, (4, task.dim))
+        with jax.enable_x64():
+            values = [f"{task.function(x):.6g}" for x in jax.numpy.asarray(points)]
+        parts += [
+            task.bounds.tolist(),
+            task.budget,
+            task.radius,
+            task.peak_value,
+            len(task.optima),
+            values,
+        ]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _check(spec: str, task: lade_functions.Problem) -> None:
+    try:
+        if as_bounds(task.bounds).shape != (task.dim, 2) or task.optima.shape[1:] != (task.dim,):
+            raise ValueError(f"its bounds must be ({task.dim}, 2), and its optima (n, {task.dim})")
+        if not (isinstance(task.budget, int) and 0 < task.budget <= 10**9 and len(task.optima)):
+            raise ValueError("it needs a whole budget from 1 to 10**9, and at least one optimum")
+        with jax.enable_x64():
+            if jax.eval_shape(task.function, task.optima[0]).shape:
+                raise ValueError("its function must return one number")
+    except Exception as error:  # the function is the user's, and may raise anything
+        cause = str(error).partition("\n")[0]
+        raise UserError(f"--functions {spec}: {task.name} will not do: {cause}") from None
 
 
 def parse(text: str) -> tuple[int, ...]:
-    """Read a list such as `1-5,8`, `F9` or the name of a suite."""
+    """Read a list such as `1-5,8`, `F9` or the name of a suite; or `module:name`."""
+    if ":" in text:
+        return adopt(text)
     numbers: set[int] = set()
     for part in (part.strip().lower() for part in text.split(",")):
         match = re.fullmatch(r"f?(\d{1,3})(?:\s*-\s*f?(\d{1,3}))?", part)
@@ -112,7 +174,7 @@ def parse(text: str) -> tuple[int, ...]:
             known = ", ".join(f"{suite[0]}-{suite[-1]}" for suite in SUITES.values())
             raise UserError(
                 f"--functions: {part!r} is not within {known}. Write it as 1-5,8 or F9, "
-                f"or give {TUNABLE} alone."
+                f"or give {TUNABLE} or module:name alone."
             )
         numbers.update(span)
     return tuple(sorted(numbers))
@@ -137,7 +199,7 @@ def choose(functions: str, **axes: str | Iterable[int] | None) -> tuple[int, ...
 
 def suite(number: int) -> range:
     """The problems of the suite that this one belongs to."""
-    return next(members for members in SUITES.values() if number in members)
+    return next(own for own in (_OWN[: len(_own)], *SUITES.values()) if number in own)
 
 
 @functools.cache

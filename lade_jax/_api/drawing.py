@@ -44,19 +44,26 @@ def round_levels(values: np.ndarray) -> np.ndarray:
     return np.unique([*(levels * units + 0.0), *[0.0] * has_both_signs])
 
 
-def sweep_lines(ax: Any, settings: Sequence[Mapping[str, Any]], samples: Sequence[Any]) -> None:
+def sweep_lines(
+    ax: Any, settings: Sequence[Mapping[str, Any]], samples: Sequence[Any], shows_runs: bool = False
+) -> None:
     """Mean and standard error against the first varied parameter; a line for each of the rest."""
     varied = [name for name in settings[0] if len({each[name] for each in settings}) > 1]
     across, *others = varied or list(settings[0])[:1]
     places = sorted({each[across] for each in settings})
-    lines: dict[str, list[tuple[int, float, float]]] = {}
+    lines: dict[str, dict[int, np.ndarray]] = {}
     for setting, sample in zip(settings, samples, strict=True):
         label = ", ".join(f"{name}={setting[name]:g}" for name in others)
-        error = np.std(sample, ddof=1) / np.sqrt(len(sample)) if len(sample) > 1 else 0.0
-        lines.setdefault(label, []).append((places.index(setting[across]), np.mean(sample), error))
+        known = np.asarray(sample)[np.isfinite(sample)]
+        lines.setdefault(label, {})[places.index(setting[across])] = known
     for index, (label, points) in enumerate(lines.items()):
-        x, mean, error = np.transpose(sorted(points))
         nudge = 0.2 * ((index + 0.5) / len(lines) - 0.5)  # equal lines would hide each other
-        ax.errorbar(x + nudge, mean, error, marker="o", markersize=4, label=label or "_")
+        x, runs = np.array(sorted(points)) + nudge, [points[place] for place in sorted(points)]
+        means = [own.mean() if len(own) else np.nan for own in runs]
+        errors = [own.std(ddof=1) / len(own) ** 0.5 if len(own) > 1 else 0.0 for own in runs]
+        line = ax.errorbar(x, means, errors, marker="o", markersize=4, label=label or "_")[0]
+        if shows_runs:
+            style = {"s": 8, "alpha": 0.3, "color": line.get_color(), "linewidth": 0}
+            ax.scatter(np.repeat(x, [*map(len, runs)]), np.concatenate(runs), **style)
     ax.set_xticks(range(len(places)), [f"{place:g}" for place in places])
     ax.set_xlabel(across)

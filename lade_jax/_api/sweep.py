@@ -41,23 +41,29 @@ class Sweep(Collection):
     results: list[Result]
 
     def rows(self) -> list[dict[str, Any]]:
-        """A row for each run. `optima` counts those as good as the best of the whole sweep."""
+        """A row for each run.
+
+        `optima` counts those as good as the best of the whole sweep, and `found_by` is the
+        evaluation by which the run had them all; NaN if it has none.
+        """
         sign = 1 if self.results[0].maximized else -1
         # Every root is as good as the best, whatever its residual.
         slack = math.inf if self.results[0].sought_roots else 0
         leader = max(self.results, key=lambda result: np.max(sign * result.fun, initial=-np.inf))
         bar = np.max(sign * leader.fun, initial=-np.inf)
-        return [
-            setting
-            | {
-                "run": number,
-                "optima": int(
-                    np.sum(sign * run.fun >= bar - max(leader.tolerance, run.tolerance, slack))
-                ),
+
+        def row(run: Result) -> dict[str, Any]:
+            is_best = sign * run.fun >= bar - max(leader.tolerance, run.tolerance, slack)
+            return {
+                "optima": int(is_best.sum()),
+                "found_by": int(run.found_at[is_best].max()) if is_best.any() else math.nan,
                 "best": float(run.fun[0]) if len(run.fun) else math.nan,
                 "nfev": run.nfev,
                 "status": run.status,
             }
+
+        return [
+            setting | {"run": number} | row(run)
             for setting, result in zip(self.settings, self.results, strict=True)
             for number, run in enumerate(result.runs)
         ]

@@ -76,6 +76,7 @@ class Opening:
             return self.found.is_regular, self.found.error
         leaders = self._leaders()
         measured = self.found.error + self.found.error[leaders]
+        measured = np.maximum(measured, ties.indifference(self._space, self.found.value[leaders]))
         allowed = (
             measured
             if np.isnan(self.asked.tolerance)

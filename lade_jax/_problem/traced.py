@@ -17,7 +17,7 @@ from lade_jax._core.records import Array
 class Traced:
     """A traced objective. Two are equal if their programs are, so they share compiled code."""
 
-    digest: tuple[str, str, int]  # of its constants when traced; of its text; its callbacks' owner
+    digest: tuple[str, str, int]  # of its constants when traced; of its text; of its callbacks
     program: ClosedJaxpr
     size: int  # of its largest array
 
@@ -26,7 +26,9 @@ class Traced:
         """From what `jax.jit(...).trace` returns."""
         text, program = traced.lower().as_text(), traced.jaxpr
         # The text does not say which Python function a callback runs.
-        owner = id(program) if "callback" in text else 0
+        equations = (equation for part in _programs(program) for equation in part.eqns)
+        called = tuple(id(own.params["callback"]) for own in equations if "callback" in own.params)
+        owner = hash(called or id(program)) if "callback" in text else 0
         digest = _digest_of_constants(program), hashlib.sha256(text.encode()).hexdigest(), owner
         sizes = (getattr(v.aval, "size", 0) for part in _programs(program) for v in _atoms(part))
         return cls(digest, program, max(sizes))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lade_jax._proof import intervals, lowering, newton
-from lade_jax._proof.derivatives import Differentiator
+from lade_jax._proof.derivatives import Differentiator, likely_size
 from lade_jax._proof.graph import Graph, Node, Term
 from lade_jax._proof.intervals import IMPROPER, Interval, point
 from lade_jax._proof.newton import Linear
@@ -55,6 +55,7 @@ class Roots:
     """The points at which all the outputs are 0."""
 
     def __init__(self, function: Function) -> None:
+        function.graph.reserve(likely_size(function.outputs, 1))
         outputs, along = function.outputs, Differentiator(function.graph).along
         slopes = [slope for variable in function.variables for slope in along(variable, outputs)]
         self.values, self._with_slopes = function.tape(outputs), function.tape(outputs + slopes)
@@ -100,6 +101,7 @@ class Minima:
 
     def __init__(self, function: Function, domain: Interval, wraps: Any = False) -> None:
         """`wraps` flags the angles, whose two walls are one place."""
+        function.graph.reserve(likely_size(function.outputs, 2))
         objective, along = function.outputs, Differentiator(function.graph).along
         gradient = [along(variable, objective)[0] for variable in function.variables]
         upper = [own for n, v in enumerate(function.variables) for own in along(v, gradient[n:])]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from lade_jax._local.space import Space
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Solutions
 
@@ -31,9 +32,15 @@ def allowances(run: Run, solutions: Solutions) -> np.ndarray:
         return solutions.error
     leader = int(solutions.value.argmin())
     if run.task.params.measure_ties:
-        return _own_errors(run, solutions, leader) + solutions.error[leader] + run.roughness
+        errors = _own_errors(run, solutions, leader) + solutions.error[leader] + run.roughness
+        return np.maximum(errors, indifference(run.task.space, solutions.value[leader]))
     rounding = _ROUNDING_ALLOWANCE * run.resolution[0] * abs(solutions.value[leader])
     return np.full(len(solutions.x), max(stated_gap(run), rounding))
+
+
+def indifference(space: Space, best: Any) -> Any:
+    """Data cannot tell fits apart whose χ² differ by 0.001. With few residuals the gap is less."""
+    return 1e-3 * best / (space.residuals + 100) if space.residuals else 0.0
 
 
 def _own_errors(run: Run, solutions: Solutions, leader: int) -> np.ndarray:

@@ -59,6 +59,13 @@ def test_both_twins_have_the_covariance_of_curve_fit(options, any_seed):
     )
 
 
+def test_twins_tie_though_a_solver_leaves_a_smooth_error():
+    fit = least_squares(
+        lambda p: misfit(p) + 1e-10 * p[0] * jnp.sin(9 * TIMES), BOX, until="settled"
+    )
+    assert len(fit.x) == 2 and 0 < np.ptp(fit.fun) < fit.tolerance < 1e-5 * fit.fun[0]
+
+
 def test_local_fits_have_error_bars_and_all_is_stored(tmp_path):
     fit = least_squares(lambda a: [a**2 - 1, 0.1 * (a - 1), 0 * a], (-2, 2), within=1)
     fit.save(tmp_path / "fit.npz")

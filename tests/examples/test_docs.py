@@ -48,6 +48,9 @@ def test_a_command_passes_its_checks(command, monkeypatch, tmp_path, capsys):
     """Most take minutes. Each is stopped by the last check before its work: that of its paths."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "file").touch()
+    (tmp_path / "mine.py").write_text("def restarted_cma(objective, bounds, budget, key): ...")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "mine", raising=False)
     words = shlex.split(command.replace("PRESET", "plus"))
     assert main(words + ["--out", "file"] * (words[0] not in ("score", "report"))) == 2
     assert re.search(

@@ -32,6 +32,12 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
 
     bench = command("bench", "Run the benchmark, and show PR and SR beside the paper's.")
     _add_experiment_flags(bench, functions="1-20")
+    bench.add_argument(
+        "--algorithm",
+        default="",
+        metavar="MODULE:FUNCTION",
+        help="run your own optimiser instead of LADE",
+    )
 
     sweep = command("sweep", "Run every combination of some parameters, with the same keys.")
     sweep.add_argument(
@@ -68,7 +74,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         nargs="+",
         type=Path,
         metavar="DIR",
-        help="the --out folder of an experiment; several make one page, such as for both suites",
+        help="an experiment's folder, or any folder or zip of runs; several make one page",
     )
     report.add_argument(
         "--against",
@@ -80,6 +86,10 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     )
 
     _add_data_flag(report)
+    for own in (score, report):
+        own.add_argument(
+            "--functions", metavar="MODULE:NAME", help="your own problems, if the runs have any"
+        )
 
     study = command("study", "Run the paper's other studies, one of mu and sd, or plus's ablation.")
     study.add_argument(
@@ -107,7 +117,7 @@ def _add_experiment_flags(parser: argparse.ArgumentParser, functions: str | None
         "--functions",
         default=functions,
         metavar="LIST",
-        help=f"such as 1-5,8, F9, held-out or cec2026 (default: {usual})",
+        help=f"such as 1-5,8, F9, held-out, cec2026 or module:name (default: {usual})",
     )
     add("--runs", type=_whole(1, 999), help="runs on each problem (default: 50; for cec2026, 1)")
     add("--seed", type=_whole(0, 2**63 - 1), default=0, help="of all the runs (default: 0)")

@@ -13,7 +13,7 @@ from lade_experiments._errors import UserError
 from lade_experiments._reporting import tables, tunable_tables
 from lade_experiments._reporting.page import write_report
 from lade_experiments._running import folder as folders
-from lade_experiments._running import studies
+from lade_experiments._running import own_algorithm, studies
 from lade_experiments._running.experiment import Changes, Experiment, Setting, usual_runs
 from lade_experiments._running.outputs import rows
 from lade_experiments._scoring import entries, robust, tunable_entries
@@ -23,8 +23,12 @@ from lade_functions import OfficialData
 
 def bench(options: Namespace) -> None:
     """`lade bench`."""
-    setting = Setting(studies.UNCHANGED[options.preset], _changes(options), _numbers(options))
-    _run_settings(options, "bench", (setting,))
+    if options.algorithm:
+        if options.set or options.preset != "paper":
+            raise UserError("--set and --preset belong to LADE. With --algorithm, leave them out.")
+        own_algorithm.load(options.algorithm)
+    name = options.algorithm or studies.UNCHANGED[options.preset]
+    _run_settings(options, "bench", (Setting(name, _changes(options), _numbers(options)),))
 
 
 def sweep(options: Namespace) -> None:
@@ -44,6 +48,8 @@ def study(options: Namespace) -> None:
 
 def score(options: Namespace) -> None:
     """`lade score`."""
+    if options.functions:
+        problems.adopt(options.functions)
     if any(map(tunable_entries.is_one, options.paths)):
         _score_tunable(options)
         return
@@ -68,7 +74,13 @@ def score(options: Namespace) -> None:
 
 def report(options: Namespace) -> None:
     """`lade report`."""
-    loaded = [folders.load(path) for path in options.folders]
+    if options.functions:
+        problems.adopt(options.functions)
+    loaded = [folders.load(path) if folders.is_one(path) else path for path in options.folders]
+    for own in (own for own in loaded if isinstance(own, folders.Folder)):
+        # A folder is data, so nothing that it names is imported unless the user names it too.
+        if (spec := own.experiment.functions) and spec != options.functions:
+            raise UserError(f"{own.path} has problems of your own. Add --functions {spec}.")
     print(write_report(loaded, options.against, problems.read_data(options.data)))
 
 
@@ -112,14 +124,12 @@ def _changes(options: Namespace) -> Changes:
 
 def _run_settings(options: Namespace, kind: str, settings: tuple[Setting, ...]) -> None:
     runs, data = usual_runs(options.runs, settings[0].problems), problems.read_data(options.data)
-    _run(
-        options,
-        Experiment(kind, settings, runs, options.seed, options.preset, official=bool(data)),
-        data,
-    )
+    own: dict[str, Any] = {"official": bool(data), "algorithm": getattr(options, "algorithm", "")}
+    _run(options, Experiment(kind, settings, runs, options.seed, options.preset, **own), data)
 
 
 def _run(options: Namespace, experiment: Experiment, data: OfficialData | None = None) -> None:
     resources = Resources(options.workers, not options.no_cache, options.scheduler)
+    experiment = experiment.with_functions(options.functions)
     summary = rows(complete(experiment, options.out, resources, data))
     print("\n\n".join(table.text() for table in tables.of_experiment(experiment, summary)))

@@ -41,24 +41,39 @@ td strong { color: #0b6b3a }
 """
 
 
-def write_report(folders: list[Folder], against: list[Path], data: OfficialData | None) -> Path:
-    """Write `report.html` in the first folder, and each folder's tables under its `tables`."""
+def write_report(
+    subjects: list[Folder | Path], against: list[Path], data: OfficialData | None
+) -> Path:
+    """Write `report.html` with the first subject, and each one's tables under its `tables`."""
     is_tunable = {path: tunable_entries.is_one(path) for path in against}
-    suites = {folder.experiment.is_tunable for folder in folders}
+    suites = [
+        own.experiment.is_tunable if isinstance(own, Folder) else tunable_entries.is_one(own)
+        for own in subjects
+    ]
     if strays := [path for path in against if is_tunable[path] not in suites]:
         raise UserError(f"{strays[0]} holds no runs of a suite in this report. Leave it out.")
     parts = []
-    for folder in folders:
-        own = [path for path in is_tunable if is_tunable[path] == folder.experiment.is_tunable]
-        parts.append(contents.of(folder, own, data))
-        _write_tables(folder.path / "tables", parts[-1].tables)
-    page = folders[0].path / "report.html"
+    for subject, suite in zip(subjects, suites, strict=True):
+        own = [path for path in is_tunable if is_tunable[path] == suite]
+        if isinstance(subject, Folder):
+            parts.append(contents.of(subject, own, data))
+        else:
+            parts.append(contents.of_entry(subject, suite, own, data))
+        _write_tables(_home(subject) / "tables", parts[-1].tables)
+    page = _home(subjects[0]) / "report.html"
     write_atomically(page, _page(parts))
     return page
 
 
+def _home(subject: Folder | Path) -> Path:
+    """An entry is left as it is, and gets a folder beside it."""
+    if isinstance(subject, Folder):
+        return subject.path
+    return subject.resolve().with_name(f"{subject.resolve().name.removesuffix('.zip')}-report")
+
+
 def _write_tables(place: Path, tables: list[Table]) -> None:
-    place.mkdir(exist_ok=True)
+    place.mkdir(parents=True, exist_ok=True)
     for table in tables:
         forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex()}
         for suffix, text in forms.items():

@@ -61,11 +61,12 @@ def of_experiment(experiment: Experiment, rows: Sequence[Row]) -> list[Table]:
     """The main tables of a bench, a sweep or a study."""
     groups = by_setting(rows)
     if experiment.is_tunable and experiment.kind == "bench":
-        return [tunable_tables.scores(experiment.preset, rows, experiment.official)]
+        return [tunable_tables.scores(experiment.method, rows, experiment.official)]
     if experiment.is_tunable:
         return [tunable_tables.settings(groups, experiment.official)]
     if experiment.kind == "bench":
-        return [bench(rows)]
+        is_own = experiment.algorithm or experiment.functions
+        return [scores(experiment.method, rows) if is_own else bench(rows)]
     if experiment.kind == "sweep":
         return [_settings("sweep", "PR at 1e-5 for each setting", groups)]
     if experiment.preset == "plus":

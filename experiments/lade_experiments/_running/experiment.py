@@ -39,6 +39,9 @@ class Experiment:
         kind: "bench", "sweep" or "study".
         judged: The problems on which the verdicts of the peak distinction are judged.
         official: Whether the problems of CEC 2026 are the competition's own instances.
+        algorithm: A researcher's own, as module:function, in place of the preset.
+        functions: Their own problems, as module:name.
+        fingerprint: Of those.
     """
 
     kind: str
@@ -48,11 +51,26 @@ class Experiment:
     preset: str = "paper"
     judged: tuple[int, ...] = ()
     official: bool = False
+    algorithm: str = ""
+    functions: str = ""
+    fingerprint: str = ""
 
     @property
     def is_tunable(self) -> bool:
         """Whether it runs CEC 2026."""
         return problems.is_tunable(self.settings[0].problems[0])
+
+    @property
+    def method(self) -> str:
+        """What to call what is run."""
+        return self.algorithm or self.preset
+
+    def with_functions(self, text: str | None) -> "Experiment":
+        """With a record of what --functions named, if those are a researcher's own."""
+        if ":" not in (text or ""):
+            return self
+        fingerprint = problems.fingerprint(self.settings[0].problems)
+        return dataclasses.replace(self, functions=str(text), fingerprint=fingerprint)
 
     def check(self) -> None:
         """Refuse a bad parameter or too many runs before any work starts."""

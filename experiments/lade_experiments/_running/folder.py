@@ -22,7 +22,9 @@ from lade_experiments._running.experiment import Experiment, RunId
 from lade_experiments._running.solving import Record
 from lade_jax._for_experiments import write_atomically
 
-FORMAT_VERSION = 2  # which adds CEC 2026; a folder of other problems stays in format 1
+FORMAT_VERSION = 3
+# The fields of an experiment that each format adds. A folder has the first format that holds it.
+_ADDED = {2: ["official"], 3: ["algorithm", "functions", "fingerprint"]}
 _MANIFEST = "experiment.json"
 _LOCK = ".lock"
 _NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP  # as on some network file systems
@@ -58,9 +60,14 @@ class Folder:
         return [self.records[run_id] for run_id in ids if run_id in self.records]
 
 
+def is_one(path: Path) -> bool:
+    """Whether a path holds an experiment, and not just solutions."""
+    return (path / _MANIFEST).is_file()
+
+
 def load(path: Path) -> Folder:
     """Read a folder, finished or not."""
-    if not (path / _MANIFEST).is_file():
+    if not is_one(path):
         raise UserError(f"{path} has no {_MANIFEST}. Name the --out folder of an experiment.")
     with _reading(path / _MANIFEST, "Restore it, or use another folder.") as manifest:
         folder = Folder(path, Experiment.from_json(manifest["experiment"]))
@@ -91,8 +98,9 @@ def claim(path: Path, experiment: Experiment) -> Iterator[Folder]:
     with lock:
         if not has_manifest():
             fields = dataclasses.asdict(experiment)
-            if not experiment.is_tunable:
-                del fields["official"]
+            for version, names in _ADDED.items():
+                for name in names * (version > _version(experiment)):
+                    del fields[name]
             write_json(path / _MANIFEST, experiment, {"experiment": fields})
         folder = load(path)
         if folder.experiment != experiment:
@@ -107,8 +115,12 @@ def write_json(
     path: Path, experiment: Experiment, data: dict[str, Any], indent: int | None = 1
 ) -> None:
     """Write `data` with the version of the format that `experiment` needs."""
-    versioned = {"format_version": FORMAT_VERSION if experiment.is_tunable else 1} | data
+    versioned = {"format_version": _version(experiment)} | data
     write_atomically(path, json.dumps(versioned, indent=indent) + "\n")
+
+
+def _version(experiment: Experiment) -> int:
+    return 3 if experiment.algorithm or experiment.functions else 2 if experiment.is_tunable else 1
 
 
 @contextlib.contextmanager
@@ -127,4 +139,5 @@ def _differences(old: Experiment, new: Experiment) -> str:
     if "preset" in names:  # which renames the settings too
         return "preset"
     words = {"settings": "functions or parameters", "official": "instances (--data)"}
+    words["fingerprint"] = "definitions of the problems"
     return " and ".join(words.get(name, name) for name in names)

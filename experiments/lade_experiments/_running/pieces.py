@@ -19,6 +19,7 @@ class Piece:
         changes: Those of each setting that the runs have.
         is_judged: Whether the verdicts of the peak distinction are judged.
         is_mixed: Whether its lanes may differ in their function, so that each computes all.
+        algorithm: As in the experiment, like `functions`.
     """
 
     preset: str
@@ -29,6 +30,8 @@ class Piece:
     is_judged: bool = False
     is_mixed: bool = False
     data: lade_functions.OfficialData | None = None
+    algorithm: str = ""
+    functions: str = ""
 
     @property
     def problem(self) -> int:
@@ -65,6 +68,7 @@ def cut(
     groups: dict[tuple[int, ...], list[RunId]] = {}
     for run_id in experiment.run_ids():
         group = problems.group(run_id.problem, room.mixes)
+        group = (run_id.problem,) if experiment.algorithm else group
         groups.setdefault((run_id.problem in experiment.judged, *group), []).append(run_id)
     largest, pieces = max(map(len, groups.values())), []
     for (is_judged, *_), ids in groups.items():
@@ -81,5 +85,16 @@ def cut(
             own = tuple(left[first : first + lanes])
             changes = {i.setting: experiment.settings[i.setting].changes for i in own}
             head = experiment.preset, experiment.seed, changes
-            pieces.append(Piece(*head, own, lanes, bool(is_judged), room.mixes, data))
+            pieces.append(
+                Piece(
+                    *head,
+                    own,
+                    lanes,
+                    bool(is_judged),
+                    room.mixes,
+                    data,
+                    experiment.algorithm,
+                    experiment.functions,
+                )
+            )
     return pieces

@@ -12,22 +12,47 @@ import numpy as np
 
 import lade_jax
 from lade_experiments import _problems as problems
+from lade_experiments._running import own_algorithm
 from lade_experiments._running.experiment import Experiment, RunId
 from lade_experiments._running.pieces import Piece
 from lade_experiments._scoring import robust
 from lade_experiments._scoring.competition import Event
-from lade_experiments._scoring.scores import score_run
+from lade_experiments._scoring.scores import evaluate, score_run
 from lade_experiments._scoring.verdicts import judge
 from lade_jax._for_experiments import PRESETS, batches
 
 Record = dict[str, Any]
 
+_COUNTS = "evaluations", "idle_ticks", "lifetimes", "dropped_peaks", "dropped_optima"
 _MAX_DECISIONS = 4096
 _MOST_LANES = 2**16  # on a device
 
 
 def solve(piece: Piece, progress: Callable[[int], Any] | None = None) -> dict[str, Any]:
     """Return the piece's records and the environment that made them, as plain data."""
+    if piece.functions:
+        problems.adopt(piece.functions)
+    records = (_by_own_algorithm if piece.algorithm else _by_engine)(piece, progress)
+    return {"environment": environment(), "runs": records}
+
+
+def _by_own_algorithm(piece: Piece, progress: Callable[[int], Any] | None) -> list[Record]:
+    task, records = _tasks(piece, [piece.problem])[0][0], []
+    with jax.enable_x64():
+        keys = run_keys(piece.seed, piece.problem, np.array([run_id.run for run_id in piece.ids]))
+        for run_id, found in zip(
+            piece.ids, own_algorithm.run(piece.algorithm, task, keys), strict=True
+        ):
+            order, values = np.argsort(found.found_at, kind="stable"), evaluate(task, found.x)
+            optima = [_optimum(found.found_at[n], found.x[n], values[n]) for n in order]
+            counts = dict.fromkeys(_COUNTS, 0) | {"evaluations": found.evaluations}
+            records.append(_scored(piece, run_id, optima, counts))
+            if progress:
+                progress(task.budget)
+    return records
+
+
+def _by_engine(piece: Piece, progress: Callable[[int], Any] | None) -> list[Record]:
     # A device with one lane would get another program, which rounds differently.
     lanes = max(piece.lanes, 2 * jax.local_device_count())
     ids = [piece.ids[lane % len(piece.ids)] for lane in range(lanes)]
@@ -49,8 +74,7 @@ def solve(piece: Piece, progress: Callable[[int], Any] | None = None) -> dict[st
                 progress(spent - reported)
             reported = spent
         outcomes = batches.outcomes(states)
-    records = [_record(piece, *pair) for pair in zip(piece.ids, outcomes, strict=False)]
-    return {"environment": environment(), "runs": records}
+    return [_record(piece, *pair) for pair in zip(piece.ids, outcomes, strict=False)]
 
 
 def most_lanes(experiment: Experiment, dim: int) -> int:
@@ -108,22 +132,23 @@ def _tasks(piece: Piece, numbers: list[int]) -> tuple[list[Any], tuple[Any, ...]
 
 
 def _record(piece: Piece, run_id: RunId, found: Any) -> Record:
-    optima = optima_of(found)
-    record = run_id._asdict() | {
-        "optima": optima,
-        "evaluations": int(found.evaluations),
-        "idle_ticks": int(found.idle_ticks),
-        "lifetimes": int(found.lifetimes),
-        "dropped_peaks": int(found.dropped_peaks),
-        "dropped_optima": int(found.dropped_optima),
-    }
+    counts = {name: int(getattr(found, name)) for name in _COUNTS}
+    record = _scored(piece, run_id, optima_of(found), counts)
+    if piece.is_judged:
+        record["verdicts"] = judge(problems.get(run_id.problem), found.decisions)
+    return record
+
+
+def _scored(
+    piece: Piece, run_id: RunId, optima: list[dict[str, Any]], counts: dict[str, int]
+) -> Record:
+    record = run_id._asdict() | {"optima": optima} | counts
     if problems.is_tunable(run_id.problem):
         x, values = (np.array([row[name] for row in optima]) for name in ("x", "value"))
         score = robust.score_run(problems.get_tunable(run_id.problem, piece.data), x, values)
         return record | {"score": score._asdict()}
-    task = problems.get(run_id.problem)
-    record["score"] = dataclasses.asdict(score_run(task, events_of(record)))
-    return record | ({"verdicts": judge(task, found.decisions)} if piece.is_judged else {})
+    score_in_time = score_run(problems.get(run_id.problem), events_of(record))
+    return record | {"score": dataclasses.asdict(score_in_time)}
 
 
 def optima_of(found: Any) -> list[dict[str, Any]]:
@@ -135,7 +160,8 @@ def optima_of(found: Any) -> list[dict[str, Any]]:
         first = copies[np.argmin(found.obtained_at[copies])]
         rows.append((int(found.obtained_at[first]), found.x[first], found.value[first]))
     rows = rows or [(int(found.best_at), found.best_x, found.best_value)]
-    return [
-        {"x": x.tolist(), "value": float(value), "evaluation": at}
-        for at, x, value in sorted(rows, key=lambda row: row[0])
-    ]
+    return [_optimum(*row) for row in sorted(rows, key=lambda row: row[0])]
+
+
+def _optimum(at: Any, x: np.ndarray, value: Any) -> dict[str, Any]:
+    return {"x": x.tolist(), "value": float(value), "evaluation": int(at)}

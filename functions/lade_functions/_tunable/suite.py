@@ -44,12 +44,15 @@ class TunableProblem(Problem):
         family: Which shape its basins have, from 0 to 7.
         niche_radii: Half the distance from each optimum to the nearest other.
         landscape: What `cec2026_value` needs besides the family.
+        pid: Its number in the suite, like `instance`.
     """
 
     official: bool
     family: int
     niche_radii: np.ndarray = field(repr=False)
     landscape: Landscape = field(repr=False)
+    pid: int = 0
+    instance: int = 0
 
 
 def cec2026(
@@ -96,6 +99,8 @@ def cec2026(
         family=family,
         niche_radii=radii,
         landscape=landscape,
+        pid=int(pid),
+        instance=int(instance),
     )
 
 
