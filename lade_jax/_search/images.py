@@ -16,7 +16,8 @@ from lade_jax._search.tables import Starts, rows
 
 _MOST_PERMUTATIONS = 256
 _MOST_PER_TERM = 4
-_DRAWS = 32  # for each solution
+_DRAWS, _MOST_DRAWS = 32, 512  # for each solution
+_CHEAP_DRAWS = 32  # for each variable, in all, if that is more and evaluations cost little
 _EXACT = 1e-6  # of the spread of the values
 _FIRST_STEP = 1e-3  # of the typical length
 
@@ -31,7 +32,10 @@ def mirror(run: Run, most: int) -> Asks[None]:
     steps = np.eye(len(space.box))[space.is_whole]  # neighbouring whole numbers may tie
     found = [_unknown(run, (x[:, None] + np.vstack([steps, -steps])).reshape(-1, x.shape[1]))]
     if run.task.has("use_images"):
-        images = _unknown(run, _draw(run, np.repeat(x, _DRAWS, axis=0), table.x[is_best]))
+        draws = max(_DRAWS, _CHEAP_DRAWS * x.shape[1] // len(x) * run.task.is_cheap)
+        images = _unknown(
+            run, _draw(run, np.repeat(x, min(draws, _MOST_DRAWS), axis=0), table.x[is_best])
+        )
         values = starts.screening_values(run, (yield from evaluate(space, images)))
         is_start = values <= table.value[chosen].max() / run.spread[0] + _EXACT
         is_start |= values <= values.min(initial=1e308)  # a symmetry may be only nearly true
@@ -70,7 +74,8 @@ def _draw(run: Run, x: np.ndarray, solutions: np.ndarray) -> np.ndarray:
 def permutations(dim: int) -> np.ndarray:
     """Swaps and turns of terms whose variables lie side by side, or kind by kind; (n, D).
 
-    One variable at either end, such as an offset, may belong to no term.
+    One variable at either end, such as an offset, may belong to no term; and two terms side by
+    side may stand anywhere, as peaks do after the parameters of a background.
     """
     found = {tuple(reversed(range(dim)))}
     spans = [(0, dim)] + [(0, dim - 1), (1, dim - 1)] * (dim % 2)
@@ -82,6 +87,11 @@ def permutations(dim: int) -> np.ndarray:
                     order = np.arange(dim)
                     order[terms] = terms[moved]
                     found.add(tuple(order))
+    for per_term in range(2, _MOST_PER_TERM + 1):
+        for first in range(dim - 2 * per_term + 1):
+            order, pair = np.arange(dim), slice(first, first + 2 * per_term)
+            order[pair] = np.roll(order[pair], per_term)
+            found.add(tuple(order))
     orders = np.array(sorted(found), np.int32)
     return orders[:: -(-len(orders) // _MOST_PERMUTATIONS)]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lade_jax._local.lanes import join, take
+from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks
 from lade_jax._search import (
     continua,
@@ -52,6 +52,8 @@ def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
         is_due = run.spent > max(shares.opening(run) / 2, 2 * run.scanned_at)
         if is_due and run.task.has("use_zooms"):
             run.scanned_at = run.spent
+            # Images are drawn at random, so another draw may show what the last did not.
+            run.solutions = change(run.solutions, slice(None), is_mirrored=False)
             yield from starts.scan_lines(run)
 
 
@@ -100,7 +102,5 @@ def _take_peaks(run: Run, peaks: Peaks) -> None:
         run.starts = join([rows(Starts, space, x, scale=1e-3 * space.typical(x)), run.starts])
         run.spent_examining += int(len(x) * run.spent_descending / max(run.descents, 1)) + len(x)
     else:
-        minima.enqueue(
-            run,
-            rows(Candidates, space, x, value=peaks.value[chosen], found_at=peaks.found_at[chosen]),
-        )
+        known = {"value": peaks.value[chosen], "found_at": peaks.found_at[chosen]}
+        minima.enqueue(run, rows(Candidates, space, x, is_trial=True, **known))

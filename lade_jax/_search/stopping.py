@@ -35,7 +35,9 @@ def is_settled(run: Run) -> bool:
         return False
     is_long = run.spent >= _LONG_RUN * shares.opening(run)
     if run.has_engine:
-        return quiet >= _QUIET and is_long
+        # One that is known only as an image of another shows that the engine misses some.
+        are_reached = run.task.space.has_conditions or np.all(table.hits[sought] > 0)
+        return quiet >= (_QUIET if are_reached else _LONG_QUIET) and is_long
     if_cheap = _LEAST_BLIND_IF_LONG if is_long else LEAST_BLIND_IF_CHEAP
     if run.blind_descents < (if_cheap if run.task.is_cheap else _LEAST_BLIND):
         return False

@@ -66,6 +66,18 @@ def test_twins_tie_though_a_solver_leaves_a_smooth_error():
     assert len(fit.x) == 2 and 0 < np.ptp(fit.fun) < fit.tolerance < 1e-5 * fit.fun[0]
 
 
+def test_all_twins_of_two_peaks_on_a_background_follow_from_one():
+    def model(p):
+        peaks = (a * jnp.exp(-(((TIMES - at) / width) ** 2)) for a, at, width in (p[2:5], p[5:]))
+        return p[0] * jnp.exp(-p[1] * TIMES) + sum(peaks)
+
+    true = np.array([1, 0.7, 2, 1, 0.2, 3, 2.5, 0.3])
+    fit = least_squares(
+        lambda p: model(p) - model(true) + NOISE, [(-50, 50)] * 8, x0=true, budget=12_000
+    )
+    assert len(fit.x) == 8
+
+
 def test_local_fits_have_error_bars_and_all_is_stored(tmp_path):
     fit = least_squares(lambda a: [a**2 - 1, 0.1 * (a - 1), 0 * a], (-2, 2), within=1)
     fit.save(tmp_path / "fit.npz")
