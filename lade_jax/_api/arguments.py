@@ -47,7 +47,7 @@ def _refuse_transformations() -> None:
         untransformed = get_opaque_trace_state()
     if get_opaque_trace_state() != untransformed:
         raise TypeError(
-            "This cannot be called under jax.jit, vmap or grad. Use lade_jax.pure or lade_jax.run."
+            "This cannot be called under jax.jit, vmap or grad. Use lade_jax.run or lade_jax.pure."
         )
 
 

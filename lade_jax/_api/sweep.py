@@ -56,10 +56,10 @@ class Sweep(Collection):
             is_best = sign * run.fun >= bar - max(leader.tolerance, run.tolerance, slack)
             return {
                 "optima": int(is_best.sum()),
-                "found_by": int(run.found_at[is_best].max()) if is_best.any() else math.nan,
                 "best": float(run.fun[0]) if len(run.fun) else math.nan,
                 "nfev": run.nfev,
                 "status": run.status,
+                "found_by": int(run.found_at[is_best].max()) if is_best.any() else math.nan,
             }
 
         return [

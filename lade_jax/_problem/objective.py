@@ -234,7 +234,7 @@ def real_numbers(returned: Any, size: int | None, who: str, wanted: str, xp: Any
         values, is_real = np.empty(0), False
     if values.dtype.kind == "c":
         raise BadReturnError(
-            f"{who} returned complex numbers, but the bounds are real. For complex roots give "
+            f"{who} returned {returned!r:.80}, which is complex. For complex roots give "
             "complex bounds, such as (-2-2j, 2+2j). Else return the real and imaginary parts, or "
             "the magnitude."
         )

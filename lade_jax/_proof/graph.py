@@ -75,7 +75,7 @@ class Graph:
         """a · b. Constant factors move outward, so that squares and shared products show."""
         if isinstance(a, Node) and isinstance(b, Node):
             for first, second in ((a, b), (b, a)):
-                if first.kind == "scale" and second.kind != "scale":
+                if first.kind == "scale" and "scale" not in (second.kind, first.operands[1].kind):
                     factor, rest = first.operands
                     return self.node("scale", factor, self.mul(rest, second))
             return self.power(a, 2) if a is b else self.node("mul", *self._ordered(a, b))

@@ -51,10 +51,14 @@ class _Lowering:
         self._count_step()
         for equation in jaxpr.eqns:
             self._count_step()
-            outputs = self._apply(equation, [read(atom) for atom in equation.invars])
-            outputs = outputs if isinstance(outputs, list) else [outputs]
-            for variable, output in zip(equation.outvars, outputs, strict=True):
-                values[variable] = _tidy(_array(output), variable.aval)
+            try:
+                outputs = self._apply(equation, [read(atom) for atom in equation.invars])
+                outputs = outputs if isinstance(outputs, list) else [outputs]
+                for variable, output in zip(equation.outvars, outputs, strict=True):
+                    values[variable] = _tidy(_array(output), variable.aval)
+            except (TypeError, ValueError, LookupError) as error:  # as when JAX changes a primitive
+                name = equation.primitive.name
+                raise UnprovableError(f"the operation `{name}` has an unknown form") from error
         return [read(atom) for atom in jaxpr.outvars]
 
     def _count_step(self) -> None:

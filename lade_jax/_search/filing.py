@@ -31,6 +31,18 @@ def forget_lost_continuum(run: Run) -> None:
         run.directions, run.tested_count = run.directions[:0], 0
 
 
+def note_lower_values(run: Run, x: np.ndarray, values: np.ndarray) -> None:
+    """Examined points that lie beside a minimum, and still below it, show its true error.
+
+    At a round number, terms can cancel without the rounding errors that they have close by.
+    """
+    if len((table := run.solutions).x):
+        nearest, error = run.task.space.nearest(x, table.x), table.error.copy()
+        is_beside = sameness.is_beside(run, x, table.x[nearest])
+        np.maximum.at(error, nearest[is_beside], 2 * (table.value[nearest] - values)[is_beside])
+        run.solutions = table._replace(error=error)
+
+
 def note_level_lines(run: Run, x: np.ndarray, values: np.ndarray, known: np.ndarray) -> None:
     """Points that are joined to `known` solutions, far off and no worse, show a continuum."""
     space, own = run.task.space, take(run.solutions, known)

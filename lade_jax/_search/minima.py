@@ -141,6 +141,7 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
         is_rough=found.is_rough,
     )
     yield from filing.file(run, take(solutions, found.has_converged))
+    filing.note_lower_values(run, own.x, own.value)
     failed = change(own, slice(None), x=found.x, value=values, hessian=0, failures=own.failures + 1)
     run.waiting = take(run.waiting, np.setdiff1d(np.arange(len(run.waiting.x)), chosen))
     enqueue(run, take(failed, found.is_feasible & ~found.has_converged))

@@ -410,7 +410,7 @@ def test_a_sweep_gives_each_setting_the_runs_it_would_get_alone(tmp_path):
     assert not np.array_equal(swept.results[2].regions, alone.regions)
     swept.to_csv(tmp_path / "sweep.csv")
     lines = (tmp_path / "sweep.csv").read_text().splitlines()
-    assert lines[0] == "sd,run,optima,best,nfev,status" and lines[2].startswith("0.01,0,")
+    assert lines[0] == "sd,run,optima,best,nfev,status,found_by" and lines[2].startswith("0.01,0,")
 
 
 def test_the_papers_preset_finds_the_same_optima():

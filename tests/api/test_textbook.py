@@ -102,6 +102,12 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.parametrize("seed", [1000, 1001, 1003, 1004])
+def test_a_minimum_at_which_terms_cancel_exactly_keeps_its_twin(seed):
+    result = lade_jax.minimize(lambda x: treccani(*x), [(-5, 5)] * 2, budget=20_000, seed=seed)
+    assert result.success and len(result.x) == 2
+
+
 @pytest.mark.parametrize("function", PROBLEMS, ids=lambda function: function.__name__)
 def test_exactly_the_known_optima(function):
     bounds, optima = PROBLEMS[function]
