@@ -174,7 +174,7 @@ def parse(text: str) -> tuple[int, ...]:
             known = ", ".join(f"{suite[0]}-{suite[-1]}" for suite in SUITES.values())
             raise UserError(
                 f"--functions: {part!r} is not within {known}. Write it as 1-5,8 or F9, "
-                f"or give {TUNABLE} or module:name alone."
+                f"or give module:name or {TUNABLE} alone."
             )
         numbers.update(span)
     return tuple(sorted(numbers))

@@ -34,7 +34,7 @@ def _count_returned(goal: Goal) -> int:
     with np.errstate(all="ignore"):
         returned = goal.ask(goal.given(_some_point(goal)), False, *goal.leading())[0]
     returned = parts_of(returned) if goal.variables.is_complex else returned
-    return real_numbers(returned, None, "The function", "a number, or a vector of them").size
+    return real_numbers(returned, None, "The function", "a real number, or a vector of them").size
 
 
 def with_constraints(goal: Goal, constraints: Any) -> Goal:

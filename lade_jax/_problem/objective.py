@@ -234,9 +234,9 @@ def real_numbers(returned: Any, size: int | None, who: str, wanted: str, xp: Any
         values, is_real = np.empty(0), False
     if values.dtype.kind == "c":
         raise BadReturnError(
-            f"{who} returned {returned!r:.80}, which is complex. For complex roots give "
-            "complex bounds, such as (-2-2j, 2+2j). Else return the real and imaginary parts, or "
-            "the magnitude."
+            f"{who} returned {returned!r:.80}, which is complex. It must return {wanted}. "
+            "For complex roots give "
+            "complex bounds, such as (-2-2j, 2+2j)."
         )
     if not is_real or values.size != (size or max(values.size, 1)):
         got = f"an array of shape {values.shape}" if is_real else f"{returned!r:.80}"

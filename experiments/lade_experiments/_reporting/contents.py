@@ -75,7 +75,14 @@ def of_entry(
     with needs_extra("plot", "lade report"):
         from lade_experiments._reporting import figures
     paths = [path, *(other for other in against if other != path)]
-    others, doubts = _scored(dict(zip(_labels(paths, ""), paths, strict=True)), is_tunable, data)
+    try:
+        others, doubts = _scored(
+            dict(zip(_labels(paths, ""), paths, strict=True)), is_tunable, data
+        )
+    except UserError as error:
+        raise UserError(
+            f"{path} has no experiment.json, so it was read as an entry: {error}"
+        ) from None
     ours = {(name := next(iter(others))): others.pop(name)}
     if is_tunable:
         opening, pictures = (
