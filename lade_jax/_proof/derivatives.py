@@ -68,6 +68,9 @@ class Differentiator:
             return operands[1 - place]
         if node.kind == "whole_power":
             return graph.mul(node.parameter, graph.power(operands[0], node.parameter - 1))
+        if node.kind == "erf":  # newer releases of JAX compute its slope from the bits of x
+            bell = graph.node("exp", graph.neg(graph.power(operands[0], 2)))
+            return graph.node("rounded", graph.mul(2 / math.sqrt(math.pi), bell))
         if (node, place) not in self._partials:
             rule = _rule(node.kind, node.parameter, len(operands), place)
             # JAX's rules hold constants such as log 2 and 1/3, which are rounded.

@@ -98,6 +98,7 @@ _REAL: dict[str, Callable[..., Any]] = {
     **{name: getattr(Graph, name) for name in ("add", "sub", "mul", "div", "neg")},
     **{name: functools.partial(_extreme, name=name) for name in ("max", "min")},
     "pow": Graph.power,
+    "log2": lambda graph, a: graph.div(graph.node("log", a), graph.node("log", 2.0)),
     "rsqrt": lambda graph, a: graph.div(1.0, graph.node("sqrt", a)),
     "one_minus_square": lambda graph, a: graph.sub(1.0, graph.power(a, 2)),
     "rem": _remainder,
