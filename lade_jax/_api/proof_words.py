@@ -63,7 +63,7 @@ def proof_of(goal: Goal, runs: list[Run], count: int) -> Proof:
         if reason in reasons
     ]
     if Reason.WORK not in reasons:
-        sentence = f"It is proved that nothing is missing, except {'; and '.join(parts)}."
+        sentence = f"The proof accounts for all of the box, except {'; and '.join(parts)}."
         return Proof(False, boxes, sentence, True)
     open_parts = "; and ".join([_places(boxes[reasons == Reason.WORK]), *parts])
     remedy = "Narrow the bounds" if prover.insists else "prove=True works longer"

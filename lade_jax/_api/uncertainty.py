@@ -58,7 +58,8 @@ def with_error_bars(
             message=_undetermined(goal, own.x[row], open_ways[row], row),
         )
 
-    whole = dataclasses.replace(judged(result), runs=tuple(map(judged, result.runs)))
+    with np.errstate(all="ignore"):  # the error bars of a poor local fit may overflow
+        whole = dataclasses.replace(judged(result), runs=tuple(map(judged, result.runs)))
     return dataclasses.replace(whole, nfev_checks=result.nfev_checks + goal.manner.checks - before)
 
 
