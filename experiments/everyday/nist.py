@@ -148,7 +148,8 @@ def main() -> None:
         result = lade_jax.least_squares(fit.residuals, fit.bounds, seed=options.seed)
         seconds, is_warned = (
             time.perf_counter() - began,
-            not result.success or "may be missing" in result.message,
+            not result.success
+            or any(own in result.message for own in ("may be missing", "few digits")),
         )
         verdict = "right" if fit.is_right(result) else "warned" if is_warned else "SILENT"
         found = int(fit.matches(result.x).any(axis=0).sum())

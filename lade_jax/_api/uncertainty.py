@@ -14,6 +14,8 @@ _SINGULAR = 1e-13  # an eigenvalue of JᵀJ, once its diagonal is 1
 _STEP = 6e-6  # of a coordinate: the best for central differences
 _MOST_LOCAL = 64  # fits of a Python function that get error bars, as each costs calls
 _SHOWN = 3
+_ROUGH = 1e-3  # of the sum of squares
+_FEW_DIGITS = "The sum of squares is hardly above its tolerance, so the error bars have few digits."
 
 
 def with_error_bars(
@@ -42,6 +44,8 @@ def with_error_bars(
         )
         if own.status == "no_finite_value":
             return dataclasses.replace(own, message=_why_nan(goal, case) or own.message)
+        if not absolute_sigma and len(own.fun) and own.tolerance > _ROUGH * own.fun[0]:
+            own = dataclasses.replace(own, message=f"{own.message} {_FEW_DIGITS}")
         if goal.constraints and np.isnan(covariance).all(axis=(1, 2)).any():
             own = dataclasses.replace(
                 own, message=f"{own.message} A fit on a constraint has no error bars."

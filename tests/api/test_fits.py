@@ -78,6 +78,12 @@ def test_all_twins_of_two_peaks_on_a_background_follow_from_one():
     assert len(fit.x) == 8
 
 
+def test_error_bars_that_rest_on_rounding_errors_are_called_rough():
+    exact = least_squares(misfit, BOX, args=DATA - NOISE, until=2)
+    assert "few digits" in exact.message
+    assert "few digits" not in least_squares(misfit, BOX, until=2).message
+
+
 def test_local_fits_have_error_bars_and_all_is_stored(tmp_path):
     fit = least_squares(lambda a: [a**2 - 1, 0.1 * (a - 1), 0 * a], (-2, 2), within=1)
     fit.save(tmp_path / "fit.npz")
