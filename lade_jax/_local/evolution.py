@@ -91,7 +91,7 @@ def _run(
     ties = abs(whole.value - precision.best) <= precision.margin / 2
     noise = np.maximum(sites.noise, np.where(ties, change.clip(max=precision.margin / 2), change))
     ended = sites._replace(
-        x=space.confine(_reflect(space, sites.x + offset)),
+        x=space.confine(space.reflect(sites.x + offset)),
         value=whole.value,
         basis=3 * last / np.sqrt(2 * noise)[:, None, None],
         noise=noise,
@@ -107,7 +107,7 @@ def _generation(
     normals = random.normal(size=(count, _SAMPLES // 2, dim))
     normals = np.hstack([normals, -normals])
     samples = old.mean[:, None] + old.sigma[:, None, None] * normals @ old.shape.mT
-    offsets = _reflect(space, sites.x[:, None] + samples * units[:, None]) - sites.x[:, None]
+    offsets = space.reflect(sites.x[:, None] + samples * units[:, None]) - sites.x[:, None]
     values = yield from values_at(space, sites, offsets, True)
     order = np.argsort(values, axis=1, kind="stable")
     mean, sigma, shape, path = adaptation.adapt(old, normals, adaptation.WEIGHTS[order.argsort(1)])
@@ -127,8 +127,3 @@ def _generation(
         gain=gain,
         stalls=np.where(is_better, 0, old.stalls + 1),
     )
-
-
-def _reflect(space: Space, x: np.ndarray) -> np.ndarray:
-    """Clipping would leave a plateau beyond each wall, for the mean to drift on."""
-    return space.clip(2 * space.clip(x) - x)

@@ -116,7 +116,7 @@ def step(space: Space, lanes: Lanes, accepted: Any, outputs: Any, jacobian: Any)
     )
     damping = xp.where(accepted & (lanes.bold_steps > 0), 0.0, damping)
     gradient = xp.vecmat(weights * residuals, rows)
-    is_held = ((x <= space.walls[0]) & (gradient > 0)) | ((x >= space.walls[1]) & (gradient < 0))
+    is_held = space.is_held(x, gradient)
     move = newton_steps(rows * ~is_held[:, None, :], (weights * residuals)[:, None], damping)[:, 0]
     stretch = xp.where(
         accepted,

@@ -170,8 +170,7 @@ def minima(space: Space, evaluate: Evaluate, x: Any) -> Findings:
 
 def is_off_walls(space: Space, x: Any, gradient: Any) -> Any:
     """Flags for the variables that the gradient does not press against a wall."""
-    is_held = ((x <= space.walls[0]) & (gradient > 0)) | ((x >= space.walls[1]) & (gradient < 0))
-    return space.is_real & ~is_held
+    return space.is_real & ~space.is_held(x, gradient)
 
 
 def _directions(count: int, dim: int) -> np.ndarray:
@@ -187,8 +186,7 @@ def _within_walls(space: Space, x: Any, offsets: Any) -> Any:
 
 def _probes(space: Space, x: Any, offsets: Any) -> tuple[Any, Any]:
     """The points, and the moves to them. A wall turns a move back."""
-    beyond = x[:, None] + offsets
-    points = space.clip(2 * space.clip(beyond) - beyond)
+    points = space.reflect(x[:, None] + offsets)
     return space.confine(points), points - x[:, None]
 
 

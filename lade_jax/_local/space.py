@@ -108,6 +108,14 @@ class Space:
         xp = x.__array_namespace__()
         return xp.minimum(xp.maximum(x, self.walls[0]), self.walls[1])
 
+    def reflect(self, x: Any) -> Any:
+        """Points beyond a wall, mirrored in it. Clipping would gather them all on the wall."""
+        return self.clip(2 * self.clip(x) - x)
+
+    def is_held(self, x: Any, gradient: Any) -> Any:
+        """Flags for the variables that the gradient presses against a wall."""
+        return ((x <= self.walls[0]) & (gradient > 0)) | ((x >= self.walls[1]) & (gradient < 0))
+
     def shortest(self, offsets: Any) -> Any:
         """The same moves, the short way round each angle."""
         if not self.wraps.any():

@@ -177,7 +177,7 @@ def _owners(run: Run, prover: Prover) -> np.ndarray:
 
 
 def _queue_starts(run: Run, prover: Prover, problem: Problem, cover: Cover) -> int:
-    """At enclosures that hold no known solution, at the best point seen, and in undecided boxes."""
+    """At enclosures that hold no known solution, and in undecided boxes."""
     space, is_new = run.task.space, (_owners(run, prover) < 0) & run.is_enclosure_wanted
     boxes = covering.most_promising(
         problem, cover, int(_MOST_STARTS * _effort(run)) * (not len(run.directions))
