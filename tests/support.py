@@ -81,3 +81,10 @@ def wait_for(condition, process):
 def solutions(folder):
     root = folder / "solutions"
     return {str(file.relative_to(root)): file.read_text() for file in root.rglob("*.dat")}
+
+
+def fussy(x, a):
+    """It stands here because a worker process cannot import a test file by name."""
+    if a == 1:
+        raise ArithmeticError("not this one")
+    return float(x**2 - a)

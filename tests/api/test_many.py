@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from everyday.families import FAMILIES, steady_states, toggle
-from support import DATA, assert_same_points, himmelblau, python
+from support import DATA, assert_same_points, fussy, himmelblau, python
 
 from lade_jax import Batch, Config, Sweep, minimize, plots, solve_many, sweep
 
@@ -19,12 +19,6 @@ def parabola(x, a):
 
 def wells(x, tilt):
     return (x**2 - 1) ** 2 + tilt * x
-
-
-def fussy(x, a):
-    if a == 1:
-        raise ArithmeticError("not this one")
-    return float(x**2 - a)
 
 
 @pytest.fixture(scope="module")
