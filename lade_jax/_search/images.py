@@ -1,7 +1,8 @@
 """Images of the solutions under the symmetries that models often have.
 
 Terms of a sum can be swapped, signs reversed, and the step between two solutions taken from a
-third. One evaluation shows whether an image is another solution, however narrow its basin.
+third; where variables separate, two solutions can be crossed. One evaluation shows whether an
+image is another solution, however narrow its basin.
 """
 
 import functools
@@ -66,8 +67,8 @@ def _draw(run: Run, x: np.ndarray, solutions: np.ndarray) -> np.ndarray:
     is_reversed = has_signs & np.where(luck < 0.3, on_one, on_some)
     images = np.take_along_axis(x, order, axis=1) * np.where(is_reversed, -1, 1)
     one, other = solutions[random.integers(len(solutions), size=(2, count))]
-    is_shifted = (random.random((count, 1)) < 0.25) & (len(solutions) > 1)
-    return np.where(is_shifted, x + one - other, images)
+    kind = random.random((count, 1)) + (len(solutions) < 2)
+    return np.select([kind < 0.25, kind < 0.4], [x + one - other, np.where(on_one, one, x)], images)
 
 
 @functools.cache

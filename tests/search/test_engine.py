@@ -55,6 +55,18 @@ def test_it_takes_over_on_a_rugged_landscape_and_not_on_a_smooth_one(legs):
     assert legs[-1].walker.evaluations > 10_000 and len(result.x) == 18 and result.nfev == 20_000
 
 
+def test_images_cross_solutions_where_variables_separate():
+    """No sign, swap or step leads from one of these 36 minima to another."""
+    first, second = np.array([[1, 2.1, 3.7, 4.6, 7.3, 9.2], [1.4, 1.9, 3.1, 5.9, 6.6, 8.3]])
+
+    def needles(x):
+        return -np.exp(-1e6 * (x[0] - first) ** 2).sum() - np.exp(-1e6 * (x[1] - second) ** 2).sum()
+
+    diagonal = np.column_stack([first, second])
+    found = lade_jax.minimize(needles, [(0.5, 10)] * 2, x0=diagonal, budget=20_000, jit=False)
+    assert len(found.x) == 36
+
+
 def test_images_swap_terms_in_either_layout_and_keep_an_offset():
     assert {(1, 0, 2, 4, 3, 5), (2, 3, 0, 1, 4, 5)} <= set(map(tuple, images.permutations(6)))
     assert (2, 3, 0, 1, 4) in set(map(tuple, images.permutations(5)))
