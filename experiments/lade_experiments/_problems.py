@@ -20,6 +20,7 @@ SUITES = {
     "tuning": range(101, 107),
     "validation": range(201, 209),
     "held-out": range(301, 317),
+    "held-out-2": range(401, 417),
 }
 
 _OWN = range(901, 1000)  # the numbers that a researcher's own problems get

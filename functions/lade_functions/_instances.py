@@ -109,5 +109,6 @@ NUMBERED = {
     105: functools.partial(random_peaks, 5),
     106: functools.partial(random_peaks, 10),
     **dict(enumerate(_COMPARISON, 201)),  # for validation while tuning
-    **dict(enumerate(2 * _COMPARISON, 301)),  # held out
+    **dict(enumerate(2 * _COMPARISON, 301)),  # once held out, but seen since
+    **dict(enumerate(2 * _COMPARISON, 401)),  # held out
 }

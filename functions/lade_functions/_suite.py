@@ -46,8 +46,9 @@ _COMPOSED = {
 def problem(number: int) -> Problem:
     """Return problem `number`: 1 to 20 of the CEC 2013 niching benchmark, or a seeded instance.
 
-    The instances 101 to 106 are for tuning, 201 to 208 for validation, and 301 to 316 for a final
-    comparison. Every call returns the same object, so what was compiled for its function is reused.
+    The instances 101 to 106 are for tuning, 201 to 208 and 301 to 316 for validation, and 401 to
+    416 for a final comparison. Every call returns the same object, so what was compiled for its
+    function is reused.
     """
     if isinstance(number, bool) or not isinstance(number, Integral):
         raise TypeError(f"The problem number must be an integer, such as 1 to 20, got {number!r}.")
@@ -56,7 +57,7 @@ def problem(number: int) -> Problem:
     if not 1 <= number <= 20:
         raise ValueError(
             f"There is no problem {number}: "
-            "choose from 1 to 20, 101 to 106, 201 to 208 or 301 to 316."
+            "choose from 1 to 20, 101 to 106, 201 to 208, 301 to 316 or 401 to 416."
         )
     return _simple_problem(int(number)) if number <= 10 else _composed_problem(int(number))
 

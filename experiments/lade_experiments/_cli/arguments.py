@@ -117,7 +117,7 @@ def _add_experiment_flags(parser: argparse.ArgumentParser, functions: str | None
         "--functions",
         default=functions,
         metavar="LIST",
-        help=f"such as 1-5,8, F9, held-out, cec2026 or module:name (default: {usual})",
+        help=f"such as 1-5,8, F9, held-out-2, cec2026 or module:name (default: {usual})",
     )
     add("--runs", type=_whole(1, 999), help="runs on each problem (default: 50; for cec2026, 1)")
     add("--seed", type=_whole(0, 2**63 - 1), default=0, help="of all the runs (default: 0)")

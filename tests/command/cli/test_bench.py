@@ -117,6 +117,7 @@ def test_lists_of_problems():
     assert problems.parse("1-5,8") == (1, 2, 3, 4, 5, 8)
     assert problems.parse(" F9, f2-F3,9") == (2, 3, 9)
     assert problems.parse("held-out") == tuple(range(301, 317))
+    assert problems.parse("held-out-2") == tuple(range(401, 417))
 
 
 def test_a_table_of_seeded_problems_does_not_cite_the_paper():
