@@ -8,10 +8,12 @@ from lade_jax._api.presets import PRESETS, check_names
 from lade_jax._core import batches
 from lade_jax._core.bounds import as_bounds
 from lade_jax._files.atomic_write import write_atomically
+from lade_jax._search.search import Search
 
 __all__ = [
     "PRESETS",
     "Parameters",
+    "Search",
     "as_bounds",
     "batches",
     "budget_of",

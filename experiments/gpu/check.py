@@ -32,7 +32,7 @@ def trial(preset: str, task: lade_functions.Problem, runs: int, device: Any) -> 
     """Make `runs` runs at the problem's own budget."""
     own, params = PRESETS[preset], lade_jax.default_params(task.dim, preset)
     with jax.default_device(device):
-        keys, config = jax.random.split(jax.random.key(0), runs), batches.config_for(own, task.dim)
+        keys, config = jax.random.split(jax.random.key(0), runs), batches.config_for(own)
         states = batches.start(own, task.bounds, keys, params, task.budget, config)
         step = batches.program(own, lambda x, _: task.function(x), (device,), runs, True)
         began = time.perf_counter()

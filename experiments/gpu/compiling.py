@@ -84,7 +84,7 @@ def compiled(preset: str, problem: int, card: str, cards: int = 1, lanes: int = 
     task, own = lade_functions.problem(problem), PRESETS[preset]
     devices = absent_devices(card, cards)
     mesh, params = Mesh(np.array(devices), ("runs",)), lade_jax.default_params(task.dim, preset)
-    shapes = batches.shapes(own, task.dim, params, batches.config_for(own, task.dim), lanes * cards)
+    shapes = batches.shapes(own, task.dim, params, batches.config_for(own), lanes * cards)
     placed = functools.partial(
         jax.ShapeDtypeStruct, sharding=NamedSharding(mesh, PartitionSpec("runs"))
     )

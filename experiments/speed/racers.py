@@ -4,6 +4,7 @@ import functools
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ import optax
 import lade_jax
 from lade_experiments._running.solving import optima_of, run_keys
 from lade_functions import Problem
-from lade_jax._for_experiments import PRESETS, batches
+from lade_jax._for_experiments import PRESETS, Search, batches
 
 _CONVERGED = 1e-6  # a tenth of the accuracy that is scored; going deeper would waste their budget
 _READINGS = 200  # of a peer's clock
@@ -43,7 +44,7 @@ def ours(preset: str, task: Problem, runs: int, seed: int, setting: None) -> Rac
     """The runs of `lade bench`."""
     own, params = PRESETS[preset], lade_jax.default_params(task.dim, preset)
     keys = run_keys(seed, task.number, np.arange(runs) + 1)
-    config = batches.config_for(own, task.dim)
+    config = batches.config_for(own)
     start = functools.partial(batches.start, own, task.bounds, keys, params, task.budget, config)
     advance = batches.stepper(
         own, lambda x, _: task.function(x), (), in_place=True, retuned=preset == "plus"
@@ -60,6 +61,30 @@ def ours(preset: str, task: Problem, runs: int, seed: int, setting: None) -> Rac
             x, values, at = ([row[k] for row in optima_of(found)] for k in _COLUMNS)
             traces.append(Trace(np.array(x), np.array(values), np.interp(at, progress, clock)))
         return traces, clock[-1]
+
+    return race
+
+
+def front_door(task: Problem, runs: int, seed: int, setting: None) -> Race:
+    """`maximize`, with derivatives and no proof. If LADE takes over, it compiles on the clock."""
+    solve = functools.partial(lade_jax.maximize, task.function, task.bounds, prove=False, seed=seed)
+    solve(budget=500)
+
+    def race() -> tuple[list[Trace], float]:
+        began, clock, spent, go_on = time.perf_counter(), [0.0], [[0] * runs], Search.go_on
+
+        def timed(search: Search) -> None:
+            go_on(search)
+            clock.append(time.perf_counter() - began)
+            spent.append([run.spent for run in search.runs])
+
+        # A callback would slow the search, as each gets a whole result.
+        with mock.patch.object(Search, "go_on", timed):
+            found = solve(budget=task.budget, runs=runs).runs
+        return [
+            Trace(own.x, own.fun, np.interp(own.found_at, progress, clock))
+            for own, progress in zip(found, np.transpose(spent), strict=True)
+        ], clock[-1]
 
     return race
 
@@ -226,6 +251,7 @@ def _restarting(
 RACERS: dict[str, Callable[..., Race]] = {
     "plus": functools.partial(ours, "plus"),
     "paper": functools.partial(ours, "paper"),
+    "minimize": front_door,
     "restarted CMA-ES": restarted_cma,
     "multistart L-BFGS": multistart_lbfgs,
     "repelling CMA-ES": repelling_cma,

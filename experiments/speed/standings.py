@@ -61,12 +61,13 @@ class Result(NamedTuple):
 
 def race(measure: Measure) -> Table:
     """Each racer's time to the final peak ratio of the best peer."""
-    settings: dict[str, Any] = {"plus": [None] * 4, "paper": [None] * 4} | BEST
+    settings: dict[str, Any] = {racer: [None] * 4 for racer in ("plus", "paper", "minimize")} | BEST
     entries = [
         Entry(racer, problem, _IN_TURN.get(racer, RUNS), 0, (own[index],))
         for index, problem in enumerate(PROBLEMS)
         for racer, own in settings.items()
         if own[index] or racer not in BEST
+        if racer != "minimize" or BEST["multistart L-BFGS"][index]  # where derivatives help
     ]
     results = {entry: Result(**own) for entry, (own,) in measure("race.py", entries).items()}
     rows: list[list[Cell]] = []

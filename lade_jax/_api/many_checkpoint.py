@@ -10,7 +10,7 @@ from lade_jax._api.result import Result
 from lade_jax._api.solving import Setup
 from lade_jax._files import npz_files
 from lade_jax._problem.objective import Goal
-from lade_jax._search.checkpoint import SEED, Saver, describe, refuse
+from lade_jax._search.checkpoint import SEED, Saver, compare, describe, refuse
 
 FORMAT_VERSION = 1
 _KIND = "checkpoint of cases"
@@ -54,7 +54,7 @@ class ManyCheckpoint(Saver):
                     stored[SEED],
                     np.array(stored[SEED], np.uint32),
                 )
-            differences = [key for key, own in self._problem.items() if stored.get(key, own) != own]
+            differences = compare(stored, self._problem)
             state, outputs = (
                 (stacking.unpack(header, arrays), arrays["is_handed_on"]),
                 arrays["witnesses"],

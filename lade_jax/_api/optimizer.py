@@ -203,8 +203,8 @@ def _until(until: int) -> int | str | None:
 def _old_call(header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
     """The options that a file of format 1 has in its arrays. Its stream becomes the seed."""
     usual = user_params(arrays["bounds"].shape[1], header["preset"], {})
-    names = PRESETS[header["preset"]].defaults(1)
-    stored = {name: arrays[f"params.{name}"][0].item() for name in names}
+    names = PRESETS[header["preset"]].defaults(1).keys() - migration.retuned(header["preset"])
+    stored = {n: arrays[f"params.{n}"][0].item() for n in sorted(names) if f"params.{n}" in arrays}
     changes = {name: own for name, own in stored.items() if own != getattr(usual, name)}
     if "tolerance" in changes or "relative_tolerance" in changes:
         changes |= {name: stored[name] for name in ("relative_tolerance", "measure_ties")}

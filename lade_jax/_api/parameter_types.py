@@ -61,3 +61,5 @@ class Parameters(TypedDict, total=False):
     close_restarts: float
     wide_revisits: float
     use_mirrors: bool
+    find_bonus: float
+    local_lifetimes: float

@@ -24,6 +24,8 @@ _TIES = {"tolerance", "relative_tolerance", "refine_to", "measure_ties"}
 # Those of LSS and PORDS, which `plus` has not.
 _PAPER_ONLY = {"sigma_initial", "sigma_final", "refine_patience", "max_gap_rate", "bandwidth"}
 _PAPER_ONLY |= {"refine_best", "use_potential_regions"}
+# Of mechanisms that showed no gain. They are still accepted, for programs that name them.
+_RETIRED = {"use_yield", "restart_bonus"}
 # What the paper and other optimisers call the same things.
 _USUAL_NAMES = {
     "lambda": "lam", "F": "scale_factor", "CR": "crossover_rate", "lt": "halvings",
@@ -50,7 +52,7 @@ def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
 
 def asks_for_lade(preset: str, names: Iterable[str]) -> bool:
     """Whether a call that sets these parameters means the engine to run."""
-    return preset == "paper" or bool(set(names) - _DESCENTS - _TIES - _PAPER_ONLY)
+    return preset == "paper" or bool(set(names) - _DESCENTS - _TIES - _PAPER_ONLY - _RETIRED)
 
 
 def warn_of_idle(dim: int, preset: str, changes: dict[str, Any], has_descents: bool) -> None:
@@ -58,6 +60,7 @@ def warn_of_idle(dim: int, preset: str, changes: dict[str, Any], has_descents: b
     reasons = dict.fromkeys(
         _PAPER_ONLY if preset == "plus" else (), "under the preset 'plus'. Choose 'paper'"
     )
+    reasons |= dict.fromkeys(_RETIRED, "any more. Set find_bonus")
     if not has_descents:
         reasons |= dict.fromkeys({*_DESCENTS, "measure_ties"}, "on the engine. Pass it to minimize")
     usual = PRESETS[preset].defaults(dim)

@@ -50,9 +50,9 @@ def shapes(preset: Preset, dim: int, params: Any, config: Config, runs: int) -> 
     return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((runs, *leaf.shape), leaf.dtype), one)
 
 
-def config_for(preset: Preset, dim: int) -> Config:
+def config_for(preset: Preset) -> Config:
     """The capacities that serve a benchmark run."""
-    return Config(history_size=preset.history_size(dim))
+    return Config(history_size=preset.history_size)
 
 
 def capacity(preset: Preset, dim: int, params: Any, config: Config) -> int:

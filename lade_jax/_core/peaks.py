@@ -1,6 +1,8 @@
 """The table of peaks, and the rule for what gives way when it is full."""
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lade_jax._core import fitness
 from lade_jax._core.records import Array, read, update, write
@@ -95,6 +97,27 @@ def least(scores: Array, among: Array, is_cheap: bool = False) -> Array:
     return first(among & (scores <= scores.min()))
 
 
+def least_few(scores: Array, among: Array, count: int) -> Array:
+    """The indices of the `count` least of the flagged scores, which are not negative; then −1."""
+    # With its index in the low bits, each score is distinct and names its entry.
+    low_bits = np.int64(2 ** len(scores).bit_length() - 1)
+    tagged = (scores.astype(float) + 1).view(jnp.int64) & ~low_bits | jnp.arange(len(scores))
+    tagged = materialise(jnp.where(among, tagged.view(float), jnp.inf), cpu_only=True)
+
+    def in_turn(tagged: Array) -> Array:
+        """A CPU would call a library for `top_k`, and could not merge the work around it."""
+
+        def following(last: Array, _: None) -> tuple[Array, Array]:
+            return (own := jnp.where(tagged > last, tagged, jnp.inf).min()), own
+
+        return jax.lax.scan(following, jnp.zeros(()), length=count)[1]
+
+    found = jax.lax.platform_dependent(
+        tagged, cpu=in_turn, default=lambda tagged: -jax.lax.top_k(-tagged, count)[0]
+    )
+    return jnp.where(jnp.isfinite(found), found.view(jnp.int64) & low_bits, -1).astype(jnp.int32)
+
+
 def pick(among: Array, luck: Array) -> Array:
     """For each uniform in `luck`, the index of one of the flagged entries."""
     places = jnp.cumsum(among, dtype=jnp.int32)
@@ -111,7 +134,14 @@ def nearest_optimum(peaks: Peaks, x: Array) -> tuple[Array, Array]:
 
 def squared_distances(points: Array, x: Array) -> Array:
     """From `x` (D,) to each of `points` (D, P)."""
-    return jnp.asarray(sum((row - own) ** 2 for row, own in zip(points, x, strict=True)))
+
+    def row_by_row(points: Array, x: Array) -> Array:
+        return jnp.asarray(sum((row - own) ** 2 for row, own in zip(points, x, strict=True)))
+
+    # A CPU vectorises the rows, but an accelerator may cut out each with a kernel of its own.
+    return jax.lax.platform_dependent(
+        points, x, cpu=row_by_row, default=lambda points, x: ((points - x[:, None]) ** 2).sum(0)
+    )
 
 
 def _rank(state: State, value: Array, is_global: Array) -> Array:

@@ -45,7 +45,12 @@ def place(taboo: Taboo, index: Array, centre: Array, half_widths: Array) -> Tabo
 
 def covers_each(taboo: Taboo, points: Array) -> Array:
     """Whether each of `points` (n, D) lies in any region."""
-    return jax.vmap(functools.partial(_covers, _PORTIONS, taboo))(_cell(points))
+    return jax.lax.platform_dependent(
+        taboo,
+        _cell(points),
+        cpu=jax.vmap(functools.partial(_covers, _PORTIONS), (None, 0)),
+        default=jax.vmap(_covers_at_once, (None, 0)),
+    )
 
 
 def covers(taboo: Taboo, x: Array) -> Array:
@@ -60,6 +65,11 @@ def _covers_unpadded(taboo: Taboo, cells: Array) -> Array:
     tests = [functools.partial(_covers, last + 1) for last in range(_PORTIONS)]
     needed = (batch_max(taboo.extent) - 1) // taboo.first.shape[-1]
     return jax.lax.switch(needed, tests, taboo, cells)
+
+
+def _covers_at_once(taboo: Taboo, cells: Array) -> Array:
+    """For many points, an accelerator would cut out each axis with a kernel of its own."""
+    return (cells[:, None] - taboo.first <= taboo.span).all(axis=1).any()
 
 
 def _inside(portions: int, taboo: Taboo, cells: Array) -> Array:

@@ -7,12 +7,17 @@ from lade_jax._core import copies
 from lade_jax._core.state import Phase, has_ended
 from lade_jax._core.vmap_rules import select, when
 from lade_jax._paper import regions, restarting
-from lade_jax._plus import filing, jumps, refining, restarts, revisits, schedule, strategy
+from lade_jax._plus import (
+    filing,
+    jumps,
+    lifetimes,
+    refining,
+    restarts,
+    revisits,
+    schedule,
+    strategy,
+)
 from lade_jax._plus.state import Kind, PlusPhase, PlusState
-
-# SDS starves a subspace that holds more known optima than the others, whatever else it hides.
-# Jumps fill a lattice early enough for that to matter, so some lifetimes keep the whole box.
-_SUBSPACE_SHARE = 0.5
 
 
 def move_on(state: PlusState) -> PlusState:
@@ -28,15 +33,10 @@ def move_on(state: PlusState) -> PlusState:
     return when(has_ended(state, PlusPhase.EVOLVE), strategy.next_generation, state)
 
 
-def explore(state: PlusState) -> PlusState:
-    """Start a lifetime of LADE's own."""
-    return restarting.at_random(state, _SUBSPACE_SHARE)
-
-
 def _restart(state: PlusState) -> PlusState:
     state = restarting.close_lifetime(state)
     follows_up = state.params.use_jumps & (state.jumps.next_base >= 0)
     state = select(follows_up, state, schedule.choose(state))
     kind = jnp.where(follows_up, Kind.JUMP, state.schedule.kind)
-    starts = [explore, restarts.begin, revisits.begin, jumps.begin]
+    starts = [lifetimes.begin, restarts.begin, revisits.begin, jumps.begin]
     return restarting.finish_if_spent(jax.lax.switch(kind, starts, state))

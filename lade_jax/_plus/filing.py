@@ -62,7 +62,8 @@ def file_incumbent(state: PlusState) -> PlusState:
     trap = jnp.where((leader >= 0) | is_news, leader, same)
     is_trapped = ~strategy.was_dropped & (trap >= 0) & ~read(is_global, trap)
     state = novelty.note(repulsion.learn(state, end), is_news & (leader < 0), is_trapped)
-    return enter(_judge_revisit(state, located, is_news), Phase.SURVEY)
+    phase = jnp.where(is_news, Phase.SURVEY, Phase.COMPARE)
+    return enter(_judge_revisit(state, located, is_news), phase)
 
 
 def note(

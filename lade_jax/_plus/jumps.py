@@ -25,14 +25,13 @@ _LANDING_SIGMAS = 1e-6, 2e-4
 # lattice is the one just sampled; a wider pool catches lattices as coarse as that distance.
 _FOLLOW_UP_REACH = 0.3, 0.9
 _WIDE_REACH = 0.6, 1.8
-_MIXED_POOLS = 0.25
 
 
 def begin(state: PlusState) -> PlusState:
-    """Jump from a local peak by the best peaks around it, or from an optimum by good peaks."""
+    """Jump from a local peak by the best peaks around it, or from an optimum by the others."""
     peaks, notes, jumps = state.peaks, state.notes, state.jumps
     stream, words = random.words(state.stream, peaks.value.shape)
-    stream, (reach, luck, mixing) = random.uniform(stream, (3,))
+    stream, (reach, luck) = random.uniform(stream, (2,))
     is_optimum, lots = table.is_optimum(peaks), random.field(words, 0, 23)
     follows_up = jumps.next_base >= 0
     wants_local = (luck < state.params.local_jumps) | (jnp.sum(is_optimum) < 3)
@@ -45,12 +44,9 @@ def begin(state: PlusState) -> PlusState:
     squared_radius = random.log_between(reach, low, high) ** 2 * read(notes.isolation, base)
     is_near = notes.is_converged & (table.squared_distances(peaks.x, x) <= squared_radius)
     gaps = fitness.gap_rate(state, peaks.value)
-    # Now and then good local peaks join in: they bring coordinates that no optimum has yet.
-    donors = jnp.where(mixing < _MIXED_POOLS, peaks.used & ~peaks.is_copy, is_optimum)
-    merit = jnp.where(is_local, -gaps, random.field(words, 23, 23) - gaps)
-    merit = jnp.where(jnp.where(is_local, is_near, donors), merit, -jnp.inf).astype(jnp.float32)
-    merits, members = jax.lax.top_k(merit, len(jumps.pool))
-    count = jnp.sum(jnp.isfinite(merits))
+    order = jnp.where(is_local, gaps, random.field(words, 23, 23))
+    members = table.least_few(order, jnp.where(is_local, is_near, is_optimum), len(jumps.pool))
+    count = jnp.sum(members >= 0)
     state = amend(
         update(state, stream=stream),
         "jumps",

@@ -1,5 +1,6 @@
 """The parameters that `plus` adds."""
 
+import dataclasses
 from typing import Any
 
 import jax
@@ -36,34 +37,45 @@ class PlusParams(Params):
     use_repulsion: jax.Array = switch()
     use_revisits: jax.Array = switch()
     use_jumps: jax.Array = switch()
-    use_yield: jax.Array = switch()
     use_novelty: jax.Array = switch()
-    # For callers who build these by the names of an earlier release: as in two dimensions.
-    # The first four steer the descents of `minimize`; the engine does not read them.
+    # The rest have defaults, for callers who build these by the names of an earlier release.
+    find_bonus: jax.Array = number(0, 1e6, default=20.0)
+    local_lifetimes: jax.Array = number(0, 1, default=0.7)
+    close_restarts: jax.Array = number(0, 1, default=0.35)
+    wide_revisits: jax.Array = number(0, 1, default=0.3)
+    use_mirrors: jax.Array = switch(default=True)
+    # These steer the descents of `minimize`; the engine does not read them.
     descent_share: jax.Array = number(1e-6, 1e6, default=8.0)
     use_descents: jax.Array = switch(default=True)
     use_images: jax.Array = switch(default=True)
     use_zooms: jax.Array = switch(default=True)
+    # Nothing reads these.
+    use_yield: jax.Array = switch(default=True)
     restart_bonus: jax.Array = number(0, 1e6, default=10.0)
-    close_restarts: jax.Array = number(0, 1, default=0.35)
-    wide_revisits: jax.Array = number(0, 1, default=2**2 / 600)
-    use_mirrors: jax.Array = switch(default=True)
 
 
 def defaults(dim: int) -> dict[str, Any]:
     """The values in `dim` dimensions."""
-    return paper.defaults(dim) | {
+    usual = {
+        field.name: field.default
+        for field in dataclasses.fields(PlusParams)
+        if field.default is not dataclasses.MISSING
+    }
+    usual |= paper.defaults(dim)
+    return usual | {
+        # A lifetime need only reach its peak, as a strategy does the rest.
+        "stall_limit": usual["stall_limit"] // 2,
+        "explore_share": 0.1,
         # In few dimensions LADE's lifetimes soon cover the box; in many, only restarts get far.
-        "explore_share": 0.25 if dim < 5 else 0.1,
-        "restart_share": min(max(dim**4 / 15_000, 0.04), 1.0),
-        "revisit_share": 1.5 if dim < 5 else 0.5,
-        "jump_share": 0.3 if 5 <= dim < 20 else 0.12,
+        "restart_share": 0.1 if dim < 10 else 1.0,
+        "revisit_share": 1.5,
+        "jump_share": 0.3,
         "repulsion": 0.7,
         "aversion_rate": 0.2,
         "drop_within": 0.35,
         "give_up_far": 0.03,
         "give_up_near": 0.025,
-        "restart_sigma_low": min(dim / 100, 0.1),
+        "restart_sigma_low": 0.05,
         "restart_sigma_high": 0.25,
         "revisit_reach": 1.0,
         "revisit_scatter": 0.03,
@@ -76,14 +88,5 @@ def defaults(dim: int) -> dict[str, Any]:
         "use_repulsion": True,
         "use_revisits": True,
         "use_jumps": True,
-        "use_yield": True,
         "use_novelty": True,
-        "descent_share": 8.0,
-        "use_descents": True,
-        "use_images": True,
-        "use_zooms": True,
-        "restart_bonus": 10.0 if dim < 5 else 100.0,
-        "close_restarts": 0.35,
-        "wide_revisits": min(dim**2 / 600, 0.6),
-        "use_mirrors": True,
     }

@@ -13,6 +13,5 @@ PLUS = Preset(
     begin=lambda state, config: extend(restarting.first_lifetime(state, config)),
     tick=point_list.added_to(lifetime_tick.TICK),
     move_on=algorithm.move_on,
-    # In many dimensions it is most of the state, and LADE's own lifetimes are rare.
-    history_size=lambda dim: 4096 if dim < 20 else 1024,
+    history_size=1024,  # regions matter less here, and reading it is a quarter of the time
 )

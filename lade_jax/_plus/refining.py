@@ -32,11 +32,15 @@ def file_and_refine(state: PlusState) -> PlusState:
     )
     is_global = lifetime.is_global & ~is_copy
     refines = is_global & params.use_quick_refinement
-    lifetime = update(lifetime, is_global=is_global, is_settled=lifetime.is_settled & ~refines)
+    is_fine = walker.step < 0.5 ** (params.halvings - 1.0)  # a local lifetime stops sooner
+    is_settled = lifetime.is_settled & is_fine & ~refines
+    lifetime = update(lifetime, is_global=is_global, is_settled=is_settled)
     state = update(state, lifetime=lifetime)
     is_new = distinction.has_new_peak(state)
     state = distinction.file_peak(state)
     state = filing.note(state, jnp.where(is_new, state.lifetime.peak, -1), filing.COARSE, False)
     incumbent = Incumbent(x=walker.x, value=walker.value, obtained_at=walker.obtained_at)
     quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near, incumbent)
-    return select(refines, quick, enter(state, Phase.SURVEY))
+    # A region grows to keep lifetimes out, so one that ignores the regions gives no cause.
+    is_surveyed = is_new | walker.obeys_taboo
+    return select(refines, quick, enter(state, jnp.where(is_surveyed, Phase.SURVEY, Phase.COMPARE)))

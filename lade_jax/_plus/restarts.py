@@ -21,7 +21,7 @@ _CLOSE_STEP = 0.5, 1.4  # over the distance from the start to the nearest optimu
 def begin(state: PlusState) -> PlusState:
     """Choose a start and a first step."""
     stream, starts = random.uniform(state.stream, (_START_DRAWS[1], len(state.peaks.x)))
-    stream, luck = random.uniform(stream, (5,))
+    stream, luck = random.uniform(stream, (4,))
     is_close = (luck[0] < state.params.close_restarts) & (table.is_optimum(state.peaks).sum() >= 2)
     start, sigma = select(
         is_close, _among_optima(state, starts[0], luck[1:]), _remote(state, starts, luck[1:3])
@@ -43,11 +43,8 @@ def _remote(state: PlusState, starts: Array, luck: Array) -> tuple[Array, Array]
 
 def _among_optima(state: PlusState, toward: Array, luck: Array) -> tuple[Array, Array]:
     """On the way from an optimum to a random point, about as far as that optimum's neighbour."""
-    peaks, (step, reach, lot, hop) = state.peaks, luck
-    drawn = table.pick(table.is_optimum(peaks), lot[None])[0]
-    # An optimum's nearest neighbour is more often in a crowd than it is itself.
-    base = jnp.where(hop < 0.5, table.nearest_optimum(peaks, read(peaks.x, drawn))[0], drawn)
-    x = read(peaks.x, base)
+    peaks, (step, reach, lot) = state.peaks, luck
+    x = read(peaks.x, table.pick(table.is_optimum(peaks), lot[None])[0])
     distance = random.log_between(reach, *_CLOSE_REACH) * table.nearest_optimum(peaks, x)[1]
     start = x + jnp.minimum(distance / jnp.linalg.norm(toward - x), 1) * (toward - x)
     clearance = table.nearest_optimum(peaks, start)[1]

@@ -1,4 +1,4 @@
-"""Which kind of lifetime comes next. Each has a share of the budget, which grows with its finds."""
+"""Which kind of lifetime is next. Each has a share of the budget, and more while it finds."""
 
 import jax.numpy as jnp
 
@@ -7,9 +7,8 @@ from lade_jax._core.records import Array, amend
 from lade_jax._plus import novelty, revisits
 from lade_jax._plus.state import Kind, PlusState
 
-_MEMORY = 0.1  # of the budget: the time in which a find fades to 1/e
-# Restarts' bonus is halved when they have found nothing for this share of what their finds cost.
-_PATIENCE = 0.4
+# A kind's bonus halves when its wait for an optimum is this share of all that it spent before.
+_PATIENCE = 0.25
 
 
 def choose(state: PlusState) -> PlusState:
@@ -18,20 +17,12 @@ def choose(state: PlusState) -> PlusState:
     cost = state.walker.evaluations - schedule.evaluations
     optima = jnp.sum(table.is_optimum(peaks), dtype=jnp.int32)
     was_last = jnp.arange(len(Kind)) == schedule.kind
-    finds = schedule.finds * jnp.exp(-cost / (_MEMORY * state.ledger.budget))
-    finds += was_last * jnp.maximum(optima - schedule.optima, 0)
-    spent = schedule.restarts_spent + was_last[Kind.RESTART] * cost
-    has_paid = was_last[Kind.RESTART] & (optima > schedule.optima)
-    spent_at_find = jnp.where(has_paid, spent, schedule.restarts_spent_at_find)
+    spent = schedule.spent + was_last * cost
+    spent_at_find = jnp.where(was_last & (optima > schedule.optima), spent, schedule.spent_at_find)
     shares = jnp.array(
-        [
-            params.explore_share,
-            params.restart_share * (1 + params.restart_bonus * _luck(spent, spent_at_find)),
-            params.revisit_share,
-            params.jump_share,
-        ]
+        [params.explore_share, params.restart_share, params.revisit_share, params.jump_share]
     )
-    weights = shares * (1 + params.use_yield * finds) * novelty.factors(state)
+    weights = (shares + params.find_bonus * _luck(spent, spent_at_find)) * novelty.factors(state)
     # The 1 moves the clock on even after a lifetime that found nothing to evaluate.
     clock = schedule.clock + was_last * (cost + 1) / weights
 
@@ -49,14 +40,13 @@ def choose(state: PlusState) -> PlusState:
         "schedule",
         kind=kind,
         clock=jnp.maximum(clock, clock[kind]),  # a closed kind saves up nothing
-        finds=finds,
         evaluations=state.walker.evaluations,
         optima=optima,
-        restarts_spent=spent,
-        restarts_spent_at_find=spent_at_find,
+        spent=spent,
+        spent_at_find=spent_at_find,
     )
 
 
 def _luck(spent: Array, spent_at_find: Array) -> Array:
     """Near 1 while finds keep coming at their usual cost, and near 0 once they have dried up."""
-    return 1 / (1 + ((spent - spent_at_find) / (_PATIENCE * spent_at_find.astype(float) + 1)) ** 4)
+    return 1 / (1 + ((spent - spent_at_find) / (_PATIENCE * spent_at_find + 1)) ** 4)

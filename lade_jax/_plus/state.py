@@ -84,12 +84,11 @@ class Schedule:
     kind: Array
     focus: Array  # the peak being revisited, or −1
     clock: Array  # (kinds,), evaluations spent over the kind's weight
-    finds: Array  # (kinds,), new optima, fading with time
     novelty: Array  # (kinds,), the share of recent strategies that ended on a new peak
     evaluations: Array  # at the last reckoning
     optima: Array  # likewise
-    restarts_spent: Array
-    restarts_spent_at_find: Array  # likewise, when they last found an optimum
+    spent: Array  # (kinds,)
+    spent_at_find: Array  # (kinds,), what each had spent when it last found an optimum
 
 
 @pytree
@@ -138,11 +137,10 @@ def extend(state: LadeState) -> PlusState:
             kind=count,
             focus=count - 1,
             clock=accounts,
-            finds=accounts,
             novelty=accounts + 1,
             evaluations=count,
             optima=count,
-            restarts_spent=count,
-            restarts_spent_at_find=count,
+            spent=accounts,
+            spent_at_find=accounts,
         ),
     )

@@ -28,6 +28,7 @@ def describe(goal: Goal, fresh: list[Run], engine: Engine) -> dict[str, Any]:
     """The call, as a checkpoint stores it."""
     variables, task = goal.variables, fresh[0].task
     return {
+        "method": storage.METHOD,
         "bounds": variables.bounds.tolist(),
         "direction": goal.sign,
         "budget": task.budget,
@@ -47,6 +48,13 @@ def describe(goal: Goal, fresh: list[Run], engine: Engine) -> dict[str, Any]:
             for field in dataclasses.fields(task.params)
         },
     }
+
+
+def compare(stored: dict[str, Any], problem: dict[str, Any]) -> list[str]:
+    """What differs between a stored call and this one."""
+    is_older = stored.get("method") != problem["method"]
+    free = {"method", *migration.retuned(problem["preset"])} if is_older else set()
+    return [key for key, own in problem.items() if key not in free and stored.get(key, own) != own]
 
 
 def refuse(path: Path, differences: list[str]) -> None:
@@ -110,7 +118,7 @@ class Checkpoint(Saver):
             stored = self._old_problem(header, arrays) if is_old else header["problem"]
             if self._takes_any_seed and len(stored[SEED]) == len(self._fresh):
                 self._problem[SEED] = stored[SEED] = self._problem[SEED] if is_old else stored[SEED]
-            differences = [key for key, own in self._problem.items() if stored.get(key, own) != own]
+            differences = compare(stored, self._problem)
             if not differences and is_old:
                 runs = migration.runs_in(header, arrays, self._fresh)
             elif not differences:
@@ -128,7 +136,7 @@ class Checkpoint(Saver):
         npz_files.write(self._path, "checkpoint", FORMAT_VERSION, header, arrays)
 
     def _old_problem(self, header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
-        """In today's terms. The defaults of `plus` have changed, so only the paper's are held."""
+        """In today's terms. Of the parameters, only the paper's are held."""
         blank: dict[str, Any] = {name: [] for name in (*_FLAGS, "names", "x0", _LIMITS)}
         stored = blank | header["problem"] | header.get("statement", {})
         limits = migration.limits_of(np.array(stored[_LIMITS], float).reshape(2, -1))

@@ -21,6 +21,13 @@ from lade_jax._search.run import Run
 from lade_jax._search.tables import Candidates, Solutions, Starts, rows
 
 
+def retuned(preset: str) -> set[str]:
+    """The parameters whose defaults have changed. An older file's values of them do not bind."""
+    shares = {f"{kind}_share" for kind in ("explore", "restart", "revisit", "jump")}
+    others = {"stall_limit", "restart_sigma_low", "restart_bonus", "wide_revisits"}
+    return shares | others if preset == "plus" else set()
+
+
 def streams(engine: Engine, dim: int) -> list[int]:
     """What those files hold in place of the seed: the random stream of each fresh run."""
     with jax.threefry_partitionable(True):

@@ -17,7 +17,7 @@ from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
 from lade_jax._search.search import Search
 
-METHOD = 2  # raise it with any change to the points that a search asks for
+METHOD = 3  # raise it with any change to the points that a search asks for
 _FIELDS = [field.name for field in dataclasses.fields(Run) if field.name not in ("task", "random")]
 
 
@@ -88,7 +88,11 @@ def by_name(states: Any) -> Arrays:
 
 
 def with_arrays(states: Any, stored: Arrays) -> Any:
-    """The batch with each `stored` array that has the name and shape of one of its own."""
+    """The batch with each `stored` array that has the name and shape of one of its own.
+
+    The parameters stay those of the call, as an earlier release had other defaults.
+    """
+    stored = {name: array for name, array in stored.items() if not name.startswith("params.")}
     leaves = [
         stored[name].astype(own.dtype) if np.shape(stored.get(name, ())) == own.shape else own
         for name, own in by_name(states).items()

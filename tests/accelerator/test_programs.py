@@ -60,12 +60,13 @@ def test_many_cases_compile_for_an_a100_with_one_wait_a_step(compiler):
 
 
 @pytest.mark.slow
-def test_the_counts_on_an_a100(compiler):
-    flags = "--presets paper --cards A100 --json"
+@pytest.mark.parametrize(("preset", "most"), [("paper", 450), ("plus", 550)])
+def test_the_counts_on_an_a100(compiler, preset, most):
+    flags = f"--presets {preset} --cards A100 --json"
     found = json.loads(python("-m", "experiments.gpu", *flags.split(), cwd=ROOT).stdout)
     tick, block = Counts(**found["tick"]), Counts(**found["block"])
     assert tick.branches == 0 < tick.kernels
-    assert block.branches <= 16 and 16 * tick.kernels < block.kernels <= 450
+    assert block.branches <= 16 and 16 * tick.kernels < block.kernels <= most
     assert block.copied_bytes <= found["state_bytes"] / 10
 
 

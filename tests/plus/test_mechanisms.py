@@ -12,11 +12,12 @@ from support import assert_same_points
 
 import lade_jax
 from lade_jax._core.evaluation import BLOCK, evaluate_block
+from lade_jax._core.peaks import least_few
 from lade_jax._core.records import amend, update, write
 from lade_jax._plus import (
-    algorithm,
     filing,
     jumps,
+    lifetimes,
     novelty,
     repulsion,
     restarts,
@@ -31,7 +32,7 @@ pytestmark = pytest.mark.usefixtures("float64")
 UNIT = [(0, 1)] * 2
 CONFIG = lade_jax.Config(max_peaks=128, history_size=512)
 BUDGET = 12_001
-MECHANISMS = "quick_refinement restarts repulsion revisits jumps yield novelty mirrors"
+MECHANISMS = "quick_refinement restarts repulsion revisits jumps novelty mirrors"
 SWITCHES = [f"use_{name}" for name in MECHANISMS.split()]
 jit = functools.cache(jax.jit)
 
@@ -67,8 +68,8 @@ def test_jumps_complete_a_grid_of_optima_that_the_budget_is_too_small_to_search(
 
 @pytest.mark.slow
 def test_each_switch_changes_the_run_and_none_the_budget():
-    assert batch().evaluations.tolist() == [BUDGET] * 9
-    assert len({tuple(times) for times in batch().obtained_at}) == 9
+    assert batch().evaluations.tolist() == [BUDGET] * (1 + len(SWITCHES))
+    assert len({tuple(times) for times in batch().obtained_at}) == 1 + len(SWITCHES)
 
 
 @pytest.mark.slow
@@ -156,8 +157,9 @@ def test_a_close_restart_begins_on_the_scale_of_the_crowd():
 
 def test_restarts_keep_their_bonus_only_while_they_find_optima():
     def turns_of_restarts(spent):
-        state = amend(state_with([], []), "params", restart_bonus=100.0)
-        state = amend(state, "schedule", restarts_spent=spent, restarts_spent_at_find=10**5)
+        state, own = state_with([], []), np.eye(len(Kind))[Kind.RESTART]
+        state = amend(state, "params", restart_share=0.01)
+        state = amend(state, "schedule", spent=1 + own * spent, spent_at_find=own * 10**5)
         kinds = []
         for turn in range(50):
             state = jit(schedule.choose)(amend(state, "walker", evaluations=100 * turn))
@@ -199,9 +201,37 @@ def test_half_of_lades_lifetimes_keep_the_whole_box_when_subspaces_are_due():
     state, areas = state_with([(a, b) for a in axis for b in axis], [0] * 49), []
     state = update(state, peaks=update(state.peaks, is_global=state.peaks.used))
     for _ in range(100):
-        state = jit(algorithm.explore)(state)
+        state = jit(lifetimes.begin)(state)
         areas.append(np.prod(state.walker.upper - state.walker.lower))
     assert 0.35 < np.mean(np.array(areas) == 1) < 0.65
+
+
+def test_a_local_lifetime_climbs_a_narrow_peak_beside_a_wide_one_and_stops_early():
+    def peaks(x):
+        return jnp.maximum(-abs(x - 0.7).sum(), -0.1 - 3 * abs(x - 0.2).sum())
+
+    def narrow_ends_and_cost(share):
+        state, ends = amend(state_with([], []), "params", local_lifetimes=share), []
+        for _ in range(40):
+            state = climb(jit(lifetimes.begin)(state))
+            ends.append(abs(state.walker.x - 0.2).max() < 0.1)
+        return sum(ends), state.walker.evaluations
+
+    @jax.jit
+    def climb(state):
+        step = functools.partial(evaluate_block, PLUS.tick, peaks)
+        return jax.lax.while_loop(lambda state: state.walker.busy, step, state)
+
+    (local, cheap), (wide, dear) = map(narrow_ends_and_cost, (1.0, 0.0))
+    assert local / cheap > 2 * wide / dear and cheap < 0.7 * dear
+
+
+@pytest.mark.parametrize("flagged", [0, 3, 40])
+def test_the_least_few_are_those_that_sorting_gives(flagged):
+    random = np.random.default_rng(flagged)
+    scores, among = random.integers(9, size=64) * 1e-9, random.permutation(64) < flagged
+    expected = [index for index in np.argsort(scores, kind="stable") if among[index]] + [-1] * 10
+    assert jax.jit(least_few, static_argnums=2)(scores, among, 10).tolist() == expected[:10]
 
 
 def test_folding_reflects_at_the_walls():
@@ -237,7 +267,7 @@ def test_a_revisit_prefers_a_poor_lone_peak_to_a_good_one_beside_the_optimum():
 
 def test_kinds_of_lifetime_get_their_shares_of_the_evaluations_whatever_each_costs():
     state = state_with([(0.1, 0.1), (0.5, 0.1), (0.9, 0.9)], [-1, -2, -3])
-    state = amend(state, "params", restart_bonus=np.float64(0))
+    state = amend(state, "params", find_bonus=np.float64(0))
     costs, spent = [300, 1000, 500, 50], np.zeros(4)
     for _ in range(400):
         kind = int(state.schedule.kind)

@@ -60,7 +60,7 @@ def _by_engine(piece: Piece, progress: Callable[[int], Any] | None) -> list[Reco
     tasks, objective = _tasks(piece, numbers.tolist())
     each = {n: lade_jax.default_params(dim, piece.preset, **c) for n, c in piece.changes.items()}
     params = jax.tree.map(lambda *values: np.stack(values), *map(each.get, settings))
-    config = _config(piece.preset, dim, piece.is_judged).fitted_to(dim, params)
+    config = _config(piece.preset, piece.is_judged).fitted_to(dim, params)
     bounds, budgets = (np.array([getattr(t, name) for t in tasks]) for name in ("bounds", "budget"))
     preset = PRESETS[piece.preset]
     with jax.enable_x64():
@@ -80,7 +80,7 @@ def _by_engine(piece: Piece, progress: Callable[[int], Any] | None) -> list[Reco
 def most_lanes(experiment: Experiment, dim: int) -> int:
     """How many runs the memory of this process's devices holds at once."""
     params = experiment.params(0, dim)
-    config = _config(experiment.preset, dim, bool(experiment.judged)).fitted_to(dim, params)
+    config = _config(experiment.preset, bool(experiment.judged)).fitted_to(dim, params)
     most = batches.capacity(PRESETS[experiment.preset], dim, params, config)
     return max(min(most, _MOST_LANES * jax.local_device_count()), 1)
 
@@ -110,8 +110,8 @@ def events_of(record: Record) -> list[Event]:
     return [Event(tuple(row["x"]), row["value"], row["evaluation"], 1) for row in record["optima"]]
 
 
-def _config(preset: str, dim: int, is_judged: bool) -> lade_jax.Config:
-    config = batches.config_for(PRESETS[preset], dim)
+def _config(preset: str, is_judged: bool) -> lade_jax.Config:
+    config = batches.config_for(PRESETS[preset])
     return dataclasses.replace(config, max_decisions=_MAX_DECISIONS * is_judged)
 
 

@@ -55,8 +55,8 @@ PLUS_ABLATIONS: dict[str, Changes] = {
     "no close restarts": {"close_restarts": 0.0},
     "no wide revisits": {"wide_revisits": 0.0},
     "no mirrors": {"use_mirrors": False},
-    "no bonus": {"restart_bonus": 0.0},
-    "no yield": {"use_yield": False},
+    "no bonus": {"find_bonus": 0.0},
+    "no local lifetimes": {"local_lifetimes": 0.0},
     "no novelty": {"use_novelty": False},
 }
 
