@@ -67,8 +67,11 @@ def restore(
 ) -> Search:
     """The stored search. One that cannot be replayed first asks again for `most_owed` points."""
     engine.seeds, logs = arrays["seeds"], npz_files.unstack("log", arrays)
+    # The parameters stay those of the call, as an earlier release had other defaults.
     stored = {
-        name.removeprefix("engine."): a for name, a in arrays.items() if name.startswith("engine.")
+        name.removeprefix("engine."): array
+        for name, array in arrays.items()
+        if name.startswith("engine.") and not name.startswith("engine.params.")
     }
     states = engine.states = with_arrays(engine.fresh(fresh), stored) if stored else None
     now = runs_in("now", header, arrays, fresh)
@@ -88,11 +91,7 @@ def by_name(states: Any) -> Arrays:
 
 
 def with_arrays(states: Any, stored: Arrays) -> Any:
-    """The batch with each `stored` array that has the name and shape of one of its own.
-
-    The parameters stay those of the call, as an earlier release had other defaults.
-    """
-    stored = {name: array for name, array in stored.items() if not name.startswith("params.")}
+    """The batch with each `stored` array that has the name and shape of one of its own."""
     leaves = [
         stored[name].astype(own.dtype) if np.shape(stored.get(name, ())) == own.shape else own
         for name, own in by_name(states).items()

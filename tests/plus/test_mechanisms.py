@@ -14,6 +14,7 @@ import lade_jax
 from lade_jax._core.evaluation import BLOCK, evaluate_block
 from lade_jax._core.peaks import least_few
 from lade_jax._core.records import amend, update, write
+from lade_jax._paper.taboo import place
 from lade_jax._plus import (
     filing,
     jumps,
@@ -206,24 +207,25 @@ def test_half_of_lades_lifetimes_keep_the_whole_box_when_subspaces_are_due():
     assert 0.35 < np.mean(np.array(areas) == 1) < 0.65
 
 
-def test_a_local_lifetime_climbs_a_narrow_peak_beside_a_wide_one_and_stops_early():
+def test_only_a_local_lifetime_climbs_a_peak_that_a_taboo_region_covers():
     def peaks(x):
         return jnp.maximum(-abs(x - 0.7).sum(), -0.1 - 3 * abs(x - 0.2).sum())
 
-    def narrow_ends_and_cost(share):
+    def covered_ends(share):
         state, ends = amend(state_with([], []), "params", local_lifetimes=share), []
+        region = place(state.taboo, 0, jnp.full(2, 0.2), jnp.full(2, 0.2))
+        state = update(state, taboo=region)
         for _ in range(40):
             state = climb(jit(lifetimes.begin)(state))
             ends.append(abs(state.walker.x - 0.2).max() < 0.1)
-        return sum(ends), state.walker.evaluations
+        return sum(ends)
 
     @jax.jit
     def climb(state):
         step = functools.partial(evaluate_block, PLUS.tick, peaks)
         return jax.lax.while_loop(lambda state: state.walker.busy, step, state)
 
-    (local, cheap), (wide, dear) = map(narrow_ends_and_cost, (1.0, 0.0))
-    assert local / cheap > 2 * wide / dear and cheap < 0.7 * dear
+    assert covered_ends(0.0) == 0 < covered_ends(1.0)
 
 
 @pytest.mark.parametrize("flagged", [0, 3, 40])
