@@ -61,12 +61,17 @@ def plan() -> Plan:
         label: {f"D = {dim}": Case(contender, 0, dim, 50, 20_000) for dim in (2, 10, 20, 100)}
         for label, contender in {"lade_jax": "engine", "the objective alone": "floor"}.items()
     }
+    alone = {
+        f"F{n}": {"alone": Case("floor", n, problem(n).dim, 50, problem(n).budget)}
+        for n in range(1, 21)
+    }
     python = {"minimize": {"Himmelblau": Case("python", 4, 2, 1, SHORT)}}
     return {
         "peers": ("The cost of an evaluation", peers),
         "runs": ("By the number of runs, 50,000 evaluations each", runs),
         "budget": ("By budget, 10 runs", budgets),
         "dimension": ("By dimension: composition 4, 50 runs of 20,000 evaluations", dims),
+        "objectives": ("The objectives of CEC 2013 alone, 50 runs at each budget", alone),
         "python": ("An objective in plain Python", python),
     }
 

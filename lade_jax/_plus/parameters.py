@@ -67,7 +67,7 @@ def defaults(dim: int) -> dict[str, Any]:
         "stall_limit": usual["stall_limit"] // 2,
         "explore_share": 0.1,
         # In few dimensions LADE's lifetimes soon cover the box; in many, only restarts get far.
-        "restart_share": 0.1 if dim < 10 else 1.0,
+        "restart_share": min(max((dim / 10) ** 2, 0.1), 1.0),
         "revisit_share": 1.5,
         "jump_share": 0.3,
         "repulsion": 0.7,
