@@ -11,6 +11,7 @@ from lade_jax._core.vmap_rules import materialise
 
 # The lowest rank gives way first; within a rank, the worst value.
 _FREE, _COPY, _LOCAL, _UNREFINED, _OPTIMUM = range(5)
+_FEW_ROWS = 8
 
 
 def empty(dim: int, capacity: int) -> Peaks:
@@ -138,7 +139,9 @@ def squared_distances(points: Array, x: Array) -> Array:
     def row_by_row(points: Array, x: Array) -> Array:
         return jnp.asarray(sum((row - own) ** 2 for row, own in zip(points, x, strict=True)))
 
-    # A CPU vectorises the rows, but an accelerator may cut out each with a kernel of its own.
+    # A CPU vectorises the rows. An accelerator fuses a few, but of many it cuts out each apart.
+    if len(x) <= _FEW_ROWS:
+        return row_by_row(points, x)
     return jax.lax.platform_dependent(
         points, x, cpu=row_by_row, default=lambda points, x: ((points - x[:, None]) ** 2).sum(0)
     )

@@ -36,17 +36,44 @@ def divide(points: Array, members: Array) -> Array:
     places = (jnp.arange(dim)[:, None], jnp.where(members, _slice(points), _SLICES))
     lowest = jnp.full((dim, _SLICES), jnp.inf).at[places].min(points, mode="drop")
     highest = jnp.full((dim, _SLICES), -jnp.inf).at[places].max(points, mode="drop")
+    return jax.lax.platform_dependent(lowest, highest, cpu=_level_by_level, default=_all_at_once)
 
+
+def _is_halved(low: Array, high: Array, middle: np.ndarray, width: np.ndarray | float) -> Array:
+    """Criteria (a) and (b): the peaks of an interval lie on both sides, and are spread out."""
+    return (low < middle) & (high >= middle) & (high - low > width / 4)
+
+
+def _level_by_level(lowest: Array, highest: Array) -> Array:
+    """With little arithmetic, in many small kernels."""
+    dim = len(lowest)
     is_cut, begins = jnp.ones((dim, 1), bool), jnp.zeros((dim, 1), jnp.int32)
     for parts in 2 ** np.arange(_DEPTH):
         low, high = lowest.reshape(dim, parts, -1).min(2), highest.reshape(dim, parts, -1).max(2)
-        middles = (np.arange(parts) + 0.5) / parts
-        is_cut &= (low < middles) & (high >= middles)  # criterion (a)
-        is_cut &= high - low > 1 / parts / 4  # criterion (b)
+        is_cut &= _is_halved(low, high, (np.arange(parts) + 0.5) / parts, 1 / parts)
         # One for each slice that begins an interval.
         begins = jnp.stack([begins, is_cut], axis=2).reshape(dim, -1)
         is_cut = is_cut.repeat(2, axis=1)
     return jnp.cumsum(begins, axis=1, dtype=jnp.int32)
+
+
+def _all_at_once(lowest: Array, highest: Array) -> Array:
+    """The same in a few large kernels."""
+    # Every interval that halving can reach, as a row of flags over the slices.
+    sizes = np.repeat(_SLICES >> np.arange(_DEPTH), 2 ** np.arange(_DEPTH))
+    starts = np.concatenate([np.arange(0, _SLICES, _SLICES >> level) for level in range(_DEPTH)])
+    middles = starts + sizes // 2
+    holds = (starts[:, None] <= np.arange(_SLICES)) & (
+        np.arange(_SLICES) < (starts + sizes)[:, None]
+    )
+    low = jnp.min(jnp.where(holds, lowest[:, None], jnp.inf), axis=2)
+    high = jnp.max(jnp.where(holds, highest[:, None], -jnp.inf), axis=2)
+
+    is_ancestor = holds[:, starts].T & (sizes >= sizes[:, None])
+    refused = ~_is_halved(low, high, middles / _SLICES, sizes / _SLICES)
+    is_cut = jnp.max((is_ancestor & refused[:, None]).astype(jnp.uint8), axis=2) == 0
+    is_past = (middles[:, None] <= np.arange(_SLICES)).astype(np.float32)
+    return (is_cut.astype(jnp.float32) @ is_past).astype(jnp.int32)
 
 
 def choose(stream: Array, points: Array, members: Array) -> tuple[Array, Array, Array]:

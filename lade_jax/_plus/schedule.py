@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 
 from lade_jax._core import peaks as table
+from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.records import Array, amend
 from lade_jax._plus import novelty, revisits
 from lade_jax._plus.state import Kind, PlusState
@@ -14,7 +15,8 @@ _PATIENCE = 0.25
 def choose(state: PlusState) -> PlusState:
     """Charge the last lifetime to its kind, and pick the kind that is furthest behind."""
     schedule, params, peaks = state.schedule, state.params, state.peaks
-    cost = state.walker.evaluations - schedule.evaluations
+    # A lifetime with nothing to evaluate still takes a block. Were it free, it would keep its turn.
+    cost = jnp.maximum(state.walker.evaluations - schedule.evaluations, BLOCK)
     optima = jnp.sum(table.is_optimum(peaks), dtype=jnp.int32)
     was_last = jnp.arange(len(Kind)) == schedule.kind
     spent = schedule.spent + was_last * cost
@@ -23,8 +25,7 @@ def choose(state: PlusState) -> PlusState:
         [params.explore_share, params.restart_share, params.revisit_share, params.jump_share]
     )
     weights = (shares + params.find_bonus * _luck(spent, spent_at_find)) * novelty.factors(state)
-    # The 1 moves the clock on even after a lifetime that found nothing to evaluate.
-    clock = schedule.clock + was_last * (cost + 1) / weights
+    clock = schedule.clock + was_last * cost / weights
 
     is_open = jnp.array(
         [

@@ -281,5 +281,14 @@ def test_kinds_of_lifetime_get_their_shares_of_the_evaluations_whatever_each_cos
     np.testing.assert_allclose(spent / spent.sum(), shares / shares.sum(), atol=0.01)
 
 
+def test_a_kind_with_nothing_to_evaluate_does_not_keep_its_turn():
+    state, spent, empty = state_with([(0.1, 0.1), (0.5, 0.1), (0.9, 0.9)], [-1, -2, -3]), 0, 0
+    for _ in range(400):
+        is_empty = int(state.schedule.kind) == Kind.JUMP
+        spent, empty = spent + 300 * (not is_empty), empty + is_empty
+        state = jit(schedule.choose)(amend(state, "walker", evaluations=spent))
+    assert 0 < empty * BLOCK < spent / 4
+
+
 def test_it_carries_nothing_that_only_the_paper_uses():
     assert not {"refinement", "potential", "peak_modes", "global_modes"} & set(vars(blank_state()))
