@@ -33,6 +33,14 @@ def float64():
         yield
 
 
+@pytest.fixture(params=["cpu", "default"])
+def each_platform(request, monkeypatch):
+    """Code that is not yet traced takes the way of a CPU, or that of an accelerator."""
+    monkeypatch.setattr(
+        jax.lax, "platform_dependent", lambda *args, **ways: ways[request.param](*args)
+    )
+
+
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, default=1, help="for the tests that take a seed")
 

@@ -2,9 +2,8 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from lade_jax._core import fitness
+from lade_jax._core import fitness, tags
 from lade_jax._core.records import Array, read, update, write
 from lade_jax._core.state import Peaks, Run, State
 from lade_jax._core.vmap_rules import materialise
@@ -100,10 +99,8 @@ def least(scores: Array, among: Array, is_cheap: bool = False) -> Array:
 
 def least_few(scores: Array, among: Array, count: int) -> Array:
     """The indices of the `count` least of the flagged scores, which are not negative; then −1."""
-    # With its index in the low bits, each score is distinct and names its entry.
-    low_bits = np.int64(2 ** len(scores).bit_length() - 1)
-    tagged = (scores.astype(float) + 1).view(jnp.int64) & ~low_bits | jnp.arange(len(scores))
-    tagged = materialise(jnp.where(among, tagged.view(float), jnp.inf), cpu_only=True)
+    tagged = jnp.where(among, tags.tagged(scores.astype(float) + 1), jnp.inf)
+    tagged = materialise(tagged, cpu_only=True)
 
     def in_turn(tagged: Array) -> Array:
         """A CPU would call a library for `top_k`, and could not merge the work around it."""
@@ -116,7 +113,7 @@ def least_few(scores: Array, among: Array, count: int) -> Array:
     found = jax.lax.platform_dependent(
         tagged, cpu=in_turn, default=lambda tagged: -jax.lax.top_k(-tagged, count)[0]
     )
-    return jnp.where(jnp.isfinite(found), found.view(jnp.int64) & low_bits, -1).astype(jnp.int32)
+    return jnp.where(jnp.isfinite(found), tags.index_of(found, len(scores)), -1).astype(jnp.int32)
 
 
 def pick(among: Array, luck: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from lade_jax._core import tags
 from lade_jax._core.records import Array
 
 COLUMNS = 128
@@ -34,11 +35,8 @@ def record(history: Array, points: Array, values: Array, throws: Array, sd: Arra
 def around(history: Array, centre: Array) -> tuple[Array, Array]:
     """The retained point nearest to `centre` in each column: offsets (D, columns) and values."""
     squares: Any = sum((history[:, axis] - centre[axis]) ** 2 for axis in range(len(centre)))
-    # `argmin` does not vectorise. Put the row's number in the low bits of a float, and take `min`.
-    low_bits = np.int64(2 ** len(history).bit_length() - 1)
-    tagged = (squares + 1).clip(max=1e3).view(jnp.int64) & ~low_bits | jnp.arange(len(history))
-    least = tagged.view(float).reshape(-1, COLUMNS).min(axis=0)
-    nearest = history[least.view(jnp.int64) & low_bits]
+    least = tags.tagged((squares + 1).clip(max=1e3)).reshape(-1, COLUMNS).min(axis=0)
+    nearest = history[tags.index_of(least, len(history))]
     return (nearest[:, :-1] - centre).T, nearest[:, -1]
 
 

@@ -54,7 +54,7 @@ def covers_each(taboo: Taboo, points: Array) -> Array:
 
 
 def covers(taboo: Taboo, x: Array) -> Array:
-    """Whether `x` lies in any region."""
+    """Whether `x` lies in any region. Axis by axis, an accelerator fuses this into the tick."""
     return jax.lax.platform_dependent(
         taboo, _cell(x), cpu=_covers_unpadded, default=lambda *own: _inside(_PORTIONS, *own).any()
     )

@@ -33,3 +33,12 @@ def test_in_a_full_table_the_weakest_gives_way_and_is_counted(others, value, is_
     state = update(state, walker=update(state.walker, value=value))
     state, index = admit(state, np.True_, np.bool_(is_global))
     assert (index, state.peaks.dropped, state.peaks.dropped_optima) == (replaces, 1, not others)
+
+
+@pytest.mark.parametrize("dim", [2, 30])
+def test_the_nearest_flagged_points_come_in_order(each_platform, dim):
+    points, among = np.random.default_rng(dim).random((dim, 40)), np.arange(40) % 8 == 3
+    squares = table.squared_distances(jax.numpy.asarray(points), points[:, 0])
+    np.testing.assert_allclose(squares, np.sum((points.T - points[:, 0]) ** 2, axis=1))
+    expected = [index for index in np.argsort(squares) if among[index]]
+    assert table.least_few(squares, among, 7).tolist() == [*expected, -1, -1]

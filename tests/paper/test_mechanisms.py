@@ -281,7 +281,7 @@ FIGURE_3 = np.array([(0.10, 0.15), (0.60, 0.40), (0.85, 0.10), (0.85, 0.80), (0.
 
 
 def cuts_of(points):
-    intervals = jit(subspaces.divide)(points.T, np.ones(len(points), bool))
+    intervals = subspaces.divide(points.T, np.ones(len(points), bool))
     return [((np.flatnonzero(np.diff(axis)) + 1) / 128).tolist() for axis in intervals]
 
 
@@ -289,7 +289,7 @@ def test_figure_3_has_nine_subspaces():
     assert cuts_of(FIGURE_3) == [[0.5, 0.75], [0.25, 0.5]]
 
 
-def test_cuts_are_those_of_the_plain_recursion():
+def test_cuts_are_those_of_the_plain_recursion(each_platform):
     for seed in range(20):
         points = np.random.default_rng(seed).random((40, 3)) ** [1, 3, 0.2]
         assert cuts_of(points) == [reference.cuts(axis) for axis in points.T]
