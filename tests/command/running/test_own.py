@@ -121,3 +121,6 @@ def test_solutions_from_elsewhere_are_written_scored_and_reported(tmp_path, caps
         assert json.loads(capsys.readouterr().out)[measure] == pytest.approx(expected)
     assert main(["report", shutil.make_archive("theirs", "zip", "theirs"), "tunable"]) == 0
     assert "theirs finds 75.0%" in (tmp_path / "theirs-report/report.html").read_text("utf-8")
+    (tmp_path / "broken.zip").write_text("no archive")
+    assert main(["report", "theirs", "--against", "broken.zip"]) == 2
+    assert "broken.zip" in (error := capsys.readouterr().err) and "theirs" not in error
