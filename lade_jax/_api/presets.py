@@ -24,8 +24,9 @@ _TIES = {"tolerance", "relative_tolerance", "refine_to", "measure_ties"}
 # Those of LSS and PORDS, which `plus` has not.
 _PAPER_ONLY = {"sigma_initial", "sigma_final", "refine_patience", "max_gap_rate", "bandwidth"}
 _PAPER_ONLY |= {"refine_best", "use_potential_regions"}
-# Of mechanisms that showed no gain. They are still accepted, for programs that name them.
-_RETIRED = {"use_yield", "restart_bonus"}
+# These made no difference to the scores. They are still accepted, for programs that name them.
+_RETIRED = {"use_yield", "restart_bonus", "restart_sigma_low", "restart_sigma_high"}
+_RETIRED |= {"revisit_reach", "revisit_scatter"}
 # What the paper and other optimisers call the same things.
 _USUAL_NAMES = {
     "lambda": "lam", "F": "scale_factor", "CR": "crossover_rate", "lt": "halvings",
@@ -57,18 +58,19 @@ def asks_for_lade(preset: str, names: Iterable[str]) -> bool:
 
 def warn_of_idle(dim: int, preset: str, changes: dict[str, Any], has_descents: bool) -> None:
     """Name the changed parameters that can have no effect."""
-    reasons = dict.fromkeys(
-        _PAPER_ONLY if preset == "plus" else (), "under the preset 'plus'. Choose 'paper'"
-    )
-    reasons |= dict.fromkeys(_RETIRED, "any more. Set find_bonus")
+    reasons = dict.fromkeys(_RETIRED, "any more. Leave it out.")
+    if preset == "plus":
+        remedy = "under the preset 'plus'. Choose 'paper', or leave it out."
+        reasons |= dict.fromkeys(_PAPER_ONLY, remedy)
     if not has_descents:
-        reasons |= dict.fromkeys({*_DESCENTS, "measure_ties"}, "on the engine. Pass it to minimize")
+        remedy = "on the engine. Pass it to minimize, or leave it out."
+        reasons |= dict.fromkeys({*_DESCENTS, "measure_ties"}, remedy)
     usual = PRESETS[preset].defaults(dim)
     for name, value in changes.items():
         if name in reasons and (
             isinstance(value, jax.core.Tracer) or np.any(np.not_equal(value, usual[name]))
         ):
-            notify(f"{name} has no effect {reasons[name]}, or leave it out.")
+            notify(f"{name} has no effect {reasons[name]}")
 
 
 def make_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:

@@ -49,7 +49,7 @@ class PlusParams(Params):
     use_descents: jax.Array = switch(default=True)
     use_images: jax.Array = switch(default=True)
     use_zooms: jax.Array = switch(default=True)
-    # Nothing reads these.
+    # Nothing reads these, nor `restart_sigma_*`, `revisit_reach` and `revisit_scatter` above.
     use_yield: jax.Array = switch(default=True)
     restart_bonus: jax.Array = number(0, 1e6, default=10.0)
 

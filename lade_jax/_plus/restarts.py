@@ -14,6 +14,7 @@ from lade_jax._plus import strategy
 from lade_jax._plus.state import PlusState
 
 _START_DRAWS = 4, 16
+_REMOTE_STEP = 0.05, 0.25  # in box widths
 _CLOSE_REACH = 0.6, 2.0  # from an optimum, over the distance to its nearest neighbour
 _CLOSE_STEP = 0.5, 1.4  # over the distance from the start to the nearest optimum
 
@@ -32,13 +33,12 @@ def begin(state: PlusState) -> PlusState:
 
 def _remote(state: PlusState, starts: Array, luck: Array) -> tuple[Array, Array]:
     """The most remote of a few random points."""
-    peaks, params, (fewest, most) = state.peaks, state.params, _START_DRAWS
+    peaks, (fewest, most) = state.peaks, _START_DRAWS
     squares = jax.vmap(table.squared_distances, (None, 0))(peaks.x, starts)
     in_niche_radii = squares * jnp.exp(-2 * state.notes.aversion)
     remoteness = jnp.min(jnp.where(table.is_optimum(peaks), in_niche_radii, jnp.inf), axis=1)
     chosen = table.least(-remoteness, jnp.arange(most) < jnp.maximum(most ** luck[1], fewest))
-    sigma = random.log_between(luck[0], params.restart_sigma_low, params.restart_sigma_high)
-    return starts[chosen], sigma
+    return starts[chosen], random.log_between(luck[0], *_REMOTE_STEP)
 
 
 def _among_optima(state: PlusState, toward: Array, luck: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from lade_jax._core.records import Array, amend, read, update
 from lade_jax._plus import strategy
 from lade_jax._plus.state import PlusState
 
+_LEAST_SCATTER = 0.03  # in box widths
 _FIRST_STEP = 0.05, 0.3  # of the scatter
 _WIDE_STEP = 0.12, 0.45  # over the distance to the nearest optimum
 
@@ -35,10 +36,10 @@ def begin(state: PlusState) -> PlusState:
     focus = table.least(fatigue - promise(state), candidates(state))
     stream, (far, narrow, luck) = random.uniform(state.stream, (3,))
     stream, words = random.words(stream, (dim,))
-    widest = params.revisit_reach * jnp.sqrt(read(notes.isolation, focus) / dim)
+    widest = jnp.sqrt(read(notes.isolation, focus) / dim)
     shortfall = (state.ledger.best - read(peaks.value, focus)) / fitness.scale(state)
     # A peak that is nearly as good as the best is probably near one that is.
-    least = params.revisit_scatter * jnp.minimum(10 * shortfall, 1)
+    least = _LEAST_SCATTER * jnp.minimum(10 * shortfall, 1)
     scatter = random.log_between(far, jnp.minimum(least, widest), widest)
     x, is_converged = read(peaks.x, focus), read(notes.is_converged, focus)
     # Wide steps average over ripples as coarse as the funnel itself.
