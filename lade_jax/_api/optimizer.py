@@ -8,7 +8,7 @@ import numpy as np
 
 from lade_jax._api.arguments import Seed, make_goal, our_settings, user_params, variables_of
 from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import PRESETS, asks_for_lade, check_names
+from lade_jax._api.presets import asks_for_lade, check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._api.solving import set_up
@@ -202,10 +202,10 @@ def _until(until: int) -> int | str | None:
 
 def _old_call(header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
     """The options that a file of format 1 has in its arrays. Its stream becomes the seed."""
-    usual = user_params(arrays["bounds"].shape[1], header["preset"], {})
-    names = PRESETS[header["preset"]].defaults(1).keys() - migration.retuned(header["preset"])
-    stored = {n: arrays[f"params.{n}"][0].item() for n in sorted(names) if f"params.{n}" in arrays}
-    changes = {name: own for name, own in stored.items() if own != getattr(usual, name)}
+    dim, preset = arrays["bounds"].shape[1], header["preset"]
+    usual = vars(user_params(dim, preset, {})) | migration.former_defaults(preset, dim)
+    stored = {n: arrays[f"params.{n}"][0].item() for n in sorted(usual) if f"params.{n}" in arrays}
+    changes = {name: own for name, own in stored.items() if own != usual[name]}
     if "tolerance" in changes or "relative_tolerance" in changes:
         changes |= {name: stored[name] for name in ("relative_tolerance", "measure_ties")}
     return changes | {

@@ -22,13 +22,15 @@ _SECONDS_BETWEEN_SAVES = 2.0
 _MOST_TIME_SAVING = 0.05
 _FLAGS = "periodic", "log_scale", "integrality"
 SEED, _LIMITS = "seed or number of runs", "constraints or equations"
+_DEFAULTS = "parameters at their defaults"
 
 
 def describe(goal: Goal, fresh: list[Run], engine: Engine) -> dict[str, Any]:
     """The call, as a checkpoint stores it."""
     variables, task = goal.variables, fresh[0].task
+    usual = engine.preset.defaults(len(task.space.box))
+    params = {n: [np.asarray(getattr(run.task.params, n)).item() for run in fresh] for n in usual}
     return {
-        "method": storage.METHOD,
         "bounds": variables.bounds.tolist(),
         "direction": goal.sign,
         "budget": task.budget,
@@ -43,17 +45,14 @@ def describe(goal: Goal, fresh: list[Run], engine: Engine) -> dict[str, Any]:
         "prove": task.prover and task.prover.insists,
         "within": str(task.within),
         "target": str(task.target),
-        **{
-            field.name: [np.asarray(getattr(run.task.params, field.name)).item() for run in fresh]
-            for field in dataclasses.fields(task.params)
-        },
+        **params,
+        _DEFAULTS: [name for name, own in params.items() if set(own) == {usual[name]}],
     }
 
 
 def compare(stored: dict[str, Any], problem: dict[str, Any]) -> list[str]:
-    """What differs between a stored call and this one."""
-    is_older = stored.get("method") != problem["method"]
-    free = {"method", *migration.retuned(problem["preset"])} if is_older else set()
+    """What differs between a stored call and this one. A release may change a default."""
+    free = {_DEFAULTS, *set(problem[_DEFAULTS]) & set(stored.get(_DEFAULTS, problem[_DEFAULTS]))}
     return [key for key, own in problem.items() if key not in free and stored.get(key, own) != own]
 
 
@@ -149,4 +148,6 @@ class Checkpoint(Saver):
         for field in dataclasses.fields(Params):
             if f"params.{field.name}" in arrays:
                 stored[field.name] = arrays[f"params.{field.name}"].tolist()
+        former = migration.former_defaults(stored["preset"], arrays["bounds"].shape[1])
+        stored[_DEFAULTS] = [n for n, own in former.items() if set(stored.get(n, ())) == {own}]
         return stored

@@ -15,17 +15,27 @@ from lade_jax._core.state import Phase
 from lade_jax._files.npz_files import Arrays
 from lade_jax._local.lanes import join, take
 from lade_jax._local.space import Space
+from lade_jax._paper import parameters as paper
 from lade_jax._search import minima, storage
 from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Candidates, Solutions, Starts, rows
 
 
-def retuned(preset: str) -> set[str]:
-    """The parameters whose defaults have changed. An older file's values of them do not bind."""
-    shares = {f"{kind}_share" for kind in ("explore", "restart", "revisit", "jump")}
-    others = {"stall_limit", "restart_sigma_low", "restart_bonus", "wide_revisits"}
-    return shares | others if preset == "plus" else set()
+def former_defaults(preset: str, dim: int) -> dict[str, Any]:
+    """Where those files have these values, the call had left them out. Today's are others."""
+    if preset == "paper":
+        return {}
+    return {
+        "stall_limit": paper.defaults(dim)["stall_limit"],
+        "explore_share": 0.25 if dim < 5 else 0.1,
+        "restart_share": min(max(dim**4 / 15_000, 0.04), 1.0),
+        "revisit_share": 1.5 if dim < 5 else 0.5,
+        "jump_share": 0.3 if 5 <= dim < 20 else 0.12,
+        "restart_sigma_low": min(dim / 100, 0.1),
+        "restart_bonus": 10.0 if dim < 5 else 100.0,
+        "wide_revisits": min(dim**2 / 600, 0.6),
+    }
 
 
 def streams(engine: Engine, dim: int) -> list[int]:

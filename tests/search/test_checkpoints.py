@@ -8,12 +8,16 @@ from objectives import BOX, UNIT, Counted, assert_same_result, solve
 from support import himmelblau, python
 
 from lade_jax import Config, Result, minimize
+from lade_jax._api.presets import PRESETS
+from lade_jax._plus.preset import PLUS
 from lade_jax._search import storage
 
 
 def test_a_killed_run_resumes_in_a_new_process_to_the_same_result(tmp_path):
     script = """
 import os, sys, lade_jax, support
+from lade_jax._api.presets import PRESETS
+from lade_jax._plus.preset import PLUS
 from lade_jax._search import checkpoint
 checkpoint._SECONDS_BETWEEN_SAVES, checkpoint._MOST_TIME_SAVING = 0, 1
 lade_jax.minimize(support.himmelblau, [(-6, 6)] * 2, budget=5000, checkpoint=sys.argv[1],
@@ -116,6 +120,16 @@ def test_a_search_that_cannot_be_replayed_keeps_its_solutions_and_accounts(monke
     after = minimize(f, BOX, **options)
     assert len(f.points) - after.nfev_checks == 3000 - before.nfev
     assert sorted(after.found_at) == sorted(before.found_at) and len(after.x) == 4
+
+
+def test_a_default_may_change_but_not_a_parameter_that_the_call_has_set(monkeypatch, tmp_path):
+    options = {"budget": 600, "checkpoint": tmp_path / "state"}
+    minimize(himmelblau, BOX, **options)
+    with pytest.raises(ValueError, match="explore_share"):
+        minimize(himmelblau, BOX, explore_share=0.7, **options)
+    later = PLUS._replace(defaults=lambda d: PLUS.defaults(d) | {"explore_share": 0.7})
+    monkeypatch.setitem(PRESETS, "plus", later)
+    assert minimize(himmelblau, BOX, **options).nfev == 600
 
 
 def test_a_checkpoint_made_with_a_fresh_seed_resumes(tmp_path):
