@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lade_jax._local import subproblem
-from lade_jax._local.lanes import choose
+from lade_jax._local.lanes import choose, solve
 from lade_jax._local.space import MINIMUM_FLOOR, Space, excess
 
 _MOST_FAILURES = 12  # in one line search
@@ -179,7 +179,7 @@ def _aim(space: Space, lanes: Lanes) -> Lanes:
     is_free = (alone > space.walls[0]) & (alone < space.walls[1]) & (lanes.scale > 0)
     balanced = lanes.hessian * lengths[:, :, None] * lengths[:, None, :]
     balanced = xp.where(is_free[:, :, None] & is_free[:, None, :], balanced, identity)
-    solved = xp.linalg.solve(balanced + 1e-14 * identity, (lengths * gradient)[..., None])[..., 0]
+    solved = solve(balanced + 1e-14 * identity, (lengths * gradient)[..., None])[..., 0]
     direction = xp.where(is_free, -lengths * solved, space.clip(alone) - lanes.x)
     return lanes._replace(direction=direction, slope=xp.vecdot(gradient, direction))
 

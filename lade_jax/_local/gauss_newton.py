@@ -10,7 +10,7 @@ import numpy as np
 
 from lade_jax._local import bfgs
 from lade_jax._local.bfgs import Lanes
-from lade_jax._local.lanes import choose
+from lade_jax._local.lanes import choose, solve
 from lade_jax._local.regular import is_off_walls
 from lade_jax._local.requests import Asks, Request, one_sided_moves
 from lade_jax._local.space import MINIMUM_FLOOR, Space
@@ -112,7 +112,7 @@ def _within_reach(gradient: Any, hessian: Any, reach: Any) -> tuple[Any, Any]:
         # With 1 on the diagonal and a little more, the matrix is regular whatever the units.
         units = (xp.linalg.diagonal(hessian) + damping[:, None] + 1e-60) ** -0.5
         balanced = xp.where(identity > 0, 1 + 1e-13, hessian * units[:, None] * units[..., None])
-        inverse = xp.linalg.inv(balanced) * units[:, None] * units[..., None]
+        inverse = solve(balanced, identity + 0 * balanced) * units[:, None] * units[..., None]
         move = -xp.matvec(inverse, gradient)
         length = xp.linalg.norm(move, axis=1)
         way = move / length[:, None]

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._local.lanes import choose
+from lade_jax._local.lanes import choose, solve
 from lade_jax._local.space import ROOT_FLOOR, Space, excess
 
 _FIRST_DAMPING, _NO_DAMPING = 1e-3, np.zeros(1)
@@ -175,7 +175,7 @@ def newton_steps(rows: Any, residuals: Any, damping: Any = _NO_DAMPING) -> Any:
     normal = rows.mT @ rows
     diagonal = damping[:, None] + _REGULAR * xp.linalg.diagonal(normal) + 1e-300
     normal = normal + identity * diagonal[..., None]
-    return -xp.linalg.solve(normal, (residuals @ rows).mT).mT
+    return -solve(normal, (residuals @ rows).mT).mT
 
 
 def _by_elimination(rows: Any, residuals: Any, damping: Any) -> Any:

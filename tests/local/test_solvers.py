@@ -9,6 +9,7 @@ from scipy import optimize
 from lade_jax._local import bfgs, feasibility, levenberg, minima, subproblem
 from lade_jax._local.descent import descend
 from lade_jax._local.evolution import Precision
+from lade_jax._local.lanes import solve as solve_each
 from lade_jax._local.space import Space
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -153,3 +154,8 @@ def test_the_test_for_a_root(residual, x, is_root):
     space, point = Space.plain([(-1e9, 1e9)], EQUATIONS[:, :1]), np.array([[x]])
     method = feasibility.judge(space, np.random.default_rng(0), point, np.array([[0, residual(x)]]))
     assert drive(method, lambda x: jnp.append(0, residual(x)), space)[0].is_met[0] == is_root
+
+
+def test_a_singular_matrix_spoils_only_its_own_lane():
+    solved = solve_each(np.array([np.ones((2, 2)), 2 * np.eye(2)]), np.ones((2, 2, 1)))
+    np.testing.assert_array_equal(solved[..., 0], [[np.nan, np.nan], [0.5, 0.5]])
