@@ -77,6 +77,7 @@ def set_up(
         "seeks_roots": goal.equations > 0,
         "wants_engine": wants_engine,
     }
+    asked["is_short"] = asked["until"] > 0 and options["budget"] is None
     seeds = np.tile(run_seeds(options["seed"], runs), (len(settings), 1))
     space = Space.plain(
         variables.box,

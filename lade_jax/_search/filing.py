@@ -13,15 +13,17 @@ _FLAT = 0.02  # of the typical length: a level line so long is a continuum
 
 def file(run: Run, found: Solutions) -> Asks[None]:
     """Add each as a new solution, or merge it with the one that it is."""
-    for index in np.argsort(found.value, kind="stable"):
-        new = take(found, [index])
-        (same,) = sameness.in_same_place(run, new.x, new.blur)
-        if same < 0 and len(run.solutions.x):
-            same, new = yield from _compare_with_nearest(run, new)
-        if same < 0:
-            _add(run, new)
-        else:
-            _merge(run, same, new)
+    found = take(found, np.argsort(found.value, kind="stable"))
+    if not len(run.solutions.x):
+        _add(run, take(found, slice(1)))
+        found = take(found, slice(1, None))
+    while len(found.x):
+        # One that lies nearest to a better one of these waits until that has been filed.
+        size, count = len(run.solutions.x), len(found.x)
+        is_later = ~np.tri(count, size + count, size - 1, dtype=bool)
+        nearest = run.task.space.nearest(found.x, np.vstack([run.solutions.x, found.x]), is_later)
+        yield from _file_beside(run, take(found, nearest < size), nearest[nearest < size])
+        found = take(found, nearest >= size)
     forget_lost_continuum(run)
 
 
@@ -45,6 +47,8 @@ def note_lower_values(run: Run, x: np.ndarray, values: np.ndarray) -> None:
 
 def note_level_lines(run: Run, x: np.ndarray, values: np.ndarray, known: np.ndarray) -> None:
     """Points that are joined to `known` solutions, far off and no worse, show a continuum."""
+    if not len(known):
+        return
     space, own = run.task.space, take(run.solutions, known)
     way = space.shortest(x - own.x)
     is_level = (abs(values - own.value) <= own.error) & ties.is_exact(run, own.error, values)
@@ -54,22 +58,27 @@ def note_level_lines(run: Run, x: np.ndarray, values: np.ndarray, known: np.ndar
         run.note_continuum(own.x[lane], way[lane : lane + 1])
 
 
-def _compare_with_nearest(run: Run, new: Solutions) -> Asks[tuple[int, Solutions]]:
-    nearest = run.task.space.nearest(new.x, run.solutions.x)
-    old = take(run.solutions, nearest)
-    worse, better = (new, old) if new.value >= old.value else (old, new)
+def _file_beside(run: Run, new: Solutions, nearest: np.ndarray) -> Asks[None]:
+    """Compare each with its `nearest` solution."""
+    is_same = sameness.in_same_place(run, new.x, new.blur) >= 0
+    apart = np.flatnonzero(~is_same)
+    own, old = take(new, apart), take(run.solutions, nearest[apart])
+    both, is_worse, lanes = join([own, old]), own.value >= old.value, np.arange(len(apart))
+    worse, better = (take(both, lanes + len(lanes) * flags) for flags in (~is_worse, is_worse))
     # A stated tolerance says that ripples smaller than that are of no interest.
-    is_stated = not run.task.params.measure_ties and bool(worse.is_rough | better.is_rough)
+    is_stated = (worse.is_rough | better.is_rough) & (not run.task.params.measure_ties)
     is_joined = yield from sameness.are_joined(run, worse, better, is_stated * ties.stated_gap(run))
     # Two tested minima of different values have a pass between them, seen or not.
     is_level = worse.value - better.value <= worse.error + better.error + run.roughness
-    if is_joined & (is_level | worse.is_rough):
-        note_level_lines(run, new.x, new.value, nearest)
-        return nearest[0], new
-    height = yield from sameness.barrier(run, worse, better)
-    if not old.barrier:
-        run.solutions = change(run.solutions, nearest, barrier=height)
-    return -1, new._replace(barrier=height)
+    is_same[apart] = is_joined = is_joined & (is_level | worse.is_rough)
+    note_level_lines(run, own.x[is_joined], own.value[is_joined], nearest[apart[is_joined]])
+    heights = yield from sameness.barrier(run, take(worse, ~is_joined), take(better, ~is_joined))
+    neighbours = nearest[~is_same]
+    is_first = run.solutions.barrier[neighbours] == 0
+    run.solutions = change(run.solutions, neighbours[is_first], barrier=heights[is_first])
+    for lane in np.flatnonzero(is_same):
+        _merge(run, nearest[lane], take(new, [lane]))
+    _add(run, take(new, ~is_same)._replace(barrier=heights))
 
 
 def _merge(run: Run, index: int, new: Solutions) -> None:
@@ -92,8 +101,8 @@ def _add(run: Run, new: Solutions) -> None:
     if len(table.x) > run.task.capacity:
         is_best = ties.is_sought(run, table)
         keys = table.found_at, table.is_on_continuum, np.where(is_best, -np.inf, table.value)
-        last = np.lexsort(keys)[-1]
-        run.dropped += 1
-        run.dropped_best += int(is_best[last])
-        table = take(table, np.arange(len(table.x)) != last)
+        kept, lost = np.split(np.lexsort(keys), [run.task.capacity])
+        run.dropped += len(lost)
+        run.dropped_best += int(is_best[lost].sum())
+        table = take(table, np.sort(kept))
     run.solutions = table

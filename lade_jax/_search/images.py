@@ -9,53 +9,67 @@ import functools
 
 import numpy as np
 
-from lade_jax._local.lanes import change, join
+from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._search import sameness, starts, ties
+from lade_jax._search import minima, sameness, starts, ties
 from lade_jax._search.run import Run
-from lade_jax._search.tables import Starts, rows
+from lade_jax._search.tables import Candidates, Starts, rows
 
 _MOST_PERMUTATIONS = 256
 _MOST_PER_TERM = 4
 _DRAWS, _MOST_DRAWS = 32, 512  # for each solution
 _CHEAP_DRAWS = 32  # for each variable, in all, if that is more and evaluations cost little
-_EXACT = 1e-6  # of the spread of the values
+_AT_ONCE = 32  # solutions; their images are all compared with each other
+_CLOSE = 1e-6  # of the spread of the values: such an image is worth a descent
+_EXACT = 1e3  # times the error of the value: such an image needs none
 _FIRST_STEP = 1e-3  # of the typical length
 
 
+def are_due(run: Run) -> np.ndarray:
+    """Flags for the solutions whose images are still to be tried."""
+    return ties.is_sought(run) & ~run.solutions.is_mirrored & ~run.solutions.is_on_continuum
+
+
 def mirror(run: Run, most: int) -> Asks[None]:
-    """Put the images of at most so many global solutions first among the starts."""
-    space, table, is_best = run.task.space, run.solutions, ties.is_sought(run)
-    chosen = np.flatnonzero(is_best & ~table.is_mirrored & ~table.is_on_continuum)[:most]
-    if not len(chosen):
-        return
-    run.solutions, x = change(table, chosen, is_mirrored=True), table.x[chosen]
+    """Try the images of those, and then the images of their images, of at most so many points."""
+    space, table, chosen = run.task.space, run.solutions, np.flatnonzero(are_due(run))[:most]
+    run.solutions, due = change(table, chosen, is_mirrored=True), table.x[chosen]
+    known, solutions, value = table.x, table.x[ties.is_sought(run)], table.value[chosen].max()
+    level = -np.inf if space.has_conditions else value + _EXACT * table.error[chosen].max()
     steps = np.eye(len(space.box))[space.is_whole]  # neighbouring whole numbers may tie
-    found = [_unknown(run, (x[:, None] + np.vstack([steps, -steps])).reshape(-1, x.shape[1]))]
-    if run.task.has("use_images"):
-        draws = max(_DRAWS, _CHEAP_DRAWS * x.shape[1] // len(x) * run.task.is_cheap)
-        images = _unknown(
-            run, _draw(run, np.repeat(x, min(draws, _MOST_DRAWS), axis=0), table.x[is_best])
-        )
-        values = starts.screening_values(run, (yield from evaluate(space, images)))
-        is_start = values <= table.value[chosen].max() / run.spread[0] + _EXACT
-        is_start |= values <= values.min(initial=1e308)  # a symmetry may be only nearly true
-        found.append(images[is_start])
-    points = np.vstack(found)
+    neighbours = (due[:, None] + np.vstack([steps, -steps])).reshape(-1, len(space.box))
+    _queue(run, _unknown(run, neighbours, known))
+    while len(x := due[: min(most, _AT_ONCE)]) and run.task.has("use_images"):
+        images = _unknown(run, _draw(run, x, solutions), known)
+        outputs = yield from evaluate(space, images)
+        values = starts.screening_values(run, outputs)
+        is_close = values <= value / run.spread[0] + _CLOSE
+        is_exact = is_close & (outputs[:, 0] <= level)
+        is_close |= values <= values.min(initial=1e308)  # a symmetry may be only nearly true
+        _queue(run, images[is_close & ~is_exact])
+        ends = rows(Candidates, space, images, value=outputs[:, 0], found_at=run.spent)
+        minima.enqueue(run, take(ends, is_exact))
+        most, known = most - len(x), np.vstack([known, images[is_close]])
+        due, solutions = (np.vstack([own, images[is_exact]]) for own in (due[len(x) :], solutions))
+
+
+def _queue(run: Run, points: np.ndarray) -> None:
+    space = run.task.space
     fresh = rows(Starts, space, points, scale=_FIRST_STEP * space.typical(points))
     run.starts = join([fresh, run.starts])
 
 
-def _unknown(run: Run, points: np.ndarray) -> np.ndarray:
-    """Those in the box that are neither solutions nor copies of each other."""
+def _unknown(run: Run, points: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Those in the box that are copies neither of the `known` nor of each other."""
     space = run.task.space
     points = space.confine(points[np.all(space.clip(points) == points, axis=1)])
-    known = run.solutions.x[space.nearest(points, run.solutions.x)]
-    points = points[~sameness.is_beside(run, points, known)]
+    points = points[~sameness.is_beside(run, points, known[space.nearest(points, known)])]
     return points[sameness.leaders(run, points)]
 
 
 def _draw(run: Run, x: np.ndarray, solutions: np.ndarray) -> np.ndarray:
+    draws = max(_DRAWS, _CHEAP_DRAWS * x.shape[1] // len(x) * run.task.is_cheap)
+    x = np.repeat(x, min(draws, _MOST_DRAWS), axis=0)
     random, (count, dim), (lower, upper) = run.random, x.shape, run.task.space.box.T
     has_signs, orders = (lower < 0) & (upper > 0), permutations(dim)
     is_permuted = (random.random((count, 1)) < 0.6) | ~has_signs.any()

@@ -8,21 +8,20 @@ from lade_jax._local import bfgs, minima
 from lade_jax._local.evolution import Precision
 from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks
-from lade_jax._local.space import Space, excess
+from lade_jax._local.space import excess
 from lade_jax._search import filing, sameness, shares, ties
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Candidates, Solutions, Starts, rows
 
 MOST_FAILURES = 3
-_WAVES = 4
 _LONG = 30  # times the usual steps, for a descent that is examined
 
 
 def descend(run: Run, starts: Starts) -> Asks[None]:
     """Add the ends that are not plainly known to the candidates."""
-    space = run.space
+    space, shortcut = run.space, functools.partial(_bound_for, run)
     lanes, known = yield from minima.locate(
-        space, starts.x, starts.scale, _steps(space), shortcut=functools.partial(_bound_for, run)
+        space, starts.x, starts.scale, shares.most_steps(run), shortcut=shortcut
     )
     run.credit(known[starts.is_trial])
     ends = rows(
@@ -44,36 +43,30 @@ def enqueue(run: Run, candidates: Candidates) -> None:
     run.waiting = take(waiting, np.argsort(waiting.value, kind="stable")[: shares.most_lanes(run)])
 
 
-def examine(run: Run) -> Asks[None]:
-    """Turn candidates into solutions, as far as the share of the budget for that allows."""
-    for _ in range(_WAVES):
-        _queue_best_point(run)
-        _drop(run, sameness.in_same_place(run, run.waiting.x))
-        began, chosen = run.spent, _choose(run)
-        if not len(chosen):
-            return
-        known = np.full(len(run.waiting.x), -1)
-        known[chosen] = yield from sameness.leads_to_known(run, _as_ends(run, chosen))
-        is_chosen = np.isin(np.arange(len(known)), chosen)[known < 0]
-        _drop(run, known)
-        chosen = np.flatnonzero(is_chosen)
-        chosen = chosen[sameness.leaders(run, run.waiting.x[chosen])]
-        if len(chosen := chosen[: shares.examinations(run, is_promising=True)]):
-            before, is_promising = run.spent, ties.is_promising(run, run.waiting.value)[chosen[0]]
-            if (count := (yield from _converge(run, chosen))) and is_promising:
-                cost = (run.spent - before) / count
-                run.cost_of_best = max(cost, (run.cost_of_best + cost) / 2)
-        run.examinations += len(chosen)
-        run.spent_examining += run.spent - began
+def examine(run: Run) -> Asks[bool]:
+    """Turn a batch of candidates into solutions. Return whether its share allowed for any."""
+    _queue_best_point(run)
+    _drop(run, sameness.in_same_place(run, run.waiting.x))
+    began, chosen = run.spent, _choose(run)
+    if not len(chosen):
+        return False
+    known = np.full(len(run.waiting.x), -1)
+    known[chosen] = yield from sameness.leads_to_known(run, _as_ends(run, chosen))
+    is_chosen = np.isin(np.arange(len(known)), chosen)[known < 0]
+    _drop(run, known)
+    if len(chosen := _affordable(run, np.flatnonzero(is_chosen))):
+        before, is_promising = run.spent, ties.is_promising(run, run.waiting.value)[chosen[0]]
+        if (count := (yield from _converge(run, chosen))) and is_promising:
+            cost = (run.spent - before) / count
+            run.cost_of_best = max(cost, (run.cost_of_best + cost) / 2)
+    run.examinations += len(chosen)
+    run.spent_examining += run.spent - began
+    return True
 
 
 def is_open(run: Run) -> np.ndarray:
     """The candidates that may still be examined."""
     return run.waiting.failures < MOST_FAILURES
-
-
-def _steps(space: Space) -> int:
-    return 50 + 15 * len(space.box)
 
 
 def _queue_best_point(run: Run) -> None:
@@ -89,7 +82,23 @@ def _choose(run: Run) -> np.ndarray:
     promising = candidates[ties.is_promising(run, run.waiting.value[candidates])]
     if len(promising):
         return promising if shares.examinations(run, is_promising=True) else promising[:0]
-    return candidates[: shares.examinations(run, is_promising=False)]
+    if count := shares.examinations(run, is_promising=False):
+        candidates = candidates[sameness.leaders(run, run.waiting.x[candidates])]
+    return candidates[:count]
+
+
+def _affordable(run: Run, chosen: np.ndarray) -> np.ndarray:
+    """Without copies. Were the budget to end during a batch, all its work would be lost."""
+    chosen = chosen[sameness.leaders(run, run.waiting.x[chosen])]
+    if len(run.directions):  # the points of a continuum never run out, and would keep their turn
+        space, x, known = run.task.space, run.waiting.x[chosen], run.solutions.x
+        offsets = space.shortest(x - known[space.nearest(x, known)]) / space.width
+        chosen = chosen[np.argsort(-np.sum(offsets**2, axis=1), kind="stable")]
+    # Until one has been examined, any may take long.
+    is_slow = run.waiting.is_cut_short[chosen] | (not run.examinations)
+    most_slow = 1 + run.left // (4 * _LONG * shares.most_steps(run))
+    chosen = chosen[~is_slow | (is_slow.cumsum() <= most_slow)]
+    return chosen[: shares.examinations(run, is_promising=True)]
 
 
 def _as_ends(run: Run, index: np.ndarray) -> Solutions:
@@ -118,7 +127,7 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     scale = 1e-4 * space.typical(own.x)  # short, so that a descent stays in its basin
     shortcut = functools.partial(_bound_for, run)
     lanes, known = yield from minima.locate(
-        space, own.x, scale, _LONG * _steps(space), own.hessian, shortcut
+        space, own.x, scale, _LONG * shares.most_steps(run), own.hessian, shortcut
     )
     run.credit(known[own.is_trial])
     is_new = (known < 0) & (lanes.merit < np.inf)

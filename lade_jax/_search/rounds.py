@@ -21,6 +21,7 @@ from lade_jax._search.run import Run
 from lade_jax._search.survey import survey
 from lade_jax._search.tables import Candidates, Starts, rows
 
+_WAVES = 5
 _EVOLVING_SHARE = 0.3  # of the evaluations, while no root is known
 
 
@@ -38,23 +39,20 @@ def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
     yield from _descend(run)
     if run.task.seeks_roots:
         yield from _evolve(run)
+        yield from _mirror(run)
     else:
-        yield from minima.examine(run)
-        yield from jumps.probe(run)
-        yield from continua.test_newest(run)
+        yield from _examine(run)
     run.has_enough = stopping.has_enough(run)
     if proving.is_due(run) and proving.attempt(run):
         run.has_enough = False  # until descents have followed what the proof points to
     elif run.task.prover and run.task.prover.may_stop and proving.is_proved(run):
         run.has_enough = True
-    if not run.has_enough:
-        yield from images.mirror(run, 1 + shares.descents(run) // 4)
-        is_due = run.spent > max(shares.opening(run) / 2, 2 * run.scanned_at)
-        if is_due and run.task.has("use_zooms"):
-            run.scanned_at = run.spent
-            # Images are drawn at random, so another draw may show what the last did not.
-            run.solutions = change(run.solutions, slice(None), is_mirrored=False)
-            yield from starts.scan_lines(run)
+    is_due = run.spent > max(shares.opening(run) / 2, 2 * run.scanned_at)
+    if is_due and run.task.has("use_zooms") and not run.has_enough:
+        run.scanned_at = run.spent
+        # Images are drawn at random, so another draw may show what the last did not.
+        run.solutions = change(run.solutions, slice(None), is_mirrored=False)
+        yield from starts.scan_lines(run)
 
 
 def engine_allowance(run: Run, peaks: Peaks | None) -> int:
@@ -70,7 +68,7 @@ def _descend(run: Run) -> Asks[None]:
     if shares.is_last_stretch(run) and minima.is_open(run).any():
         count = 0
     count = min(max(count, leads), shares.most_lanes(run))
-    if len(run.starts.x) < count and not leads:
+    if len(run.starts.x) < count and (shares.is_wide(run) or not leads):
         yield from starts.draw(run, count)
     chosen, run.starts = take(run.starts, slice(count)), take(run.starts, slice(count, None))
     if len(chosen.x):
@@ -78,6 +76,22 @@ def _descend(run: Run) -> Asks[None]:
     run.descents += len(chosen.x)
     run.blind_descents += int(chosen.is_blind.sum())
     run.spent_descending += run.spent - began
+
+
+def _examine(run: Run) -> Asks[None]:
+    """In waves, as what one finds may explain other candidates, or lead to better ones."""
+    for _ in range(_WAVES):
+        has_examined = yield from minima.examine(run)
+        yield from _mirror(run)
+        yield from continua.test_newest(run)
+        if not has_examined:
+            break
+    yield from jumps.probe(run)
+
+
+def _mirror(run: Run) -> Asks[None]:
+    if images.are_due(run).any() and not stopping.has_enough(run):
+        yield from images.mirror(run, 1 + shares.descents(run) // 4)
 
 
 def _evolve(run: Run) -> Asks[None]:

@@ -26,6 +26,7 @@ class Task:
         capacity: The most solutions that are kept.
         guesses: The caller's starts, (n, D).
         is_cheap: Whether the function is traced and small, so that wide batches cost little.
+        is_short: Whether the caller wants some number of solutions, and has named no budget.
         wants_engine: Whether the caller asked for LADE, whatever the landscape.
         prover: None if no proof is to be tried.
     """
@@ -40,6 +41,7 @@ class Task:
     guesses: np.ndarray
     seeks_roots: bool
     is_cheap: bool
+    is_short: bool
     wants_engine: bool
     prover: Prover | None
 

@@ -11,6 +11,7 @@ _RUGGED = 0.3  # of the trials end on local minima that no other has met
 _SWAMPED = 0.35  # of the evaluations go to examinations
 _RUN_OF_LUCK = 3  # descents keep the run for this many times the cost of their last find
 _LONGEST_OPENING = 0.15  # of the budget
+_WIDE_ROUND = 1 / 8  # of the budget, were every descent to take all its steps
 _LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.4  # of the budget
 # Beside the engine, of what has been spent since it took over.
 _DESCENTS_SHARE, _LESSER_SHARE, _PROMISING_SHARE = 0.001, 0.01, 0.02
@@ -37,11 +38,24 @@ def descents(run: Run) -> int:
     if run.has_engine and not is_last_stretch(run):
         share = _DESCENTS_SHARE * getattr(run.task.params, "descent_share", 0)
         effort = share * (run.spent - run.engine_from) - run.spent_descending + run.descended_before
-        return min(int(effort / cost), most_lanes(run)) * run.task.has("use_descents")
+        return int(np.clip(effort / cost, 0, most_lanes(run))) * run.task.has("use_descents")
     # Where nothing has been found for a while, a find is unlikely to make the rest needless.
     quiet = run.spent - run.solutions.found_at[ties.is_sought(run)].max(initial=0)
     effort = (0.3 if run.task.is_cheap else 0.2) * run.spent + 0.5 * quiet
-    return int(np.clip(min(effort, run.left / 2) / cost, 1, most_lanes(run)))
+    least = is_wide(run) * _WIDE_ROUND * run.task.budget / most_steps(run)
+    return int(np.clip(min(max(effort / cost, least), run.left / 2 / cost), 1, most_lanes(run)))
+
+
+def is_wide(run: Run) -> bool:
+    """Whether rounds are wide from the first, as a lane costs little beside a round."""
+    task = run.task
+    are_cheap = task.is_cheap and run.has_derivatives and not task.space.is_whole.any()
+    return are_cheap and not (task.is_short or task.wants_engine or run.has_engine)
+
+
+def most_steps(run: Run) -> int:
+    """Of a descent towards a minimum."""
+    return 50 + 15 * len(run.best_x)
 
 
 def examinations(run: Run, is_promising: bool) -> int:

@@ -7,8 +7,9 @@ from everyday.reported import ROWS, TWO_RATES
 from objectives import BOX, UNIT
 from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
 
+import lade_functions
 import lade_jax
-from lade_jax import minimize
+from lade_jax import maximize, minimize
 
 BUDGETS = {
     "eighth power": 15_000,
@@ -152,6 +153,21 @@ def test_until_ends_the_run_that_the_whole_budget_would_go_on_with():
     assert counted.success and settled.settled and "missing" not in whole.message
     assert minimize(himmelblau, BOX, until=5, budget=2000).nfev == 2000
     assert "may be missing" in minimize(himmelblau, BOX, budget=250).message
+
+
+@pytest.mark.parametrize("number", [6, 9])
+def test_a_lattice_of_optima_follows_from_one_wide_round(number, any_seed, float64):
+    task = lade_functions.problem(number)
+    result = maximize(
+        task.function,
+        task.bounds,
+        budget=task.budget,
+        seed=any_seed,
+        prove=False,
+        callback=lambda so_far: len(so_far.x) >= len(task.optima) or so_far.nfev > 40_000,
+    )
+    assert_same_points(result.x, task.optima)
+    assert not len(result.regions)  # LADE was not needed
 
 
 def test_rounding_on_the_walls_of_a_steep_valley_joins_no_tie():
