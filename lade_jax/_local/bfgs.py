@@ -166,9 +166,15 @@ def _learn(lanes: Lanes, has_pair: Any, jacobian: Any, units: Any) -> Lanes:
 
     updated = scaling[:, None, None] * hessian - outer(foreseen) + outer(change)
     has_pair = has_pair & xp.all(xp.linalg.diagonal(updated) > 0, axis=1)
-    return lanes._replace(
-        hessian=choose(has_pair, updated, hessian), is_learnt=lanes.is_learnt | has_pair
-    )
+    hessian, is_learnt = choose(has_pair, updated, hessian), lanes.is_learnt | has_pair
+    if lanes.outputs.shape[1] > 1:
+        # Rounding can leave it indefinite. SQP would then take no step, as if at a minimum.
+        lengths = np.linalg.diagonal(hessian) ** -0.5
+        balanced = np.nan_to_num(
+            hessian * lengths[:, :, None] * lengths[:, None], posinf=0, neginf=0
+        )
+        is_learnt &= np.linalg.eigvalsh(balanced)[:, 0] > -1e-13
+    return lanes._replace(hessian=choose(is_learnt, hessian, guessed), is_learnt=is_learnt)
 
 
 def _aim(space: Space, lanes: Lanes) -> Lanes:

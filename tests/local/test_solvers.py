@@ -159,3 +159,14 @@ def test_the_test_for_a_root(residual, x, is_root):
 def test_a_singular_matrix_spoils_only_its_own_lane():
     solved = solve_each(np.array([np.ones((2, 2)), 2 * np.eye(2)]), np.ones((2, 2, 1)))
     np.testing.assert_array_equal(solved[..., 0], [[np.nan, np.nan], [0.5, 0.5]])
+
+
+def test_sqp_forgets_a_hessian_that_rounding_has_left_indefinite():
+    space = Space.plain([(-2, 2)] * 2, [[-np.inf], [2]], has_derivatives=True)
+    x, spoilt = np.array([[0.5, 0.2]]), np.array([[[1e14, 2e7], [2e7, 1]]])
+    (lanes, _), _ = drive(
+        minima.locate(space, x, 0 * x + 0.1, 100, spoilt),
+        lambda x: jnp.array([x.sum(), x @ x]),
+        space,
+    )
+    np.testing.assert_allclose(lanes.x, [[-1, -1]], atol=1e-6)
