@@ -80,6 +80,7 @@ def _descend(run: Run) -> Asks[None]:
 
 def _examine(run: Run) -> Asks[None]:
     """In waves, as what one finds may explain other candidates, or lead to better ones."""
+    yield from images.mirror_first_ends(run, shares.mirrors(run))
     for _ in range(_WAVES):
         has_examined = yield from minima.examine(run)
         yield from _mirror(run)
@@ -91,7 +92,7 @@ def _examine(run: Run) -> Asks[None]:
 
 def _mirror(run: Run) -> Asks[None]:
     if images.are_due(run).any() and not stopping.has_enough(run):
-        yield from images.mirror(run, 1 + shares.descents(run) // 4)
+        yield from images.mirror(run, shares.mirrors(run))
 
 
 def _evolve(run: Run) -> Asks[None]:

@@ -46,6 +46,11 @@ def descents(run: Run) -> int:
     return int(np.clip(min(max(effort / cost, least), run.left / 2 / cost), 1, most_lanes(run)))
 
 
+def mirrors(run: Run) -> int:
+    """How many points may have their images tried now."""
+    return 1 + descents(run) // 4
+
+
 def is_wide(run: Run) -> bool:
     """Whether rounds are wide from the first, as a lane costs little beside a round."""
     task = run.task
