@@ -120,8 +120,10 @@ def calls_for_engine(run: Run) -> bool:
     earned = min(_RUN_OF_LUCK * finds.max(initial=0), _LONGEST_OPENING * task.budget)
     if run.spent < max(opening(run), earned * (len(finds) > 1 or task.seeks_roots)):
         return False
-    # Where every descent ends at a kink, an evolution strategy has to do the work in any case.
+    # Where most minima, or most of the best, are kinks, a strategy has to do the work in any case.
+    is_rough = run.solutions.is_rough
+    are_kinks = any(2 * own.sum() > len(own) for own in (is_rough, is_rough[ties.is_sought(run)]))
     is_swamped = run.spent_examining > _SWAMPED * run.spent > _SWAMPED * 3 * opening(run)
-    is_swamped &= 2 * run.solutions.is_rough.sum() > len(run.solutions.x) > len(finds)
+    is_swamped &= are_kinks and len(is_rough) > len(finds)
     is_rugged = not task.seeks_roots and (novelty(run) > _RUGGED or is_swamped)
     return task.wants_engine or (is_rugged and run.left > opening(run) and not len(run.directions))
