@@ -37,6 +37,7 @@ def test_threads_get_what_each_would_alone_and_see_nothing_change(function):
     assert glance() == before
 
 
+@pytest.mark.slow
 def test_any_configuration_of_jax_gives_the_same_answer(tmp_path):
     script = """
 import contextlib, os, sys, jax, lade_jax, support

@@ -29,7 +29,13 @@ COMMANDS = re.findall(
 OPTIMA = {"README.md-0": HIMMELBLAU_OPTIMA}  # the other examples hold their own assertions
 
 
-@pytest.mark.parametrize("name", sorted({*PROGRAMS, *OPTIMA}))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * ("lade_jax.sweep(" in PROGRAMS.get(name, "")))
+        for name in sorted({*PROGRAMS, *OPTIMA})
+    ],
+)
 def test_a_program(name, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     if "SLURMCluster" in PROGRAMS[name]:  # no queue to submit to: check the command alone
