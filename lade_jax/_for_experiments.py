@@ -5,8 +5,9 @@ from types import ModuleType
 from lade_jax._api.arguments import budget_of
 from lade_jax._api.parameter_types import Parameters
 from lade_jax._api.presets import PRESETS, check_names
-from lade_jax._core import batches
+from lade_jax._core import batches, placement
 from lade_jax._core.bounds import as_bounds
+from lade_jax._core.memory import most_runs
 from lade_jax._files.atomic_write import write_atomically
 from lade_jax._search.search import Search
 
@@ -19,6 +20,8 @@ __all__ = [
     "budget_of",
     "check_names",
     "drawing",
+    "most_runs",
+    "placement",
     "write_atomically",
 ]
 

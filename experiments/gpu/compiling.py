@@ -4,13 +4,12 @@ import functools
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 from jax.experimental import topologies
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import NamedSharding
 
 import lade_functions
 import lade_jax
-from lade_jax._for_experiments import PRESETS, batches
+from lade_jax._for_experiments import PRESETS, batches, placement
 
 from .counting import Counts, Program
 
@@ -83,11 +82,9 @@ def compiled(preset: str, problem: int, card: str, cards: int = 1, lanes: int = 
     """The program that advances `lanes` runs on each of the `cards`, in place."""
     task, own = lade_functions.problem(problem), PRESETS[preset]
     devices = absent_devices(card, cards)
-    mesh, params = Mesh(np.array(devices), ("runs",)), lade_jax.default_params(task.dim, preset)
+    mesh, params = placement.mesh(tuple(devices)), lade_jax.default_params(task.dim, preset)
     shapes = batches.shapes(own, task.dim, params, batches.config_for(own), lanes * cards)
-    placed = functools.partial(
-        jax.ShapeDtypeStruct, sharding=NamedSharding(mesh, PartitionSpec("runs"))
-    )
+    placed = functools.partial(jax.ShapeDtypeStruct, sharding=NamedSharding(mesh, placement.SPLIT))
     states = jax.tree.map(lambda leaf: placed(leaf.shape, leaf.dtype), shapes)
     step = batches.program(own, lambda x, _: task.function(x), tuple(devices), lanes, True)
     with jax.enable_x64():

@@ -8,13 +8,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import jax
 from tqdm import tqdm
 
 from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError, needs_extra
 from lade_experiments._reporting import tables
-from lade_experiments._running import cluster, pieces, solving, workers
+from lade_experiments._running import cluster, pieces, workers
 from lade_experiments._running import experiment as experiments
 from lade_experiments._running import folder as folders
 from lade_experiments._running.outputs import rows, write_outputs
@@ -78,17 +77,12 @@ def _solve_rest(
 ) -> Any:
     cut = functools.partial(pieces.cut, folder.experiment, folder.records, data=data)
     if client:
-        work = cut(pieces.Room(cluster.threads(client)))
+        work = cut(cluster.room(client, folder.experiment))
         return cluster.solve_on(client, work, progress, resources.cache)
     if workers.prefers_processes() and not resources.in_process:
         count = resources.workers or workers.cores()
         return workers.solve_in_processes(cut(pieces.Room(count)), progress, resources.cache, count)
-    if jax.default_backend() == "cpu":
-        room = pieces.Room(1, lambda dim: pieces.LANES_ON_CPU * jax.local_device_count())
-    else:
-        widest = functools.partial(solving.most_lanes, folder.experiment)
-        room = pieces.Room(1, widest, mixes=True)
-    return workers.solve_here(cut(room), progress, resources.cache)
+    return workers.solve_here(cut(workers.room_here(folder.experiment)), progress, resources.cache)
 
 
 def _write_sweep(folder: folders.Folder) -> None:

@@ -7,14 +7,14 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from lade_jax._core import xla_options
+from lade_jax._core import placement, xla_options
 from lade_jax._core.engine import Preset, init, step
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.memory import check_memory, memory, needs
+from lade_jax._core.memory import check_memory
 from lade_jax._core.outcome import outcome
 from lade_jax._core.parameters import Config
+from lade_jax._core.placement import SHARED, SPLIT, Devices
 from lade_jax._core.records import Array
 from lade_jax._core.state import Phase, State
 
@@ -23,9 +23,7 @@ Advance = Callable[[State, int], State]
 
 # A chunk may copy the batch, which can take 40 ms; Ctrl-C waits for at most one.
 _CHUNK_SECONDS = 1.0
-_USUAL_MEMORY = 2**32
 _RETUNED = xla_options.QUICK_EMITTERS, xla_options.LIBRARY_KERNELS
-_RUNS = PartitionSpec("runs")
 
 
 def start(
@@ -37,8 +35,10 @@ def start(
     """
     params, budget = jax.tree.map(lambda leaf: np.broadcast_to(leaf, len(keys)), (params, budget))
     bounds = np.broadcast_to(bounds, (len(keys), *np.shape(bounds)[-2:]))
-    check_memory(_start.eval_shape(preset, bounds, keys, params, budget, config), len(keys))
-    return _start(preset, bounds, keys, params, budget, config)
+    given = bounds, keys, params, budget
+    devices = placement.devices()[: len(keys)]
+    check_memory(_start.eval_shape(preset, config, devices[:1], *given), len(keys))
+    return _split(functools.partial(_start, preset, config, devices), devices, *given)
 
 
 def shapes(preset: Preset, dim: int, params: Any, config: Config, runs: int) -> State:
@@ -53,11 +53,6 @@ def shapes(preset: Preset, dim: int, params: Any, config: Config, runs: int) -> 
 def config_for(preset: Preset) -> Config:
     """The capacities that serve a benchmark run."""
     return Config(history_size=preset.history_size)
-
-
-def capacity(preset: Preset, dim: int, params: Any, config: Config) -> int:
-    """How many runs fit into three quarters of the devices' memory."""
-    return 3 * (memory() or _USUAL_MEMORY) // 4 // needs(shapes(preset, dim, params, config, 1))
 
 
 def stepper(
@@ -75,20 +70,13 @@ def stepper(
     but an interrupted call then leaves no batch to report. `retuned` is quicker on a CPU for
     work with many small steps, but may round differently from earlier releases.
     """
-    args, each = jax.device_put((args, each)) if jax.local_device_count() == 1 else (args, each)
 
     def advance(states: State, evaluations: int) -> State:
         runs = len(states.stream)
-        devices = tuple(jax.local_devices()[:runs])
+        devices = placement.devices()[:runs]
         compiled = program(preset, objective, devices, runs, in_place, retuned)
-        if len(devices) == 1:
-            return compiled(states, each, args, evaluations)
-        # Copies of the first runs fill the last device's share.
-        lanes = np.arange(runs + -runs % len(devices)) % runs
-        sharding = NamedSharding(Mesh(devices, ("runs",)), _RUNS)
-        padded = (states, each) if len(lanes) == runs else _take((states, each), lanes)
-        states = compiled(*jax.device_put(padded, sharding), args, evaluations)
-        return states if len(lanes) == runs else _take(states, np.arange(runs))
+        shared = placement.put(args, devices)
+        return _split(lambda *rows: compiled(*rows, shared, evaluations), devices, states, each)
 
     return advance
 
@@ -96,7 +84,7 @@ def stepper(
 def chunks(advance: Advance, states: State, seconds: float = _CHUNK_SECONDS) -> Iterator[State]:
     """Run a batch to its end, yielding it after about `seconds`."""
     size = BLOCK
-    while not is_finished(states):
+    while np.any(np.asarray(states.walker.phase) != Phase.DONE):
         began = time.perf_counter()
         states = jax.block_until_ready(advance(states, size))
         pace = seconds / (time.perf_counter() - began + 1e-9)
@@ -116,11 +104,6 @@ def over_runs(function: Callable[..., Any]) -> Callable[..., Any]:
     return mapped
 
 
-def is_finished(states: State) -> bool:
-    """Whether every run has spent its budget."""
-    return bool(np.all(np.asarray(states.walker.phase) == Phase.DONE))
-
-
 def spent(states: State) -> int:
     """The evaluations of all the runs."""
     return int(np.asarray(states.walker.evaluations).sum(dtype=np.int64))
@@ -132,21 +115,27 @@ def outcomes(states: State) -> list[Any]:
     return [jax.tree.unflatten(structure, own) for own in zip(*leaves, strict=True)]
 
 
-@functools.partial(jax.jit, static_argnames=("preset", "config"))
-def _start(
-    preset: Preset, bounds: Array, keys: Array, params: Any, budget: Array, config: Config
-) -> State:
-    return over_runs(functools.partial(init, preset, config=config))(bounds, keys, params, budget)
+def _split(function: Callable[..., State], devices: Devices, *batches: Any) -> State:
+    """Call `function` with the runs split over the devices, so that none ever holds them all."""
+    runs = len(jax.tree.leaves(batches)[0])
+    if runs % len(devices) == 0:
+        return function(*placement.put(batches, devices, SPLIT))
+    # JAX has no uneven shares. So on the host, copies of the first runs fill the last device's.
+    lanes = np.arange(runs + -runs % len(devices)) % runs
+    return _take(_split(function, devices, *_take(batches, lanes)), slice(runs))
 
 
-@jax.jit
-def _outcomes(states: State) -> Any:
-    return over_runs(outcome)(states)
+def _take(batch: Any, lanes: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[lanes], jax.device_get(batch))
 
 
-@jax.jit
-def _take(batch: Any, lanes: Array) -> Any:
-    return jax.tree.map(lambda leaf: leaf[lanes], batch)
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _start(preset: Preset, config: Config, devices: Devices, *given: Any) -> State:
+    begin = over_runs(functools.partial(init, preset, config=config))
+    return placement.on_each(devices, begin, *[SPLIT] * len(given))(*given)
+
+
+_outcomes = jax.jit(over_runs(outcome))
 
 
 def _advancing(preset: Preset, objective: Objective) -> Callable[..., State]:
@@ -163,7 +152,7 @@ def _advancing(preset: Preset, objective: Objective) -> Callable[..., State]:
 def program(
     preset: Preset,
     objective: Objective,
-    devices: tuple[Any, ...],
+    devices: Devices,
     runs: int,
     in_place: bool,
     retuned: bool = False,
@@ -175,16 +164,4 @@ def program(
     names = _RETUNED if retuned else (xla_options.QUICK_EMITTERS,) * (runs == 1)
     options = xla_options.known(*names)
     jit = functools.partial(jax.jit, donate_argnums=donated, compiler_options=options)
-    if len(devices) == 1:
-        return jit(advance)
-    # Each device loops until its own runs end; no device waits on another within a chunk.
-    shared = PartitionSpec()
-    return jit(
-        jax.shard_map(
-            advance,
-            mesh=Mesh(devices, ("runs",)),
-            in_specs=(_RUNS, _RUNS, shared, shared),
-            out_specs=_RUNS,
-            check_vma=False,
-        )
-    )
+    return jit(placement.on_each(devices, advance, SPLIT, SPLIT, SHARED, SHARED))

@@ -1,11 +1,14 @@
 """Limits of size, checked before anything is allocated."""
 
+import contextlib
 import os
+import sys
 from pathlib import Path
 
 import jax
 import numpy as np
 
+from lade_jax._core import placement
 from lade_jax._core.state import State
 
 MAX_RUNS = 10_000
@@ -13,33 +16,30 @@ MAX_RUNS = 10_000
 _COPIES = 5
 
 
-def needs(batch: State) -> int:
-    """The bytes that it takes to advance a batch, given by its shapes."""
+def most_runs(batch: State) -> int:
+    """How many runs of a batch, given by its shapes, the devices hold."""
     sizes = (leaf.size * np.dtype(leaf.dtype).itemsize for leaf in jax.tree.leaves(batch))
-    return _COPIES * sum(sizes)
+    each = _COPIES * sum(sizes) // len(batch.stream)
+    return memory() // each * len(placement.devices())
 
 
 def check_memory(batch: State, runs: int) -> None:
     """Refuse a batch of `runs` runs, given by its shapes, if it cannot fit."""
-    each = needs(batch) // runs
-    available = memory()
-    if available and each * runs > available:
+    if runs > (most := most_runs(batch)):
         raise ValueError(
-            f"{runs:,} runs need about {each * runs / 1e9:.1f} GB, and there are "
-            f"{available / 1e9:.1f} GB. Ask for at most {available // each:,} runs a call, "
-            "or give a smaller Config."
+            f"{runs:,} runs do not fit into {memory() / 1e9:.1f} GB a device. Ask for at most "
+            f"{most:,} runs a call, or give a smaller Config."
         )
 
 
-def memory() -> int | None:
-    """The bytes that JAX's devices have in all, if the system tells."""
-    stats = [device.memory_stats() or {} for device in jax.local_devices()]
-    if on_devices := sum(each.get("bytes_limit", 0) for each in stats):
-        return on_devices
+def memory() -> int:
+    """The bytes of the smallest device, as all get equal shares."""
+    devices = placement.devices()
+    if on_card := min((device.memory_stats() or {}).get("bytes_limit", 0) for device in devices):
+        return on_card
     if not hasattr(os, "sysconf"):
-        return None
+        return sys.maxsize  # Windows does not tell, so nothing is refused
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:
-        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return physical
+    with contextlib.suppress(OSError, ValueError):
+        physical = min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return physical // len(devices)

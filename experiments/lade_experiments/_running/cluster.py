@@ -4,24 +4,47 @@ import contextlib
 import itertools
 import logging
 import os
+import socket
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from typing import Any
+from typing import Any, NamedTuple
 
+from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError, needs_extra
 from lade_experiments._running import code_cache
-from lade_experiments._running.pieces import Piece
+from lade_experiments._running.experiment import Experiment
+from lade_experiments._running.pieces import Piece, Room
 from lade_experiments._running.solving import solve
-from lade_experiments._running.workers import Progress, one_core_environment
+from lade_experiments._running.workers import Progress, one_core_environment, room_here
 
 _CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 3
+_POLL_SECONDS = 0.5
 _PIECES_A_THREAD = 2  # submitted and unfinished
 _LEAST_SUBMITTED = 16
 # These log a traceback for a lost connection, which we report in a line.
 _LOGGERS = "distributed", "distributed.client", "tornado", "asyncio"
+
+
+class Cards(NamedTuple):
+    """Those of one worker.
+
+    Attributes:
+        names: As CUDA_VISIBLE_DEVICES lists them; none if it sees all those of its host.
+        lanes: A dimension → the most lanes that they hold.
+    """
+
+    host: str
+    names: frozenset[str]
+    lanes: dict[int, int]
+
+    def overlap(self, other: "Cards") -> bool:
+        """Whether two workers use a card in common."""
+        is_apart = self.names and other.names and self.names.isdisjoint(other.names)
+        return self.host == other.host and not is_apart
 
 
 @contextlib.contextmanager
@@ -47,13 +70,33 @@ def connect(address: str) -> Iterator[Any]:
                 _within(_CLOSE_SECONDS, client.close)
 
 
-def threads(client: Any) -> int:
-    """How many pieces the cluster can work on now; at least 1, as workers may join later."""
+def room(client: Any, experiment: Experiment) -> Room:
+    """That of the workers which have joined. It waits for one, as a card needs wider pieces."""
+    dims = {problems.dim(number) for setting in experiment.settings for number in setting.problems}
     with _failures_named():
-        count = sum(client.nthreads().values())
-    if not count:
-        print("lade: the scheduler has no workers yet. Waiting for them.", file=sys.stderr)
-    return max(count, 1)
+        if not client.nthreads():
+            print("lade: the scheduler has no workers yet. Waiting for them.", file=sys.stderr)
+        while not (threads := client.nthreads()):
+            time.sleep(_POLL_SECONDS)
+        # A worker that fails here may just have died. If it is broken, its first piece will say so.
+        cards = client.run(_cards, experiment, dims, workers=list(threads), on_error="ignore")
+    return room_of(threads, cards)
+
+
+def room_of(threads: dict[str, int], cards: dict[str, Cards | None]) -> Room:
+    """From each worker's threads and cards. Any piece may go to any worker, so it must fit all."""
+    count, known = sum(threads.values()), {name: own for name, own in cards.items() if own}
+    if not known or len(known) < len(cards):
+        return Room(count)
+    shares = [
+        (own, sum(threads[name] for name, other in known.items() if own.overlap(other)))
+        for own in known.values()
+    ]
+
+    def widest(dim: int) -> int:
+        return max(min(own.lanes[dim] // sharers for own, sharers in shares), 1)
+
+    return Room(count, widest, mixes=True)
 
 
 def solve_on(
@@ -76,8 +119,22 @@ def solve_on(
         yield solved
 
 
-def _solve(piece: Piece, cache: bool) -> dict[str, Any]:
+def _prepare() -> None:
+    """Set a worker's environment, which JAX reads when it is first used."""
     os.environ.update(one_core_environment())  # so that it compiles what a local worker would
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or each takes most of a card
+
+
+def _cards(experiment: Experiment, dims: set[int]) -> Cards | None:
+    _prepare()
+    if not (own := room_here(experiment)).mixes:
+        return None
+    names = frozenset(os.environ.get("CUDA_VISIBLE_DEVICES", "").replace(",", " ").split())
+    return Cards(socket.gethostname(), names, {dim: own.widest(dim) for dim in dims})
+
+
+def _solve(piece: Piece, cache: bool) -> dict[str, Any]:
+    _prepare()
     if cache:
         code_cache.enable()
     return solve(piece)

@@ -19,7 +19,7 @@ from lade_experiments._scoring import robust
 from lade_experiments._scoring.competition import Event
 from lade_experiments._scoring.scores import evaluate, score_run
 from lade_experiments._scoring.verdicts import judge
-from lade_jax._for_experiments import PRESETS, batches
+from lade_jax._for_experiments import PRESETS, batches, most_runs, placement
 
 Record = dict[str, Any]
 
@@ -32,7 +32,8 @@ def solve(piece: Piece, progress: Callable[[int], Any] | None = None) -> dict[st
     """Return the piece's records and the environment that made them, as plain data."""
     if piece.functions:
         problems.adopt(piece.functions)
-    records = (_by_own_algorithm if piece.algorithm else _by_engine)(piece, progress)
+    with placement.scope():
+        records = (_by_own_algorithm if piece.algorithm else _by_engine)(piece, progress)
     return {"environment": environment(), "runs": records}
 
 
@@ -53,8 +54,10 @@ def _by_own_algorithm(piece: Piece, progress: Callable[[int], Any] | None) -> li
 
 
 def _by_engine(piece: Piece, progress: Callable[[int], Any] | None) -> list[Record]:
-    # A device with one lane would get another program, which rounds differently.
-    lanes = max(piece.lanes, 2 * jax.local_device_count())
+    # A device with one lane would get another program, which rounds differently. Equal shares
+    # keep the batch on the devices between chunks.
+    devices = len(placement.devices())
+    lanes = max(-(-piece.lanes // devices), 2) * devices
     ids = [piece.ids[lane % len(piece.ids)] for lane in range(lanes)]
     (numbers, settings, runs), dim = np.transpose(ids), problems.dim(piece.problem)
     tasks, objective = _tasks(piece, numbers.tolist())
@@ -78,11 +81,12 @@ def _by_engine(piece: Piece, progress: Callable[[int], Any] | None) -> list[Reco
 
 
 def most_lanes(experiment: Experiment, dim: int) -> int:
-    """How many runs the memory of this process's devices holds at once."""
+    """How many runs fit into three quarters of the memory of this process's devices."""
     params = experiment.params(0, dim)
     config = _config(experiment.preset, bool(experiment.judged)).fitted_to(dim, params)
-    most = batches.capacity(PRESETS[experiment.preset], dim, params, config)
-    return max(min(most, _MOST_LANES * jax.local_device_count()), 1)
+    devices = len(placement.devices())
+    each = most_runs(batches.shapes(PRESETS[experiment.preset], dim, params, config, 1)) // devices
+    return int(np.clip(each * 3 // 4, 1, _MOST_LANES)) * devices
 
 
 @jax.jit
@@ -97,7 +101,7 @@ def environment() -> dict[str, Any]:
     """The versions and the device of this process."""
     versions = {"python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("lade-jax", "jax", "jaxlib", "numpy")}
-    device = jax.local_devices()[0]
+    device = placement.devices()[0]
     return {
         "versions": versions,
         "device": {"platform": device.platform, "kind": device.device_kind},

@@ -1,6 +1,7 @@
 """Spreading pieces over this machine: a process for each CPU core, or its accelerators."""
 
 import contextlib
+import functools
 import multiprocessing
 import os
 import signal
@@ -15,8 +16,10 @@ import jax
 from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
 from lade_experiments._running import code_cache
-from lade_experiments._running.pieces import Piece
-from lade_experiments._running.solving import solve
+from lade_experiments._running.experiment import Experiment
+from lade_experiments._running.pieces import LANES_ON_CPU, Piece, Room
+from lade_experiments._running.solving import most_lanes, solve
+from lade_jax._for_experiments import placement
 
 Progress = Callable[[int], Any]
 
@@ -46,8 +49,16 @@ def one_core_environment() -> dict[str, str]:
     return {"NPROC": "1", "OPENBLAS_NUM_THREADS": "1", "XLA_FLAGS": flags}
 
 
+def room_here(experiment: Experiment) -> Room:
+    """That of this process's devices."""
+    devices = placement.devices()
+    if devices[0].platform == "cpu":
+        return Room(1, lambda dim: LANES_ON_CPU * len(devices))
+    return Room(1, functools.partial(most_lanes, experiment), mixes=True)
+
+
 def solve_here(pieces: list[Piece], progress: Progress, cache: bool) -> Iterator[dict[str, Any]]:
-    """Solve the pieces in this process, each sharded over all of JAX's devices."""
+    """Solve the pieces in this process, each sharded over its devices."""
     if cache:
         code_cache.enable()
     return (solve(piece, progress) for piece in pieces)
