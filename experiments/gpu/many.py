@@ -3,12 +3,12 @@
 from typing import Any
 
 import jax
-import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import NamedSharding, PartitionSpec
 
 from lade_experiments._reporting.formats import Cell, Table
 from lade_jax._api.arguments import make_goal, our_settings
 from lade_jax._api.statement import read_variables
+from lade_jax._core import placement
 from lade_jax._local.queueing import Queue
 from lade_jax._local.space import Space
 from lade_jax._many import descents
@@ -27,7 +27,7 @@ def compiled(family: Family, devices: tuple[Any, ...]) -> tuple[Any, int]:
     goal = make_goal(
         family.residuals, variables, 0, options, cases=Cases.of(family.cases(family.size))
     )
-    mesh = Mesh(np.array(devices), ("starts",))
+    mesh = placement.mesh(devices)
 
     def placed(shape: Any, dtype: Any, *axes: str) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(
@@ -41,12 +41,16 @@ def compiled(family: Family, devices: tuple[Any, ...]) -> tuple[Any, int]:
             variables.box, goal.limits, wraps=variables.periodic, has_derivatives=True
         )
         lanes, length = descents.sizes(traced.objective, devices[0].platform)
-        x = placed((length * len(devices), len(space.box)), float, "starts")
+        x = placed((length * len(devices), len(space.box)), float, *placement.SPLIT)
         counts, each = (
-            placed(x.shape[:1], int, "starts"),
+            placed(x.shape[:1], int, *placement.SPLIT),
             [placed(a.shape, a.dtype) for a in traced.each],
         )
-        program = descents.program(descents.SpaceKey(space), traced.objective, devices)
+        program = descents.program(
+            descents.SpaceKey(space, space.box.tobytes(), space.wraps.tobytes()),
+            traced.objective,
+            devices,
+        )
         return program.lower(Queue(x, x, counts), counts, each, []).compile(), lanes
 
 

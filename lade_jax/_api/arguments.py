@@ -13,6 +13,7 @@ from jax.extend.core import get_opaque_trace_state
 from lade_jax._api.conditions import with_constraints, with_equations, with_residuals
 from lade_jax._api.presets import make_params, warn_of_idle
 from lade_jax._api.statement import read_variables
+from lade_jax._core import forks
 from lade_jax._core.engine import has_float64
 from lade_jax._core.parameters import MAX_BUDGET, MAX_PEAKS, whole_number
 from lade_jax._paper.parameters import Params
@@ -106,6 +107,8 @@ def make_goal(
         raise ValueError(
             "Complex bounds are for roots, without jac. Give each part a real variable."
         )
+    if options.get("jit") is not False and not (jac or options.get("workers")):
+        forks.check()  # before the first call of the function, which may itself use JAX
     manner = first_manner(has_float64())
     goal = Goal(
         function, args, variables, sign or -1, bool(options["vectorized"]), manner, jac, **fields

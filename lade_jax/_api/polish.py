@@ -120,4 +120,4 @@ def _polish_all(
         )
         return last.x, last.value, last.evaluations
 
-    return jax.vmap(polish_one)(*each)
+    return objective.on_any_thread(jax.vmap(polish_one))(*each)

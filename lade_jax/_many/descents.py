@@ -1,13 +1,14 @@
 """The compiled loop of descents, for starts of any cases, on all the devices."""
 
+import dataclasses
 import functools
 from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
 
-from lade_jax._core import xla_options
+from lade_jax._core import placement, xla_options
+from lade_jax._core.placement import SHARED, SPLIT, Devices
 from lade_jax._local import bfgs, gauss_newton, levenberg, queueing
 from lade_jax._local.lanes import join, take
 from lade_jax._local.queueing import Ends, Queue
@@ -29,36 +30,35 @@ def sizes(objective: Traced, platform: str) -> tuple[int, int]:
     return lanes, max(_TURNS * lanes, _SHORTEST_QUEUE)
 
 
+@placement.scope()
 def descend(space: Space, traced: TracedEvaluator, queue: Queue, owners: np.ndarray) -> Ends:
     """Run each start on the case that `owners` gives it."""
-    devices, ends = tuple(jax.local_devices()), []
-    run, each = program(SpaceKey(space), traced.objective, devices), jax.device_put(traced.each)
+    devices, ends = placement.devices(), []
+    key = SpaceKey(space, space.box.tobytes(), space.wraps.tobytes())
+    run = program(key, traced.objective, devices)
+    shared = placement.put((traced.each, traced.numbers), devices)
     length = sizes(traced.objective, devices[0].platform)[1] * len(devices)
     # Starts are dealt out in turn, so that the devices have equal work.
     dealt = np.arange(length).reshape(-1, len(devices)).T.ravel()
     for first in range(0, len(owners), length):
         index = np.minimum(first + dealt, len(owners) - 1)
         part = take(queue, index)._replace(steps=queue.steps[index] * (first + dealt < len(owners)))
-        ends.append(run(part, owners[index], each, traced.numbers))
+        ends.append(run(part, owners[index], *shared))
     ends = [take(own, np.argsort(dealt)) for own in jax.device_get(ends)]
     return take(join(ends), slice(len(owners)))
 
 
+@dataclasses.dataclass(frozen=True)
 class SpaceKey:
     """A space, equal to another with the same box, so that they share a program."""
 
-    def __init__(self, space: Space) -> None:
-        self.space, self._key = space, (space.box.tobytes(), space.wraps.tobytes())
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, SpaceKey) and self._key == other._key
+    space: Space = dataclasses.field(compare=False)
+    box: bytes
+    wraps: bytes
 
 
 @functools.lru_cache(maxsize=8)
-def program(shape: SpaceKey, objective: Traced, devices: tuple[Any, ...]) -> Any:
+def program(shape: SpaceKey, objective: Traced, devices: Devices) -> Any:
     """`queue, owners, each, numbers` → the ends. No device waits for another."""
     space, platform = shape.space, devices[0].platform
     solver = levenberg if space.has_conditions else gauss_newton if space.is_fit else bfgs
@@ -72,10 +72,5 @@ def program(shape: SpaceKey, objective: Traced, devices: tuple[Any, ...]) -> Any
         return queueing.drain(space, solver, evaluate, queue, sizes(objective, platform)[0])
 
     options = xla_options.known(*xla_options.ALL) if platform == "cpu" else None
-    if len(devices) == 1 and platform == "cpu":
-        return jax.jit(drain, compiler_options=options)
-    split, shared = PartitionSpec("starts"), PartitionSpec()
-    given = split, split, shared, shared
-    mesh = Mesh(np.array(devices), ("starts",))
-    sharded = jax.shard_map(drain, mesh=mesh, in_specs=given, out_specs=split, check_vma=False)
-    return jax.jit(sharded, compiler_options=options)
+    split = placement.on_each(devices, drain, SPLIT, SPLIT, SHARED, SHARED)
+    return jax.jit(split, compiler_options=options)

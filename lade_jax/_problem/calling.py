@@ -1,7 +1,7 @@
 """Calling a user's function from Python, in the manner that it turns out to want."""
 
-import contextlib
 import importlib
+import re
 import sys
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 TYPE_WORDS = "float32", "f32", "dtype"  # in an error that may come of mixing precisions
+_ROUNDED = r"Incorrect output dtype.*Expected: (.*64|complex128), Actual"  # see `callbacks`
 
 
 def first_manner(users_x64: bool) -> SimpleNamespace:
@@ -33,10 +34,19 @@ def caller(function: Callable[..., Any], args: tuple[Any, ...], manner: Any) -> 
 
     def once(given: Any, case: tuple[Any, ...], takes_jax_arrays: bool, is_single: bool) -> Any:
         jax = importlib.import_module("jax") if takes_jax_arrays else sys.modules.get("jax")
-        with jax.enable_x64(not is_single) if jax else contextlib.nullcontext():
-            if jax and takes_jax_arrays:
-                given = converted(given, jax.numpy.asarray)
+        if not jax:
             return function(given, *case, *args)
+        with jax.enable_x64(not is_single), jax.default_matmul_precision("highest"):
+            if takes_jax_arrays:
+                given = converted(given, jax.numpy.asarray)
+            try:
+                return jax.block_until_ready(function(given, *case, *args))
+            except Exception as error:
+                if not re.search(_ROUNDED, str(error)):
+                    raise
+                manner.checks += 1
+                callbacks = importlib.import_module("lade_jax._problem.callbacks")
+                return callbacks.unrounded(lambda: function(given, *case, *args))
 
     def call(given: Any, *case: Any) -> Any:
         nonlocal has_worked

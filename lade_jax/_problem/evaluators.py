@@ -33,7 +33,9 @@ class TracedEvaluator:
         self, objective: Traced, each: list[np.ndarray], numbers: list[Any], stated: Any
     ) -> None:
         self.objective, self.each, self.stated = objective, each, stated
-        self.numbers = jax.device_put(numbers)
+        with objective.scope():
+            # By way of the host, so that they are tied to no device and follow any program.
+            self.numbers = jax.device_put(jax.device_get(numbers))
         self._lanes, self._programs = _lanes(objective), _programs(objective)
 
     @functools.cached_property
@@ -62,7 +64,7 @@ class TracedEvaluator:
             return self.outputs(np.zeros((1, points.shape[1])), wants_derivatives)[:0]
         index = np.arange(count + -count % self._lanes).reshape(-1, self._lanes)
         index, owners = index * (index < count), np.broadcast_to(owners, count)
-        with jax.enable_x64(not self.objective.is_single):
+        with self.objective.scope():
             parts = [
                 program(points[own], [rows[owners[own]] for rows in self.each], self.numbers)
                 for own in index
@@ -130,10 +132,7 @@ class PythonEvaluator:
 @functools.lru_cache(maxsize=32)
 def with_slopes(objective: Traced) -> Any:
     """`x, own, numbers` → the outputs and their derivatives; or None if JAX has none."""
-    point, *numbers = (
-        jax.ShapeDtypeStruct(a.shape, a.dtype, weak_type=a.weak_type)
-        for a in objective.program.in_avals
-    )
+    point, *numbers = objective.program.in_avals
     points = jax.ShapeDtypeStruct((_lanes(objective), point.size), point.dtype)
     is_fit = len(objective.program.out_avals) > 1
     is_tall = 2 * objective.program.out_avals[-1].size >= point.size
@@ -141,6 +140,7 @@ def with_slopes(objective: Traced) -> Any:
     for mode in (jax.jacfwd, jax.jacrev)[:: 1 if is_tall else -1]:
 
         @jax.jit
+        @objective.on_any_thread
         def both(x: jax.Array, own: list[Any], numbers: list[Any], mode: Any = mode) -> jax.Array:
             jacobian, last = mode(
                 lambda x: (objective.every(x, own + numbers)[-1],) * 2, has_aux=True
@@ -148,7 +148,7 @@ def with_slopes(objective: Traced) -> Any:
             return fit_model(last, jacobian) if is_fit else jnp.column_stack([last, jacobian])
 
         try:
-            with jax.enable_x64(not objective.is_single):
+            with objective.scope():
                 jax.jit(jax.vmap(both, (0, 0, None))).lower(points, [], numbers)
         except Exception:  # each primitive that lacks a rule has an error of its own
             continue

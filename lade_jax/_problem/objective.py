@@ -118,19 +118,17 @@ class Goal:
 
     def check(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
         """Evaluate one point from Python, outside any run and its budget."""
-        self.manner.checks += 1
-        x = self.variables.decode(point[None])
-        with np.errstate(all="ignore"):
-            return self.outputs_of(
-                self.ask(self.given(x.copy()), False, *self.leading(case))[0], x
-            )[0]
+        return self._checked(point, case, self.outputs_of)
 
     def check_residuals(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
         """Likewise, for all that `function` returns."""
+        return self._checked(point, case, lambda returned, x: self.values_of(returned, 1))
+
+    def _checked(self, point: np.ndarray, case: int | None, read: Any) -> np.ndarray:
         self.manner.checks += 1
-        given = self.given(self.variables.decode(point[None]).copy())
+        x = self.variables.decode(point[None])
         with np.errstate(all="ignore"):
-            return self.values_of(self.ask(given, False, *self.leading(case))[0], 1)[0]
+            return read(self.ask(self.given(x.copy()), False, *self.leading(case))[0], x)[0]
 
     def values_of(self, returned: Any, count: int, xp: Any = np) -> Any:
         """What `function` returned for so many points, as a row of real numbers for each."""

@@ -1,8 +1,10 @@
 """A traced objective, and telling whether two compute the same thing."""
 
+import contextlib
 import dataclasses
+import functools
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -10,7 +12,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 
+from lade_jax._core import placement
 from lade_jax._core.records import Array
+from lade_jax._problem.callbacks import unrounded
+
+_LIGHT_NUMBERS = 2**12  # in the largest array of one evaluation
+
+
+@contextlib.contextmanager
+def scope(is_single: bool, is_light: bool = False) -> Iterator[None]:
+    """That in which an objective is traced and run."""
+    # A card would otherwise multiply float32 matrices with 11 bits.
+    with (
+        placement.scope(is_light),
+        jax.enable_x64(not is_single),
+        jax.default_matmul_precision("highest"),
+    ):
+        yield
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,6 +61,15 @@ class Traced:
         """Whether it was traced in JAX's 32-bit mode."""
         return bool(self.program.in_avals[0].dtype == np.float32)
 
+    @property
+    def is_light(self) -> bool:
+        """Whether a few evaluations are too little work to send to a card."""
+        return self.size <= _LIGHT_NUMBERS
+
+    def scope(self) -> Any:
+        """That of the calls which the host waits for."""
+        return scope(self.is_single, self.is_light)
+
     def __hash__(self) -> int:
         return hash(self.digest)
 
@@ -63,20 +90,21 @@ class Traced:
         cast = [a if jnp.result_type(a) == b.dtype else jnp.asarray(a, b.dtype) for a, b in given]
         return jaxpr_as_fun(self.program)(*cast)
 
+    def on_any_thread(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """A `function` that evaluates or differentiates it, made fit to be compiled."""
+        return functools.partial(unrounded, function) if self.has_callbacks else function
+
     @property
     def in_any_batch(self) -> Any:
         """Itself, for `vmap`. A callback with no rule for batches gets one point a call."""
+        call = self.on_any_thread(self.__call__)
         if self.has_callbacks:
-            shapes = [
-                jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in self.program.in_avals
-            ]
+            point, *numbers = self.program.in_avals
             try:
-                jax.eval_shape(
-                    jax.vmap(self, (0, None)), np.zeros((2, *shapes[0].shape)), shapes[1:]
-                )
+                jax.eval_shape(jax.vmap(call, (0, None)), np.zeros((2, point.size)), numbers)
             except (NotImplementedError, ValueError):
-                return jax.custom_batching.sequential_vmap(self.__call__)
-        return self
+                return jax.custom_batching.sequential_vmap(call)
+        return call
 
 
 def _digest_of_constants(program: Any) -> str:

@@ -7,14 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import jaxpr_as_fun
 
-from lade_jax._core import forks
 from lade_jax._core.records import Array
 from lade_jax._problem.calling import TYPE_WORDS
 from lade_jax._problem.evaluators import TracedEvaluator
 from lade_jax._problem.notices import notify
 from lade_jax._problem.objective import BadReturnError, Goal
 from lade_jax._problem.side_effects import Snapshot
-from lade_jax._problem.traced import Traced
+from lade_jax._problem.traced import Traced, scope
 
 _announced: set[Any] = set()
 
@@ -31,7 +30,6 @@ def trace(goal: Goal, jit: bool | None, insists: bool = False) -> TracedEvaluato
     """
     if jit is False:
         return None
-    forks.check()
     try:
         return _trace_faithfully(goal, insists or bool(jit))
     except _UnfaithfulError as fault:
@@ -67,7 +65,17 @@ def _trace_faithfully(goal: Goal, insists: bool) -> TracedEvaluator:
             if _may_want_single(goal, error):
                 goal.manner.is_single, attempts = True, [variable, *attempts]
             continue
-        plain = _plain_values(goal) if plain is None else plain
+        if plain is None:
+            plain, repeats = _plain_values(goal)
+            # A card may add in another order each time, as in a scatter. Noise that tracing would
+            # freeze is told from that by the program, which then differs from trace to trace.
+            first = evaluator.objective
+            if not repeats and (
+                first.has_callbacks or first != _trace_purely(goal, variable, insists).objective
+            ):
+                raise _UnfaithfulError(
+                    "is noisy: it gave two values for one point, and tracing would freeze one"
+                )
         if _agrees(goal, evaluator, plain):
             return evaluator
         fault = _UnfaithfulError("gives other values when JAX traces it")
@@ -90,7 +98,7 @@ def _trace_purely(goal: Goal, variable: list[int], insists: bool) -> TracedEvalu
         raise _UnfaithfulError("may print or write files, side effects that tracing would lose")
     goal.manner.checks += 1
     try:
-        with jax.enable_x64(not goal.manner.is_single):
+        with scope(goal.manner.is_single):
             evaluator = _trace(goal, variable)
     finally:
         has_changed = before.undo()
@@ -102,7 +110,7 @@ def _trace_purely(goal: Goal, variable: list[int], insists: bool) -> TracedEvalu
 
 def _trace(goal: Goal, variable: list[int]) -> TracedEvaluator:
     leaves, structure = jax.tree.flatten(goal.args)
-    numbers = [leaves[index] for index in variable]
+    numbers = [_untied(leaves[index]) for index in variable]
 
     case, case_structure = jax.tree.flatten(goal.leading())
 
@@ -140,16 +148,15 @@ def _trace(goal: Goal, variable: list[int]) -> TracedEvaluator:
     )
 
 
-def _plain_values(goal: Goal) -> np.ndarray:
-    """The values at the check points, by plain calls. The user's own errors come from here."""
+def _plain_values(goal: Goal) -> tuple[np.ndarray, bool]:
+    """The values at the check points by plain calls, and whether a second call repeats one.
+
+    The user's own errors come from here.
+    """
     points = goal.check_points()
     values = np.array([goal.check(x) for x in points], float)
     finite = int(np.argmax(np.isfinite(values).reshape(len(points), -1).all(axis=1)))
-    if not np.array_equal(goal.check(points[finite]), values[finite], equal_nan=True):
-        raise _UnfaithfulError(
-            "is noisy: it gave two values for one point, and tracing would freeze one"
-        )
-    return values
+    return values, np.array_equal(goal.check(points[finite]), values[finite], equal_nan=True)
 
 
 def _agrees(goal: Goal, evaluator: TracedEvaluator, plain: np.ndarray) -> bool:
@@ -165,6 +172,11 @@ def _agrees(goal: Goal, evaluator: TracedEvaluator, plain: np.ndarray) -> bool:
     rounding = 8 * np.where(is_single, np.finfo(np.float32).eps, np.finfo(float).eps) ** 0.5
     allowance = rounding * (sizes + np.ma.filled(typical, 0.0))
     return bool(np.all(np.abs(values[is_finite] - plain[is_finite]) <= allowance[is_finite]))
+
+
+def _untied(number: Any) -> Any:
+    """On the host, where its type names no mesh. But a weak type would be lost there."""
+    return number if getattr(number, "weak_type", False) else jax.device_get(number)
 
 
 def _is_numeric(leaf: Any) -> bool:

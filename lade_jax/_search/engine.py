@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import batches, forks, stepping
+from lade_jax._core import batches, placement, stepping
 from lade_jax._core.engine import Preset
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config
@@ -62,10 +62,9 @@ class Engine:
 
     def fresh(self, runs: list[Run]) -> State:
         """The batch before its first evaluation."""
-        forks.check()
         task = runs[0].task
         params = jax.tree.map(lambda *own: np.array(own), *(run.task.params for run in runs))
-        with jax.threefry_partitionable(True):
+        with placement.scope(is_light=True), jax.threefry_partitionable(True):
             begun = batches.start(
                 self.preset, task.space.box, self.keys(), params, task.budget, self.config
             )
@@ -114,7 +113,8 @@ class Engine:
                 in_place=True,
                 retuned=True,
             )
-            states = advance(states, ticks)
+            with placement.scope(len(runs) == 1 and self.traced.objective.is_light):
+                states = advance(states, ticks)
         else:
             states = yield from self._step(states, ticks, is_active, task.space, penalties)
         states = jax.device_get(states)
@@ -137,11 +137,11 @@ class Engine:
     def _step(
         self, states: State, ticks: int, is_active: np.ndarray, space: Any, penalties: np.ndarray
     ) -> Generator[dict[int, Request], dict[int, np.ndarray], State]:
-        stepper, unknown = (
-            stepping.Stepper(self.preset, states),
-            np.full((len(is_active), BLOCK), np.nan),
-        )
-        plan = stepper.plan(unknown)
+        # Each call enters the scope anew, as the user's function runs between them.
+        lightly, unknown = placement.scope(is_light=True), np.full((len(is_active), BLOCK), np.nan)
+        stepper = lightly(stepping.Stepper)(self.preset, states)
+        replan, close = lightly(stepper.plan), lightly(stepper.close)
+        plan = replan(unknown)
         for _ in range(ticks // BLOCK):
             values = unknown.copy()
             while (
@@ -149,8 +149,8 @@ class Engine:
                     plan, plan.is_wanted & is_active[:, None], values, space, penalties
                 )
             ):
-                plan = stepper.plan(values)
-            plan = stepper.close(values)
+                plan = replan(values)
+            plan = close(values)
         return stepper.states
 
     def _follow(
@@ -200,7 +200,8 @@ def _heights(outputs: Any, limits: Any, penalties: Any, xp: Any) -> Any:
 
 
 def _is_worth_fusing(runs: int, budget: int) -> bool:
-    has_devices = jax.default_backend() != "cpu" or jax.local_device_count() > 1
     if runs == 1:
         return budget > _FUSED_ALONE
+    first, *others = placement.devices()
+    has_devices = first.platform != "cpu" or bool(others)
     return has_devices or budget > _FUSED_EACH or runs * budget > _FUSED_ALL

@@ -78,3 +78,19 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
     ended = python("-c", script, check=False)
     assert ended.stdout == "[4]\n" and 'get_context("spawn")' in ended.stderr.splitlines()[-1]
+
+
+def test_a_fork_fails_at_once_after_the_users_own_jax_work_and_not_before():
+    script = """
+import multiprocessing, jax, lade_jax
+def count(_):
+    return len(lade_jax.roots(lambda x: jax.numpy.sin(x), (2, 4), until=1).x)
+before = dict(jax.config.values)
+for _ in range(2):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert jax.config.values == before
+        print(pool.map_async(count, [0]).get(60))
+    jax.numpy.arange(3).sum()
+"""
+    ended = python("-c", script, check=False)
+    assert ended.stdout == "[1]\n" and 'get_context("spawn")' in ended.stderr.splitlines()[-1]
