@@ -21,6 +21,10 @@ ENDINGS = {
 UNTIL_IS_MET = "The search found what `until` asks for."
 NO_ROOT = "No root was found, though one at a kink can be missed."
 NO_FINITE_VALUE = "Every value was NaN or infinite. Check the objective and the bounds."
+_ROUNDED_AWAY = (
+    " A residual is exactly 0 over a whole region. If large terms cancel in it, that may be mere "
+    "rounding errors, and no root."
+)
 _LEAST_DESCENTS = 10  # that must fail before it is said that there is no solution
 _VARIABLES_SHOWN = 10
 _TOO_NOISY = 0.1  # of the passes' height: ties that wide may hide real differences
@@ -112,11 +116,15 @@ def _continuum(goal: Goal, runs: list[Run], ranking: Ranking) -> tuple[str, str]
     along = " and ".join(
         f"({', '.join(f'{a:.3g}' for a in own.round(6) + 0)})" for own in directions[:3]
     )
+    # No value can tell a region of roots from one where the residual has been rounded away.
+    is_level = not ranking.best.tolerances[:, 1 : 1 + goal.equations].all()
     return "not_isolated", (
         f"The {'roots' if goal.equations else 'optima'} are not isolated: from "
         f"{place(goal, run.continuum_x)} they run on along {along}, which changes {names}. "
         "x holds some of those points, and the isolated ones that were found. "
         f"{'Add an equation, fix' if goal.equations else 'Fix'} a variable or narrow the bounds."
+        + _ROUNDED_AWAY
+        * is_level
     )
 
 

@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
     reach: np.ndarray  # (L, D), how far it is to where all the outputs have changed
     is_flat: np.ndarray  # (L, M), an equation is exactly met over more than rounding explains
     is_sharp: np.ndarray  # the outputs clear their rounding errors well before the farthest probe
-    is_blurred: np.ndarray  # an equation is met, but only by chance, amid its own rounding errors
+    is_blurred: np.ndarray  # an equation is lost in its own rounding errors, and may be met
 
 
 def is_near(
@@ -58,21 +58,29 @@ def judge(
         )
 
     is_smooth, may_pass = changes == 0, np.all(beyond <= 4 * changes, axis=1) | space.is_whole.any()
+    is_erratic = space.noise == 0  # an output that differs between calls is noisy, not rounded
     for radius in (np.minimum(1e5 * reach, farthest), farthest / 100, farthest):
         is_sharp = is_smooth[:, 1:].all(axis=1)
         lanes = may_pass & ~is_sharp
         sides = yield from _changes(space, random, x, outputs, radius, lanes, 2)
-        is_smooth |= np.fmax.reduce(sides, axis=(0, 2), initial=0) >= _GROWTH * changes
-    tolerances = 4 * changes * is_smooth + (yield from _between_whole_numbers(space, x, outputs))
+        # Over a long way the rounding errors themselves can grow that much, but to one side only.
+        is_long = np.any(radius > farthest / 100, axis=1)[:, None, None]
+        growth = np.where(is_long, lesser := np.fmin(*sides), np.fmax(*sides))
+        is_smooth |= np.fmax.reduce(growth, axis=1, initial=0) >= _GROWTH * changes
+        # Leaving a pole or a jump changes an output by the same amount, however long the move.
+        is_erratic = is_erratic & (np.ptp(lesser, axis=1) > changes / 100)
+    slack = yield from _between_whole_numbers(space, x, outputs)
+    tolerances = 4 * changes * is_smooth + slack
     is_wide = np.any(reach > _FLAT * space.typical(x), axis=1, keepdims=True)
     is_flat = is_wide & is_equation & (beyond == 0) & ((changes == 0) | ~is_smooth)
+    is_lost = is_equation & ~is_smooth & ~is_flat & (is_erratic | (beyond == 0))
     return Verdict(
         is_met=np.all(beyond <= tolerances, axis=1),
         tolerances=tolerances,
         reach=reach,
         is_flat=is_flat,
         is_sharp=is_sharp,
-        is_blurred=np.any(is_equation & ~is_smooth & ~is_flat, axis=1),
+        is_blurred=is_lost.any(axis=1) & np.all(beyond <= 4 * changes + slack, axis=1),
     )
 
 

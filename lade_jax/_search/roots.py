@@ -17,6 +17,7 @@ _STEPS = 250
 _CLOSE = 1e-3  # of the typical length; at a multiple root the Jacobian overstates the distance
 _PRESSED = 16  # one descent in so many may press on from where it has stalled
 _MOST_OBSTACLES = 64
+_PROBED = 0.1  # of the typical length: how far the test for a root looks
 
 
 def descend(run: Run, starts: Starts) -> Asks[None]:
@@ -79,7 +80,7 @@ def _as_ends(run: Run, lanes: levenberg.Lanes) -> Solutions:
 def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.ndarray]:
     space = run.space
     found = yield from roots.examine(space, run.random, lanes)
-    run.blurred_x = np.vstack([run.blurred_x, found.x[found.is_root & found.is_blurred]])[:1]
+    run.blurred_x = np.vstack([run.blurred_x, found.x[found.is_blurred]])[:1]
     is_root = found.is_root & ~found.is_blurred
     found = take(found, is_root)
     is_void = yield from roots.underflows(space, found, run.nonzero_at)
@@ -101,12 +102,13 @@ def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.nda
         is_on_continuum=continues.any(axis=1),
     )
     yield from filing.file(run, solutions)
-    if len(run.blurred_x):  # where rounding errors are all there is, only sharp roots are sure
+    if len(run.blurred_x):  # rounding errors can also pass for a region or a curve of roots
         is_equation = space.limits[0] == space.limits[1]
         table = run.solutions
-        is_sure = (
-            table.tolerances[:, is_equation].all(axis=1) & ~table.is_on_continuum & ~table.is_rough
-        )
+        is_sure = table.tolerances[:, is_equation].all(axis=1) & ~table.is_on_continuum
+        # Near a wall, all probes go one way, and errors that grow that way can pass for a slope.
+        room = abs(table.x[:, None] - space.walls) / space.typical(table.x)[:, None]
+        is_sure &= ~table.is_rough | np.all(room > _PROBED, axis=(1, 2))
         run.solutions = take(table, is_sure | table.is_void)
         filing.forget_lost_continuum(run)
     return is_root

@@ -1,5 +1,9 @@
 """Inputs that invite a wrong answer in silence, and properties that every answer has."""
 
+import functools
+import math
+from random import Random
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -44,6 +48,59 @@ def test_a_root_that_is_given_as_a_guess_is_returned(seed):
         budget=600,
     )
     np.testing.assert_allclose(result.x[:, 0], places, rtol=1e-14)
+
+
+def multiplied_out(places):
+    """By Horner's rule in Python's floats, which round alike on every machine."""
+    coefficients = [1]
+    for place in places:
+        coefficients = [
+            a - place * b for a, b in zip([*coefficients, 0], [0, *coefficients], strict=True)
+        ]
+    return lambda x: functools.reduce(lambda y, a: y * float(x) + a, coefficients, 0.0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_region_of_rounding_errors_is_named_and_gives_no_root(seed):
+    """Wilkinson's polynomial of degree 25 is all rounding error around 15."""
+    result = roots(multiplied_out(range(1, 26)), (0, 26), jit=False, budget=4000, seed=seed)
+    x = result.x[:, 0]
+    np.testing.assert_allclose(x, x.round(), atol=1e-3)
+    assert x.round()[:5].tolist() == [1, 2, 3, 4, 5]
+    assert "are mere rounding errors" in result.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_errors_that_grow_steeply_do_not_pass_for_a_slope(seed):
+    def errors_only(x):
+        return math.exp(20 * x) * Random(float(x)).uniform(-1, 1)
+
+    result = roots(errors_only, (10, 20), jit=False, budget=3000, seed=seed)
+    assert result.status == "no_root" and "are mere rounding errors" in result.message
+
+
+def test_a_multiple_root_is_kept_beside_a_region_of_rounding_errors():
+    fourfold, wilkinson = multiplied_out([-2] * 4), multiplied_out(range(1, 26))
+    result = roots(
+        lambda x: fourfold(x) if x < 0 else wilkinson(x), (-9, 26), jit=False, budget=5000
+    )
+    assert np.isclose(result.x, -2, atol=1e-3).any() and "rounding errors" in result.message
+
+
+@pytest.mark.parametrize(
+    "residual",
+    [lambda x: 1 + 4 * (x > 0) + x, lambda x: x - 0.5 + np.random.default_rng().normal(0, 0.01)],
+    ids=["a jump", "noise"],
+)
+def test_what_is_no_rounding_error_is_not_called_one(residual):
+    assert "rounding" not in roots(residual, (0, 1), x0=0, jit=False, budget=2000).message
+
+
+def test_a_residual_that_cancels_to_zero_over_a_region_is_doubted():
+    result = roots(lambda x: (x + 1e20) - 1e20, (1, 2), jit=False, budget=2000)
+    assert result.status == "not_isolated" and "may be mere rounding" in result.message
+    circle = roots(lambda x: x @ x - 1, [(-2, 2)] * 2, jit=False, budget=2000)
+    assert circle.status == "not_isolated" and "rounding" not in circle.message
 
 
 def test_isolated_minima_beside_a_continuum_are_kept(any_seed):
