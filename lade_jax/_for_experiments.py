@@ -9,6 +9,7 @@ from lade_jax._core import batches, placement
 from lade_jax._core.bounds import as_bounds
 from lade_jax._core.memory import most_runs
 from lade_jax._files.atomic_write import write_atomically
+from lade_jax._search.migration import without_retired
 from lade_jax._search.search import Search
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "drawing",
     "most_runs",
     "placement",
+    "without_retired",
     "write_atomically",
 ]
 

@@ -38,6 +38,8 @@ def complete(
     data: OfficialData | None = None,
 ) -> folders.Folder:
     """Make the runs that `out` lacks, and write the solutions and the summary."""
+    if folders.is_one(out):  # the command that began it may name parameters that have since gone
+        experiment = experiment.migrated()
     experiment.check()
     with contextlib.ExitStack() as stack:
         client = resources.scheduler and stack.enter_context(cluster.connect(resources.scheduler))

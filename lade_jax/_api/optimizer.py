@@ -159,7 +159,9 @@ class Optimizer:
             if layout := stated.pop("layout", ""):
                 stated["bounds"] = layouts.pairs_of(layout, pairs)
             stated |= {name: header[name] for name in ("maximize", "preset")}
-            stated |= _old_call(header, arrays) if is_old else header["call"]
+            stated |= (
+                _old_call(header, arrays) if is_old else migration.without_retired(header["call"])
+            )
             stated["config"], has_asked = Config(**header["config"]), bool(header["has_asked"])
             limits = migration.limits_of(arrays["limits"]) if is_old else arrays["limits"]
         loaded = cls(constraints=constraints, **stated)

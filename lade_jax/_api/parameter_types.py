@@ -38,10 +38,6 @@ class Parameters(TypedDict, total=False):
     drop_within: float
     give_up_far: float
     give_up_near: float
-    restart_sigma_low: float
-    restart_sigma_high: float
-    revisit_reach: float
-    revisit_scatter: float
     revisit_fatigue: float
     local_jumps: float
     jump_crossover: float
@@ -51,13 +47,11 @@ class Parameters(TypedDict, total=False):
     use_repulsion: bool
     use_revisits: bool
     use_jumps: bool
-    use_yield: bool
     use_novelty: bool
     descent_share: float
     use_descents: bool
     use_images: bool
     use_zooms: bool
-    restart_bonus: float
     close_restarts: float
     wide_revisits: float
     use_mirrors: bool

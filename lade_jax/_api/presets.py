@@ -24,9 +24,6 @@ _TIES = {"tolerance", "relative_tolerance", "refine_to", "measure_ties"}
 # Those of LSS and PORDS, which `plus` has not.
 _PAPER_ONLY = {"sigma_initial", "sigma_final", "refine_patience", "max_gap_rate", "bandwidth"}
 _PAPER_ONLY |= {"refine_best", "use_potential_regions"}
-# These made no difference to the scores. They are still accepted, for programs that name them.
-_RETIRED = {"use_yield", "restart_bonus", "restart_sigma_low", "restart_sigma_high"}
-_RETIRED |= {"revisit_reach", "revisit_scatter"}
 # What the paper and other optimisers call the same things.
 _USUAL_NAMES = {
     "lambda": "lam", "F": "scale_factor", "CR": "crossover_rate", "lt": "halvings",
@@ -53,12 +50,12 @@ def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
 
 def asks_for_lade(preset: str, names: Iterable[str]) -> bool:
     """Whether a call that sets these parameters means the engine to run."""
-    return preset == "paper" or bool(set(names) - _DESCENTS - _TIES - _PAPER_ONLY - _RETIRED)
+    return preset == "paper" or bool(set(names) - _DESCENTS - _TIES - _PAPER_ONLY)
 
 
 def warn_of_idle(dim: int, preset: str, changes: dict[str, Any], has_descents: bool) -> None:
     """Name the changed parameters that can have no effect."""
-    reasons = dict.fromkeys(_RETIRED, "any more. Leave it out.")
+    reasons: dict[str, str] = {}
     if preset == "plus":
         remedy = "under the preset 'plus'. Choose 'paper', or leave it out."
         reasons |= dict.fromkeys(_PAPER_ONLY, remedy)

@@ -14,11 +14,9 @@ MAX_BUDGET = 10**9
 MAX_PEAKS = 65_536
 
 
-def number(low: float, high: float = math.inf, *, open_low: bool = False, **field: Any) -> Any:
+def number(low: float, high: float = math.inf, *, open_low: bool = False) -> Any:
     """A field for a real parameter."""
-    return dataclasses.field(
-        metadata={"type": float, "range": (low, high), "open": open_low}, **field
-    )
+    return dataclasses.field(metadata={"type": float, "range": (low, high), "open": open_low})
 
 
 def positive(high: float = math.inf) -> Any:
@@ -31,9 +29,9 @@ def count(low: int, high: int) -> Any:
     return dataclasses.field(metadata={"type": int, "range": (low, high), "open": False})
 
 
-def switch(**field: Any) -> Any:
+def switch() -> Any:
     """A field for true or false."""
-    return dataclasses.field(metadata={"type": bool, "range": (0, 1), "open": False}, **field)
+    return dataclasses.field(metadata={"type": bool, "range": (0, 1), "open": False})
 
 
 _DTYPES = {float: np.float64, int: np.int32, bool: np.bool_}

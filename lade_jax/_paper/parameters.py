@@ -37,8 +37,7 @@ class Params:
     use_regions: jax.Array = switch()
     use_potential_regions: jax.Array = switch()
     use_subspaces: jax.Array = switch()
-    # A field that a release lacked has a default, so that its callers still build a `Params`.
-    measure_ties: jax.Array = switch(default=False)
+    measure_ties: jax.Array = switch()
 
 
 def defaults(dim: int) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The parameters that `plus` adds."""
 
-import dataclasses
 from typing import Any
 
 import jax
@@ -24,10 +23,6 @@ class PlusParams(Params):
     drop_within: jax.Array = number(0, 0.9)
     give_up_far: jax.Array = number(0, 1)
     give_up_near: jax.Array = number(0, 1)
-    restart_sigma_low: jax.Array = positive(1)
-    restart_sigma_high: jax.Array = positive(1)
-    revisit_reach: jax.Array = positive(10)
-    revisit_scatter: jax.Array = positive(1)
     revisit_fatigue: jax.Array = number(0, 100)
     local_jumps: jax.Array = number(0, 1)
     jump_crossover: jax.Array = number(0, 1)
@@ -38,30 +33,21 @@ class PlusParams(Params):
     use_revisits: jax.Array = switch()
     use_jumps: jax.Array = switch()
     use_novelty: jax.Array = switch()
-    # The rest have defaults, for callers who build these by the names of an earlier release.
-    find_bonus: jax.Array = number(0, 1e6, default=20.0)
-    local_lifetimes: jax.Array = number(0, 1, default=0.7)
-    close_restarts: jax.Array = number(0, 1, default=0.35)
-    wide_revisits: jax.Array = number(0, 1, default=0.3)
-    use_mirrors: jax.Array = switch(default=True)
+    find_bonus: jax.Array = number(0, 1e6)
+    local_lifetimes: jax.Array = number(0, 1)
+    close_restarts: jax.Array = number(0, 1)
+    wide_revisits: jax.Array = number(0, 1)
+    use_mirrors: jax.Array = switch()
     # These steer the descents of `minimize`; the engine does not read them.
-    descent_share: jax.Array = number(1e-6, 1e6, default=8.0)
-    use_descents: jax.Array = switch(default=True)
-    use_images: jax.Array = switch(default=True)
-    use_zooms: jax.Array = switch(default=True)
-    # Nothing reads these, nor `restart_sigma_*`, `revisit_reach` and `revisit_scatter` above.
-    use_yield: jax.Array = switch(default=True)
-    restart_bonus: jax.Array = number(0, 1e6, default=10.0)
+    descent_share: jax.Array = number(1e-6, 1e6)
+    use_descents: jax.Array = switch()
+    use_images: jax.Array = switch()
+    use_zooms: jax.Array = switch()
 
 
 def defaults(dim: int) -> dict[str, Any]:
     """The values in `dim` dimensions."""
-    usual = {
-        field.name: field.default
-        for field in dataclasses.fields(PlusParams)
-        if field.default is not dataclasses.MISSING
-    }
-    usual |= paper.defaults(dim)
+    usual = paper.defaults(dim)
     return usual | {
         # A lifetime need only reach its peak, as a strategy does the rest.
         "stall_limit": usual["stall_limit"] // 2,
@@ -75,10 +61,6 @@ def defaults(dim: int) -> dict[str, Any]:
         "drop_within": 0.35,
         "give_up_far": 0.03,
         "give_up_near": 0.025,
-        "restart_sigma_low": 0.05,
-        "restart_sigma_high": 0.25,
-        "revisit_reach": 1.0,
-        "revisit_scatter": 0.03,
         "revisit_fatigue": 0.4,
         "local_jumps": 0.3,
         "jump_crossover": 0.5,
@@ -89,4 +71,13 @@ def defaults(dim: int) -> dict[str, Any]:
         "use_revisits": True,
         "use_jumps": True,
         "use_novelty": True,
+        "find_bonus": 20.0,
+        "local_lifetimes": 0.7,
+        "close_restarts": 0.35,
+        "wide_revisits": 0.3,
+        "use_mirrors": True,
+        "descent_share": 8.0,
+        "use_descents": True,
+        "use_images": True,
+        "use_zooms": True,
     }

@@ -1,8 +1,9 @@
-"""Reading checkpoints of formats 1 and 2, and optimizers of format 1.
+"""Reading the files of earlier releases.
 
-They hold the state of an engine that had the local solver inside, by dotted names with a leading
-axis of runs, in the unit box and with values to maximise. Their solutions, peaks and accounts
-carry over; the rest of the budget goes to a search of today's kind.
+Checkpoints of formats 1 and 2, and optimizers of format 1, hold the state of an engine that had the
+local solver inside, by dotted names with a leading axis of runs, in the unit box and with values to
+maximise. Their solutions, peaks and accounts carry over; the rest of the budget goes to a search of
+today's kind.
 """
 
 from typing import Any
@@ -21,6 +22,17 @@ from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Candidates, Solutions, Starts, rows
 
+# Parameters of `plus` that files may name. They had no effect in the last release that took them.
+_RETIRED = {
+    "restart_sigma_low", "restart_sigma_high", "revisit_reach", "revisit_scatter", "use_yield",
+    "restart_bonus",
+}  # fmt: skip
+
+
+def without_retired(options: dict[str, Any]) -> dict[str, Any]:
+    """Stored options, less the parameters that no longer exist."""
+    return {name: value for name, value in options.items() if name not in _RETIRED}
+
 
 def former_defaults(preset: str, dim: int) -> dict[str, Any]:
     """Where those files have these values, the call had left them out. Today's are others."""
@@ -32,8 +44,6 @@ def former_defaults(preset: str, dim: int) -> dict[str, Any]:
         "restart_share": min(max(dim**4 / 15_000, 0.04), 1.0),
         "revisit_share": 1.5 if dim < 5 else 0.5,
         "jump_share": 0.3 if 5 <= dim < 20 else 0.12,
-        "restart_sigma_low": min(dim / 100, 0.1),
-        "restart_bonus": 10.0 if dim < 5 else 100.0,
         "wide_revisits": min(dim**2 / 600, 0.6),
     }
 

@@ -335,9 +335,6 @@ def test_a_parameter_that_can_have_no_effect_gets_a_warning():
         minimize(himmelblau, BOX, budget=10, sigma_final=1e-4)
     with pytest.warns(UserWarning, match="use_zooms has no effect on the engine"):
         lade_jax.default_params(2, "plus", use_zooms=False)
-    for retired in ({"use_yield": False}, {"restart_bonus": 0}, {"revisit_reach": 2}):
-        with pytest.warns(UserWarning, match="has no effect any more"):
-            lade_jax.default_params(2, "plus", **retired)
     with warnings.catch_warnings(action="error"):
         minimize(himmelblau, BOX, budget=10, sigma_final=1e-4, preset="paper")
         minimize(himmelblau, BOX, budget=10, use_zooms=False)

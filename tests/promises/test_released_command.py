@@ -37,7 +37,7 @@ def test_score_and_report(bench, tmp_path, capsys):
     assert {"dynamic_f1", "missing_runs", "warnings", "problems"} <= set(first)
     assert second["first_against_this"]["2"]["sign"] == "="
     assert main(["report", str(tmp_path), "--against", folder, "--against", folder]) == 2
-    assert "has no experiment.json" in capsys.readouterr().err
+    assert f"{tmp_path} has no file named like" in capsys.readouterr().err
 
 
 def test_version_and_help():

@@ -20,9 +20,13 @@ PAPER_PARAMETERS = """
     relative_tolerance refine_to refine_best use_regions use_potential_regions use_subspaces"""
 PLUS_PARAMETERS = """
     explore_share restart_share revisit_share jump_share repulsion aversion_rate drop_within
-    give_up_far give_up_near restart_sigma_low restart_sigma_high revisit_reach revisit_scatter
-    revisit_fatigue local_jumps jump_crossover jump_patience use_quick_refinement use_restarts
-    use_repulsion use_revisits use_jumps use_yield use_novelty"""
+    give_up_far give_up_near revisit_fatigue local_jumps jump_crossover jump_patience
+    use_quick_refinement use_restarts use_repulsion use_revisits use_jumps use_novelty"""
+# CHANGELOG.md tells a program that builds parameters by name to give these too.
+LATER_PAPER_PARAMETERS = " measure_ties"
+LATER_PLUS_PARAMETERS = """
+    find_bonus local_lifetimes close_restarts wide_revisits use_mirrors descent_share use_descents
+    use_images use_zooms"""
 OUTCOME_FIELDS = """
     x value obtained_at found_at identity is_optimum is_local region_centre region_half_widths
     best_x best_value best_at tolerance evaluations idle_ticks lifetimes dropped_peaks
@@ -85,8 +89,9 @@ def test_arguments_keep_their_names_places_and_defaults(function):
 def test_parameters_can_be_read_changed_and_built_by_name():
     paper, plus = lade_jax.default_params(2), lade_jax.default_params(dim=2, preset="plus", mu=2)
     assert type(paper) is lade_jax.Params and isinstance(plus, lade_jax.Params)
-    assert lade_jax.Params(**fields(paper, PAPER_PARAMETERS)) == paper
-    rebuilt = lade_jax.PlusParams(**fields(plus, PAPER_PARAMETERS + PLUS_PARAMETERS))
+    names = PAPER_PARAMETERS + LATER_PAPER_PARAMETERS
+    assert lade_jax.Params(**fields(paper, names)) == paper
+    rebuilt = lade_jax.PlusParams(**fields(plus, names + PLUS_PARAMETERS + LATER_PLUS_PARAMETERS))
     assert rebuilt == plus and plus.mu == 2
     assert dataclasses.replace(paper, lam=0.5).lam == paper.replace(lam=0.5).lam == 0.5
 

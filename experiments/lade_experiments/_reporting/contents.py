@@ -75,14 +75,10 @@ def of_entry(
     with needs_extra("plot", "lade report"):
         from lade_experiments._reporting import figures
     paths = [path, *(other for other in against if other != path)]
-    name, *labels = _labels(paths, "")
-    try:
-        ours, doubts = _scored({name: path}, is_tunable, data)
-    except UserError as error:
-        raise UserError(
-            f"{path} has no experiment.json, so it was read as an entry: {error}"
-        ) from None
-    others, more = _scored(dict(zip(labels, paths[1:], strict=True)), is_tunable, data)
+    labels = _labels(paths, "")
+    others, doubts = _scored(dict(zip(labels, paths, strict=True)), is_tunable, data)
+    name = labels[0]
+    ours = {name: others.pop(name)}
     if is_tunable:
         opening, pictures = (
             summary.of_tunable(ours, others, bool(data)),
@@ -96,7 +92,7 @@ def of_entry(
         shown += [*tables.rivals(name, ours[name]), tables.scores(name, ours[name])]
     origin = f"Scored from the files of {path.name}, whose points were evaluated afresh."
     return Contents(
-        name, opening.lines + doubts + more, figures.standings(opening), shown, pictures, origin
+        name, opening.lines + doubts, figures.standings(opening), shown, pictures, origin
     )
 
 

@@ -35,6 +35,8 @@ class Picture(NamedTuple):
 def of_parameters(folder: Folder, rows: Sequence[Row]) -> list[Picture]:
     """How the scores depend on the parameters that the experiment varies."""
     experiment = folder.experiment
+    if experiment.kind == "sweep" and not experiment.settings[0].changes:
+        return []  # it varied only parameters that have since been retired
     if experiment.kind == "sweep" and experiment.is_tunable:
         return [_tunable_sweep(experiment.settings, rows)]
     if experiment.kind == "sweep":

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import lade_jax
 from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
-from lade_jax._for_experiments import check_names
+from lade_jax._for_experiments import check_names, without_retired
 
 MAX_RUNS = 999  # the competition's file names have three digits
 MAX_TOTAL_RUNS = 1_000_000
@@ -71,6 +71,14 @@ class Experiment:
             return self
         fingerprint = problems.fingerprint(self.settings[0].problems)
         return dataclasses.replace(self, functions=str(text), fingerprint=fingerprint)
+
+    def migrated(self) -> "Experiment":
+        """Without the retired parameters. Settings keep their names, which their files bear."""
+        settings = tuple(
+            dataclasses.replace(setting, changes=without_retired(setting.changes))
+            for setting in self.settings
+        )
+        return dataclasses.replace(self, settings=settings)
 
     def check(self) -> None:
         """Refuse a bad parameter or too many runs before any work starts."""

@@ -70,7 +70,7 @@ def load(path: Path) -> Folder:
     if not is_one(path):
         raise UserError(f"{path} has no {_MANIFEST}. Name the --out folder of an experiment.")
     with _reading(path / _MANIFEST, "Restore it, or use another folder.") as manifest:
-        folder = Folder(path, Experiment.from_json(manifest["experiment"]))
+        folder = Folder(path, Experiment.from_json(manifest["experiment"]).migrated())
     for file in sorted(path.glob("runs/problem*.json")):
         with _reading(file, "Delete it, and its runs will be made again.") as solved:
             folder.remember(solved)
