@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 TYPE_WORDS = "float32", "f32", "dtype"  # in an error that may come of mixing precisions
-_ROUNDED = r"Incorrect output dtype.*Expected: (.*64|complex128), Actual"  # see `callbacks`
+# A callback may fail because JAX has rounded it to 32 bits; but not one that is meant for 32.
+_ROUNDED = r"(?s)error calling callback(?!.*Expected: float32)"
 
 
 def first_manner(users_x64: bool) -> SimpleNamespace:
@@ -45,8 +46,9 @@ def caller(function: Callable[..., Any], args: tuple[Any, ...], manner: Any) -> 
                 if not re.search(_ROUNDED, str(error)):
                     raise
                 manner.checks += 1
-                callbacks = importlib.import_module("lade_jax._problem.callbacks")
-                return callbacks.unrounded(lambda: function(given, *case, *args))
+                from lade_jax._problem.callbacks import unrounded
+
+                return unrounded(lambda: function(given, *case, *args))
 
     def call(given: Any, *case: Any) -> Any:
         nonlocal has_worked

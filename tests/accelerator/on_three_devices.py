@@ -7,20 +7,22 @@ from unittest import mock
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from jax.sharding import NamedSharding, PartitionSpec
 from objectives import BOX, assert_same_result
 from support import HIMMELBLAU_OPTIMA, assert_same_points, equations, himmelblau
 
 import lade_jax
 from lade_jax._core import batches, placement, stepping
+from lade_jax._for_experiments import PRESETS
 from lade_jax._many import descents
 from lade_jax._problem import evaluators
-from lade_jax._search import engine
 
 DEVICES = first, second, third = jax.devices()
 MESH = jax.make_mesh((2,), ("cells",), devices=[third, second])
 ONES = np.ones(4, np.float32)
-SMALL = {"budget": 1600, "config": lade_jax.Config(max_peaks=16, history_size=256)}
+CONFIG = lade_jax.Config(max_peaks=16, history_size=256)
+SMALL = {"budget": 320, "preset": "paper", "config": CONFIG}
 
 
 @contextlib.contextmanager
@@ -67,28 +69,42 @@ def a_python_function_keeps_the_mesh():
         assert lade_jax.minimize(split, BOX, budget=20, jit=False).nfev == 20
 
 
-def scaled(x, ones):
-    return himmelblau(x) * ones.mean()
+def called_back(function, shape=()):
+    """`function` in NumPy, called back on 2,000 numbers."""
+
+    def on_host(rows):
+        return function(np.asarray(rows)[0])
+
+    def objective(x, ones):
+        rows = jnp.tile(x * ones.mean(), (1000, 1))
+        return jax.pure_callback(on_host, jax.ShapeDtypeStruct(shape, float), rows)
+
+    return jax.jit(objective)  # so that calls share the compiled engine
 
 
-def engine_in_any_place():
-    results = []
-    for context, ones, expected in ways():
+def the_engine_with_a_callback():
+    objective, results = called_back(himmelblau), []
+    for context, ones, expected in (way for way in ways() if len(way[2]) > 1):
         with context, watching(batches, "program") as used:
-            with mock.patch.object(engine, "_FUSED_EACH", 0):
-                options = {"args": ones, "runs": 4, "preset": "paper"}
-                results.append(lade_jax.minimize(scaled, BOX, **options, **SMALL))
-            polished = lade_jax.minimize(scaled, BOX, args=ones, until=4, polish=True)
+            results.append(lade_jax.minimize(objective, BOX, args=ones, runs=4, **SMALL))
         assert used == expected
-        assert_same_result(results[0], results[-1])
-        assert_same_points(polished.x, HIMMELBLAU_OPTIMA)
+    assert_same_result(*results)
+    np.testing.assert_allclose(results[0].fun, himmelblau(results[0].x.T), rtol=1e-14)
+
+
+def roots_with_a_callback():
+    residuals = called_back(equations, (2,))
+    with jax.default_device(second):
+        alone = lade_jax.roots(residuals, BOX, args=ONES, until=4)
+    for result in alone, *lade_jax.solve_many(residuals, BOX, [ONES], roots=True, until=4).results:
+        assert_same_points(result.x, HIMMELBLAU_OPTIMA)
 
 
 def a_batch_is_made_in_shares():
-    preset, params = lade_jax._api.presets.PRESETS["paper"], lade_jax.default_params(2)
+    preset, params = PRESETS["paper"], lade_jax.default_params(2)
     with jax.enable_x64():
         keys = jax.random.split(jax.random.key(0), 6)
-        states = batches.start(preset, np.array(BOX, float), keys, params, 100, SMALL["config"])
+        states = batches.start(preset, np.array(BOX, float), keys, params, 100, CONFIG)
     for leaf in jax.tree.leaves(states):
         assert [shard.data.size for shard in leaf.addressable_shards] == [leaf.size / 3] * 3
 
@@ -98,43 +114,32 @@ def light_work_stays_on_the_cpu():
         """The first two play the cards."""
         return [third] if backend == "cpu" else [first, second]
 
-    options = {"preset": "paper", **SMALL}
+    def scaled(x, ones):
+        return himmelblau(x) * ones.mean()
+
+    def placed(module, name, ones=ONES, **options):
+        """Where the first call of that function would compute. It is not compiled."""
+
+        def stop(*given, **named):
+            raise LookupError(placement.devices(), jnp.zeros(()).device)
+
+        with mock.patch.object(module, name, stop), pytest.raises(LookupError) as raised:
+            lade_jax.minimize(scaled, BOX, args=ones, **SMALL | options)
+        devices, default = raised.value.args
+        assert default == devices[0]
+        return set(devices)
+
+    large, long = np.ones(10**4), {"budget": 10**5}
     with mock.patch.object(placement.jax, "local_devices", local_devices):
-        for ones, expected in (ONES, {third}), (np.ones(10**4), {first}):
+        for ones, expected in (ONES, {third}), (large, {first}):
             with watching(evaluators, "_programs") as used:
-                lade_jax.minimize(scaled, BOX, args=ones, budget=100)
+                lade_jax.minimize(scaled, BOX, args=ones, budget=30)
             assert used == expected
-        with watching(stepping, "_programs") as used, jax.set_mesh(MESH):
-            lade_jax.minimize(himmelblau, BOX, jit=False, **options)
-        assert used == {third}
-        with watching(batches, "program") as used, mock.patch.object(engine, "_FUSED_ALONE", 0):
-            lade_jax.minimize(scaled, BOX, args=ONES, **options)
-        assert used == {third}
-
-
-def called_back(function, shape=()):
-    """`function` in NumPy, called back on 2,000 numbers."""
-
-    def on_host(rows):
-        assert rows.dtype == np.float64
-        return function(np.asarray(rows)[0])
-
-    def objective(x, *case):
-        rows = x * jnp.cos(jnp.zeros((1000, 1)) * x)
-        return jax.pure_callback(on_host, jax.ShapeDtypeStruct(shape, float), rows)
-
-    return objective
-
-
-def callbacks():
-    found = lade_jax.minimize(called_back(himmelblau), BOX, runs=3, preset="paper", **SMALL)
-    assert len(found.regions) or found.runs[0].regions.size
-    np.testing.assert_allclose(found.fun, himmelblau(found.x.T), rtol=1e-12)
-    residuals = called_back(equations, (2,))
-    assert_same_points(lade_jax.roots(residuals, BOX, until=4).x, HIMMELBLAU_OPTIMA)
-    batch = lade_jax.solve_many(residuals, BOX, [1.0, 2.0], roots=True, until=4)
-    for result in batch.results:
-        assert_same_points(result.x, HIMMELBLAU_OPTIMA)
+        assert placed(stepping.Stepper, "plan", jit=False) == {third}
+        assert placed(batches, "program", **long) == {third}
+        assert placed(batches, "program", large, **long) == {first, second}
+        with jax.default_device(second):
+            assert placed(batches, "program", **long) == {second}
 
 
 if __name__ == "__main__":

@@ -23,12 +23,13 @@ def on_three_devices(*checks):
 
 
 def test_many_cases_go_to_the_chosen_devices_wherever_args_are():
-    on_three_devices("many_cases", "a_python_function_keeps_the_mesh", "a_batch_is_made_in_shares")
+    on_three_devices("many_cases", "a_python_function_keeps_the_mesh")
 
 
 @pytest.mark.slow
 def test_the_engine_does_too_and_serves_callbacks_there():
-    on_three_devices("engine_in_any_place", "light_work_stays_on_the_cpu", "callbacks")
+    checks = "the_engine_with_a_callback", "roots_with_a_callback", "a_batch_is_made_in_shares"
+    on_three_devices(*checks, "light_work_stays_on_the_cpu")
 
 
 def test_each_card_must_hold_its_share(monkeypatch):
