@@ -1,88 +1,165 @@
-"""With a card: check that it finds what the CPU finds, and time both. Compiling is apart."""
+"""With a card: check it against the CPU, and time wide batches and the paper's table."""
 
 import argparse
+import contextlib
+import functools
+import itertools
+import json
+import os
 import sys
 import time
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
-import jax
-import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.stats import mannwhitneyu
+from . import reporting, supervising
+from .supervising import Job, Row, Turn
 
-import lade_functions
-import lade_jax
-from lade_experiments._reporting.formats import Cell, Table
-from lade_jax._for_experiments import PRESETS, batches
-
-_CPU_RUNS = 50
-_LEVEL = 0.001  # devices round differently, so only the statistics can agree
-
-
-class Trial(NamedTuple):
-    """A batch on one device."""
-
-    found: np.ndarray  # the true optima of each run
-    is_sound: bool  # each run spent its budget, and the CPU confirms the values of its optima
-    compile_seconds: float
-    microseconds: float  # an evaluation
-
-
-def trial(preset: str, task: lade_functions.Problem, runs: int, device: Any) -> Trial:
-    """Make `runs` runs at the problem's own budget."""
-    own, params = PRESETS[preset], lade_jax.default_params(task.dim, preset)
-    with jax.default_device(device):
-        keys, config = jax.random.split(jax.random.key(0), runs), batches.config_for(own)
-        states = batches.start(own, task.bounds, keys, params, task.budget, config)
-        step = batches.program(own, lambda x, _: task.function(x), (device,), runs, True)
-        began = time.perf_counter()
-        step = step.lower(states, (), (), 1).compile()
-        compiled = time.perf_counter()
-        *_, states = batches.chunks(lambda states, ticks: step(states, (), (), ticks), states)
-        cost = (time.perf_counter() - compiled) / (runs * task.budget)
-        outcomes = batches.outcomes(states)
-    optima = [(each.x[each.is_optimum], each.value[each.is_optimum]) for each in outcomes]
-    x, claimed = map(np.concatenate, zip(*optima, strict=True))
-    with jax.default_device(jax.devices("cpu")[0]):
-        is_sound = np.allclose(jax.vmap(task.function)(x), claimed, rtol=0, atol=1e-6)
-    is_sound &= all(each.evaluations == task.budget for each in outcomes)
-    exact = (x[task.peak_value - values <= 1e-5] for x, values in optima)
-    found = [np.any(cdist(task.optima, x) <= task.radius, axis=1).sum() for x in exact]
-    return Trial(np.array(found), is_sound, compiled - began, 1e6 * cost)
+# The time that is left when a part begins is shared out among it and the rest by these weights.
+_WEIGHTS = {"agreement": 7, "rates": 4, "table": 7}
+_USUAL = {
+    "presets": ["paper", "plus"],
+    "functions": [6, 14, 20],
+    "runs": 256,
+    "budget": 100_000,
+    "lanes": [50, 256, 1024, 4096, 16_384, 65_536],
+    "table_functions": list(range(1, 21)),
+    "table_runs": 50,
+    "cpu_runs": 50,
+}
+_SMALL = {
+    "presets": ["paper"],
+    "functions": [4],
+    "runs": 4,
+    "budget": 4000,
+    "lanes": [4],
+    "table_functions": [2, 3],
+    "table_runs": 2,
+    "cpu_runs": 4,
+}
+_BYTES_A_JOB = 3 * 10**9  # of the host's memory
+_MOST_JOBS = 12
+_STARTING_SECONDS = 90
 
 
 def main() -> None:
-    """Print the table. The exit status is 1 if a check fails."""
-    parser = argparse.ArgumentParser("python -m experiments.gpu.check", description=__doc__)
-    parser.add_argument(
-        "--functions", nargs="+", type=int, choices=range(1, 21), default=[6, 14, 20], metavar="N"
-    )
-    parser.add_argument("--presets", nargs="+", choices=list(PRESETS), default=list(PRESETS))
-    parser.add_argument("--runs", type=int, default=4096, help="on the card (default: 4096)")
-    parser.add_argument("--anyway", action="store_true", help="with no card, try it on the CPU")
+    """Print the tables. The exit status is 1 if a check fails or a job gives no figures."""
+    began, parser = time.monotonic(), _parser()
     options = parser.parse_args()
-    cpu, card = jax.devices("cpu")[0], jax.devices()[0]
-    if card == cpu and not options.anyway:
-        parser.error('JAX sees no card. In the checkout, run: pip install ".[cuda]"')
-    if options.runs < 2:
-        parser.error("give --runs at least 2")
-    jax.config.update("jax_enable_x64", True)
-    rows: list[list[Cell]] = []
-    for preset in options.presets:
-        for task in map(lade_functions.problem, options.functions):
-            try:
-                both = trial(preset, task, options.runs, card), trial(preset, task, _CPU_RUNS, cpu)
-            except ValueError as error:
-                parser.error(str(error))
-            differ = mannwhitneyu(*(each.found for each in both)).pvalue < _LEVEL
-            ratios = (float(each.found.mean() / len(task.optima)) for each in both)
-            times = both[0].compile_seconds, *(each.microseconds for each in both)
-            verdict = "FAILS" if differ or not both[0].is_sound else "agrees"
-            rows.append([f"{preset}, F{task.number}", *ratios, *times, verdict])
-    header = ["", "PR", "PR, CPU", "s to compile", "µs an evaluation", "µs, CPU", "check"]
-    title = f"{options.runs:,} runs on {card.device_kind}, and {_CPU_RUNS} on the CPU"
-    print(Table("", title, header, rows).text())
-    sys.exit(any(row[-1] == "FAILS" for row in rows))
+    for name, value in (_SMALL if options.small else _USUAL).items():
+        setattr(options, name, getattr(options, name, None) or value)
+    if min(options.runs, options.budget, options.seconds, *options.lanes) < 2 or options.jobs < 1:
+        parser.error("give --jobs at least 1, and the other numbers at least 2")
+    results: dict[str, Any] = {"is_rehearsal": options.rehearse, "parts": {}}
+
+    def save() -> None:
+        judged = reporting.verdicts(results["parts"].get("agreement", []))
+        results.update(verdicts=judged, seconds=time.monotonic() - began)
+        draft = options.out.with_name(f"{options.out.name}.part")
+        draft.write_text(json.dumps(results, indent=1))
+        draft.replace(options.out)
+
+    describing = _job("describe", options.rehearse, functions=options.table_functions)
+    limit = began + min(options.seconds, _STARTING_SECONDS)
+    ((_, device),) = supervising.run([describing], limit, 1)
+    if "error" in device:
+        parser.error(f"JAX did not start: {device['error']}")
+    if device["platform"] == "cpu" and not options.rehearse:
+        parser.error('JAX sees no card. Run pip install "jax[cuda13]", or add --rehearse')
+    results["device"] = device
+    try:
+        save()
+    except OSError as error:
+        parser.error(f"--out cannot be written: {error}")
+    parts = [part for part in _WEIGHTS if part in options.parts]
+    for place, part in enumerate(parts):
+        now, share = (
+            time.monotonic(),
+            _WEIGHTS[part] / sum(map(_WEIGHTS.__getitem__, parts[place:])),
+        )
+        deadline = now + share * (began + options.seconds - now)
+        labels, jobs = zip(*_jobs(part, options, device), strict=True)
+        # Until its job ends, a row says so in the file.
+        rows = results["parts"][part] = [label | {"error": "unfinished"} for label in labels]
+        for number, row in supervising.run(list(jobs), deadline, options.jobs):
+            rows[number] = labels[number] | row
+            save()
+            ending = row.get("error", "done")
+            print(
+                f"{results['seconds']:4.0f} s  {part} {labels[number]}: {ending}", file=sys.stderr
+            )
+    print(reporting.text(results))
+    has_failed = any(row["verdict"] == "FAILS" for row in results["verdicts"])
+    sys.exit(has_failed or bool(reporting.errors(results)))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("python -m experiments.gpu.check", description=__doc__)
+    add = parser.add_argument
+    add("--seconds", type=float, default=450, help="the deadline (default: 450)")
+    add("--out", type=Path, default=Path("gpu.json"), help="for the JSON (default: gpu.json)")
+    add("--parts", nargs="+", choices=list(_WEIGHTS), default=list(_WEIGHTS))
+    add("--jobs", type=int, default=_most_jobs(), help="processes at once (default: one a core)")
+    add("--rehearse", action="store_true", help="run an accelerator's programs on the CPU")
+    add("--small", action="store_true", help="make every part as small as it can be")
+    add("--lanes", nargs="+", type=int, metavar="N", help="of the rates (default: 50 to 65536)")
+    add = parser.add_argument_group("the agreement with the CPU").add_argument
+    add("--presets", nargs="+", choices=["paper", "plus"])
+    add("--functions", nargs="+", type=int, choices=range(1, 21), metavar="N", help="(6 14 20)")
+    add("--runs", type=int, help="on the card (default: 256)")
+    add("--budget", type=int, help="of a run, up to the problem's own (default: 100000)")
+    return parser
+
+
+def _most_jobs() -> int:
+    """As many as the host's cores and memory allow. A container may have less than its host."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for name in "memory.max", "memory/memory.limit_in_bytes":
+        with contextlib.suppress(OSError, ValueError):
+            memory = min(memory, int(Path("/sys/fs/cgroup", name).read_text()))
+    return max(min(cores or 1, memory // _BYTES_A_JOB, _MOST_JOBS), 1)
+
+
+def _jobs(part: str, options: argparse.Namespace, device: Row) -> Iterator[tuple[Row, Job]]:
+    """Each with the label of its row."""
+    on_card = functools.partial(_job, rehearses=options.rehearse)
+    if part == "agreement":
+        for function, preset in itertools.product(options.functions, options.presets):
+            case = {"preset": preset, "function": function, "budget": options.budget}
+            yield case | {"on": "card"}, on_card("optima", runs=options.runs, **case)
+            yield case | {"on": "cpu"}, _job("optima", on_cpu=True, runs=options.cpu_runs, **case)
+    elif part == "rates":
+        for lanes in options.lanes:
+            yield {"solver": "paper", "lanes": lanes}, on_card("engine_rate", lanes=lanes)
+        for lanes in options.lanes if device["has_evosax"] else ():
+            yield {"solver": "evosax DE", "lanes": lanes}, on_card("evosax_rate", lanes=lanes)
+    else:
+        sizes = {"functions": options.table_functions, "runs": options.table_runs}
+        for dim in device["dims"]:
+            yield {"dim": dim}, on_card("table", dim=dim, **sizes)
+
+
+def _job(name: str, rehearses: bool = False, on_cpu: bool = False, **given: Any) -> Job:
+    return functools.partial(_measure, name, rehearses, on_cpu, given)
+
+
+def _measure(name: str, rehearses: bool, on_cpu: bool, given: Row, turn: Turn) -> Row:
+    """In the job's own process, which is the first to import JAX."""
+    os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # as the jobs share the card
+    if rehearses or on_cpu:
+        os.environ |= {"JAX_PLATFORMS": "cpu", "NPROC": "1"}
+    import jax
+
+    from . import stand_ins
+
+    stand_ins.supply()
+    from . import measuring, rehearsing
+
+    if rehearses:
+        rehearsing.take_the_accelerators_way()
+    with jax.enable_x64(), jax.default_device(jax.devices()[0]):
+        return getattr(measuring, name)(turn, **given)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ def unrounded(function: Callable[..., Any], *args: Any) -> Any:
     """`function(*args)`. Take derivatives inside it, as their rules may have callbacks too."""
     program, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
     results = jaxpr_as_fun(_rewritten(program))(*jax.tree.leaves(args))
-    return jax.tree.structure(shapes).unflatten(results)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 def _rewritten(part: Any) -> Any:

@@ -11,9 +11,8 @@ from support import ROOT, python
 BOTH_WAYS = """
 import sys
 import jax, numpy as np
-from jax.interpreters import mlir
 import lade_functions, lade_jax
-from lade_jax._core import platforms, vmap_rules as rules
+from experiments.gpu.rehearsing import take_the_accelerators_way
 
 def batch():
     task, params = lade_functions.problem(11), lade_jax.default_params(2, sys.argv[1])
@@ -23,11 +22,7 @@ def batch():
 
 jax.config.update("jax_enable_x64", True)
 usual = batch()
-jax.clear_caches()
-ways = {rules._when: rules._together, rules._materialise: rules._behind_a_barrier}
-for operation, way in ways.items():
-    mlir.register_lowering(operation, platforms.lowering(way), platform="cpu")
-jax.lax.platform_dependent = lambda *args, cpu, default: default(*args)
+take_the_accelerators_way()
 other = batch()
 assert usual.is_optimum.sum() > 3
 jax.tree.map(np.testing.assert_array_equal, usual, other)
@@ -38,7 +33,7 @@ jax.tree.map(np.testing.assert_array_equal, usual, other)
 def test_the_accelerators_way_gives_the_same_results():
     # With no fused multiply-add, rounding does not depend on where kernels are cut.
     flags = "--xla_cpu_max_isa=AVX --xla_backend_optimization_level=0"
-    assert python("-c", BOTH_WAYS, "paper", XLA_FLAGS=flags).stdout == ""
+    assert python("-c", BOTH_WAYS, "paper", cwd=ROOT, XLA_FLAGS=flags).stdout == ""
 
 
 @pytest.fixture
