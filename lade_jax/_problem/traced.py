@@ -124,13 +124,10 @@ def _digest_of_constants(program: Any) -> str:
 
 def _programs(part: Any) -> Iterator[Any]:
     """A jaxpr and all those within it."""
-    if isinstance(part, tuple | list):
-        for each in part:
-            yield from _programs(each)
-    elif hasattr(part, "eqns"):
+    if hasattr(part, "eqns"):
         yield part
-        for equation in part.eqns:
-            yield from _programs(list(equation.params.values()))
+        for inner in jax.tree.leaves([equation.params for equation in part.eqns]):
+            yield from _programs(inner)
 
 
 def _atoms(program: Any) -> list[Any]:
