@@ -94,12 +94,24 @@ def test_a_callback_keeps_64_bits_inside_loops_and_branches(float64):
     assert threads - {threading.current_thread()}
 
 
-@pytest.mark.parametrize("jit", [None, False])
+@pytest.mark.parametrize("jit", [True, False])
 def test_an_objective_with_a_callback_on_much_data_keeps_its_digits(jit):
+    threads = set()
+
+    def on_host(rows):
+        threads.add(threading.current_thread())
+        return himmelblau(np.asarray(rows)[0])
+
+    @jax.jit
+    def slowly(x):
+        """Its result is not ready when the callback is sent off."""
+        return jnp.cos(jnp.zeros((200_000, 1)) * x).min() * jnp.tile(x, (1000, 1))
+
+    call = jax.jit(lambda rows: jax.pure_callback(on_host, jax.ShapeDtypeStruct((), float), rows))
+
     def objective(x):
-        rows = x * jnp.cos(jnp.zeros((50_000, 1)) * x)
-        on_host = lambda rows: himmelblau(np.asarray(rows)[0])  # noqa: E731
-        return jax.pure_callback(on_host, jax.ShapeDtypeStruct((), float), rows[:1000])
+        return call(slowly(x))
 
     result = lade_jax.minimize(objective, BOX, budget=12, jit=jit)
+    assert threads - {threading.current_thread()}
     np.testing.assert_allclose(result.fun[0], himmelblau(result.x[0]), rtol=1e-14)
