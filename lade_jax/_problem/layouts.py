@@ -59,7 +59,7 @@ def unflatten(layout: str, x: Any, is_whole: np.ndarray | None = None) -> dict[s
     """From points, (..., D). A leaf that has only whole numbers gets an integer type."""
     tree: dict[str, Any] = {}
     for path, shape, part in _leaves(layout):
-        leaf = x[..., part].reshape(*x.shape[:-1], *shape)
+        leaf = x[..., part].reshape((*x.shape[:-1], *shape))
         branch = functools.reduce(lambda own, key: own.setdefault(key, {}), path[:-1], tree)
         branch[path[-1]] = (
             leaf.astype(int) if is_whole is not None and is_whole[part].all() else leaf

@@ -145,6 +145,16 @@ def test_named_bounds_give_the_objective_a_dict(options):
     assert_same_points(result.x, [(2, 0.5, 3), (0.5, 2, 3)], atol=1e-6)
 
 
+def test_nested_bounds_may_mix_arrays_and_single_numbers():
+    def loss(p):
+        return ((p["layer"]["weights"] - 0.25) ** 2).sum() + (p["layer"]["bias"] - 0.5) ** 2
+
+    bounds = {"layer": {"weights": (-np.ones((2, 1)), 1), "bias": (0, 1)}}
+    (best,) = minimize(loss, bounds, until=1).points()
+    np.testing.assert_allclose(best["layer"]["weights"], [[0.25], [0.25]], atol=1e-6)
+    assert best["layer"]["bias"] == pytest.approx(0.5)
+
+
 def test_names_reach_the_rows_the_printout_the_plots_and_the_file(tmp_path):
     odd = "<b>$k_$"
     result = minimize(
