@@ -5,7 +5,7 @@ import functools
 import jax
 from jax.interpreters import mlir
 
-from lade_jax._core import platforms
+from lade_jax._core import branching, platforms
 from lade_jax._core import vmap_rules as rules
 
 
@@ -13,6 +13,6 @@ def take_the_accelerators_way() -> None:
     """For the rest of this process."""
     jax.clear_caches()
     on_cpu = functools.partial(mlir.register_lowering, platform="cpu")
-    on_cpu(rules._when, platforms.lowering(rules._together))
+    on_cpu(branching._when, platforms.lowering(branching._together))
     on_cpu(rules._materialise, platforms.lowering(rules._behind_a_barrier))
     jax.lax.platform_dependent = lambda *args, cpu, default: default(*args)  # type: ignore[assignment]

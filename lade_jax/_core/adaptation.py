@@ -31,7 +31,8 @@ def adapt(old: Any, normals: Any, weights: Any) -> tuple[Any, Any, Any, Any]:
     change = rank_one_rate * (path[..., :, None] * path[..., None, :] - xp.eye(dim))
     change += rank_many_rate * ((normals.mT * weights[..., None, :]) @ normals - xp.eye(dim))
     shape = old.shape + old.shape @ change / 2
-    size = xp.sqrt(xp.sum(shape**2, axis=(-2, -1)) / dim)
+    # Row by row, which XLA vectorises.
+    size = xp.sqrt(xp.sum(sum(xp.unstack(shape**2, axis=-2)), axis=-1) / dim)
     usual_length = dim**0.5 * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
     damping = 1 + path_rate + 2 * max(((parents - 1) / (dim + 1)) ** 0.5 - 1, 0)
     growth = xp.exp(path_rate / damping * (xp.linalg.norm(path, axis=-1) / usual_length - 1))

@@ -16,7 +16,7 @@ from lade_jax._core.evaluation import BLOCK, Objective, Tick, evaluate_block
 from lade_jax._core.parameters import MAX_BUDGET, Config, whole_number
 from lade_jax._core.records import Array
 from lade_jax._core.state import Ledger, Lifetime, Phase, State, Walker
-from lade_jax._core.vmap_rules import batch_max
+from lade_jax._core.vmap_rules import batch_max, unmerged
 
 _START_VALUES = 32
 _MOST_RESERVED = 64
@@ -78,7 +78,7 @@ def step(
     )
 
     def goes_on(carry: tuple[State, Array]) -> Array:
-        return batch_max(~is_done(carry[0]) & (carry[1] < blocks))
+        return unmerged(batch_max(~is_done(carry[0]) & (carry[1] < blocks)))
 
     def advance(carry: tuple[State, Array]) -> tuple[State, Array]:
         return preset.move_on(evaluate_block(preset.tick, objective, carry[0])), carry[1] + 1

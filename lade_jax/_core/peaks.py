@@ -1,7 +1,12 @@
 """The table of peaks, and the rule for what gives way when it is full."""
 
+import functools
+import math
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lade_jax._core import fitness, tags
 from lade_jax._core.records import Array, read, update, write
@@ -11,6 +16,8 @@ from lade_jax._core.vmap_rules import materialise
 # The lowest rank gives way first; within a rank, the worst value.
 _FREE, _COPY, _LOCAL, _UNREFINED, _OPTIMUM = range(5)
 _FEW_ROWS = 8
+_VECTOR = 32  # entries that a CPU takes at once
+_NONE = np.iinfo(np.int64).max
 
 
 def empty(dim: int, capacity: int) -> Peaks:
@@ -47,10 +54,10 @@ def admit(state: Run, wanted: Array, is_global: Array) -> tuple[Run, Array]:
     peaks, walker = state.peaks, state.walker
     ranks = _rank(state, peaks.value, peaks.is_global)
     ranks = jnp.where(peaks.used, jnp.where(peaks.is_copy, _COPY, ranks), _FREE)
-    lowest, own = ranks.min(), _rank(state, walker.value, is_global)
-    weakest = least(peaks.value, ranks == lowest, is_cheap=True)
-    is_better = (own == lowest) & (walker.value > read(peaks.value, weakest))
-    fits = (lowest < _OPTIMUM) & ((own > lowest) | is_better)
+    bottom, own = ranks.min(), _rank(state, walker.value, is_global)
+    weakest = least(peaks.value, ranks == bottom, is_cheap=True)
+    is_better = (own == bottom) & (walker.value > read(peaks.value, weakest))
+    fits = (bottom < _OPTIMUM) & ((own > bottom) | is_better)
     index = jnp.where(wanted & fits, weakest, -1)
     peaks = write(
         peaks,
@@ -69,8 +76,8 @@ def admit(state: Run, wanted: Array, is_global: Array) -> tuple[Run, Array]:
     )
     peaks = update(
         peaks,
-        dropped=peaks.dropped + (wanted & (lowest != _FREE)),
-        dropped_optima=peaks.dropped_optima + (wanted & is_global & (lowest == _OPTIMUM)),
+        dropped=peaks.dropped + (wanted & (bottom != _FREE)),
+        dropped_optima=peaks.dropped_optima + (wanted & is_global & (bottom == _OPTIMUM)),
     )
     return update(state, peaks=peaks), index
 
@@ -83,7 +90,7 @@ def is_optimum(peaks: Peaks) -> Array:
 def first(flags: Array) -> Array:
     """The index of the first true flag, or −1."""
     size = len(flags)
-    index = jnp.where(flags, jnp.arange(size, dtype=jnp.float32), size).min().astype(jnp.int32)
+    index = jnp.where(flags, jnp.arange(size, dtype=jnp.int32), size).min()
     return jnp.where(index < size, index, -1)
 
 
@@ -94,33 +101,55 @@ def least(scores: Array, among: Array, is_cheap: bool = False) -> Array:
     """
     # Two vectorised passes beat one `argmin`.
     scores = materialise(jnp.where(among, scores, jnp.inf), cpu_only=is_cheap)
-    return first(among & (scores <= scores.min()))
+    return first(among & (scores <= lowest(scores)))
+
+
+def lowest(scores: Array) -> Array:
+    """`scores.min(axis=-1)`. A CPU would take a long row of floats one by one."""
+    rows = scores.reshape(*scores.shape[:-1], -1, math.gcd(scores.shape[-1], _VECTOR))
+    return materialise(rows.min(axis=-2), cpu_only=True).min(axis=-1)
 
 
 def least_few(scores: Array, among: Array, count: int) -> Array:
     """The indices of the `count` least of the flagged scores, which are not negative; then −1."""
-    tagged = jnp.where(among, tags.tagged(scores.astype(float) + 1), jnp.inf)
+    tagged = jnp.where(among & jnp.isfinite(scores), tags.tagged(scores.astype(float) + 1), _NONE)
     tagged = materialise(tagged, cpu_only=True)
 
     def in_turn(tagged: Array) -> Array:
         """A CPU would call a library for `top_k`, and could not merge the work around it."""
 
         def following(last: Array, _: None) -> tuple[Array, Array]:
-            return (own := jnp.where(tagged > last, tagged, jnp.inf).min()), own
+            return (own := jnp.where(tagged > last, tagged, _NONE).min()), own
 
-        return jax.lax.scan(following, jnp.zeros(()), length=count)[1]
+        return jax.lax.scan(following, jnp.int64(0), length=count)[1]
 
     found = jax.lax.platform_dependent(
         tagged, cpu=in_turn, default=lambda tagged: -jax.lax.top_k(-tagged, count)[0]
     )
-    return jnp.where(jnp.isfinite(found), tags.index_of(found, len(scores)), -1).astype(jnp.int32)
+    return jnp.where(found < _NONE, tags.index_of(found, len(scores)), -1).astype(jnp.int32)
+
+
+def fold(step: Callable[..., Array], total: Array, members: Array, points: Array) -> Array:
+    """`step(total, members, points)`. A CPU takes them in portions, as far as the last member."""
+    size = math.gcd(len(members), _VECTOR)
+
+    def in_portions(total: Array) -> Array:
+        def one(portion: Array, total: Array) -> Array:
+            own = functools.partial(jax.lax.dynamic_slice_in_dim, slice_size=size, axis=-1)
+            return step(total, own(members, portion * size), own(points, portion * size))
+
+        end = jnp.where(members, np.arange(len(members), dtype=np.uint32) // size + 1, 0).max()
+        return jax.lax.fori_loop(np.uint32(0), end, one, total)
+
+    return jax.lax.platform_dependent(
+        total, cpu=in_portions, default=lambda total: step(total, members, points)
+    )
 
 
 def pick(among: Array, luck: Array) -> Array:
-    """For each uniform in `luck`, the index of one of the flagged entries."""
+    """The index of one of the flagged entries, drawn by the uniform `luck`."""
     places = jnp.cumsum(among, dtype=jnp.int32)
-    drawn = (luck * places[-1]).astype(jnp.int32)
-    return jnp.searchsorted(places, drawn, "right", method="scan_unrolled") % len(among)
+    return first(places > (luck * places[-1]).astype(jnp.int32))
 
 
 def nearest_optimum(peaks: Peaks, x: Array) -> tuple[Array, Array]:

@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from lade_jax._core.vmap_rules import materialise
+
 _INCREMENT = 0x9E3779B97F4A7C15
 
 
@@ -58,6 +60,12 @@ def uniform(stream: jax.Array, shape: tuple[int, ...] = ()) -> tuple[jax.Array, 
     """Return the advanced stream and float64 uniforms on [0, 1)."""
     stream, word = words(stream, shape)
     return stream, (word >> 11).astype(jnp.int64) * 2.0**-53
+
+
+def normals(stream: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
+    """Return the advanced stream and standard normals. They are made flat, which vectorises."""
+    stream, word = words(stream, (math.prod(shape),))
+    return stream, materialise(as_normal(word).astype(float)).reshape(shape)
 
 
 def log_between(uniform: jax.Array, low: ArrayLike, high: ArrayLike) -> jax.Array:

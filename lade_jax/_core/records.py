@@ -7,6 +7,8 @@ import chex
 import jax
 import jax.numpy as jnp
 
+from lade_jax._core import platforms
+
 Array = jax.Array
 Record = TypeVar("Record")
 
@@ -36,9 +38,24 @@ def write(table: Record, index: Array, **entry: Any) -> Record:
     changes = {}
     for name, new in entry.items():
         column = getattr(table, name)
-        is_entry = jnp.arange(column.shape[-1], dtype=jnp.int32) == index
-        changes[name] = jnp.where(is_entry, jnp.asarray(new, column.dtype)[..., None], column)
+        given = jnp.asarray(index, jnp.int32), jnp.asarray(new, column.dtype)
+        (changes[name],) = WRITE.bind(column, *given)
     return dataclasses.replace(table, **changes)  # type: ignore[type-var]
+
+
+def _written(column: Array, index: Array, new: Array) -> list[Array]:
+    is_entry = jnp.arange(column.shape[-1], dtype=jnp.int32) == index
+    return [jnp.where(is_entry, new[..., None], column)]
+
+
+# An operation of its own, so that `when` can tell that the other entries stay as they are.
+WRITE = platforms.operation(
+    "write",
+    on_cpu=_written,
+    on_accelerator=_written,
+    types=lambda column, index, new: [column],
+    vmapped=lambda arrays, axes: (jax.vmap(_written, tuple(axes))(*arrays), [0]),
+)
 
 
 def read(column: Array, index: Array) -> Array:

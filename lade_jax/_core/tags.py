@@ -7,13 +7,13 @@ from lade_jax._core.records import Array
 
 
 def tagged(scores: Array) -> Array:
-    """Distinct floats in the order of `scores`, which are at least 1; (n,)."""
-    return (scores.view(jnp.int64) & ~_low_bits(len(scores)) | jnp.arange(len(scores))).view(float)
+    """Distinct integers in the order of `scores`, which are at least 1; (n,)."""
+    return scores.view(jnp.int64) & ~_low_bits(len(scores)) | jnp.arange(len(scores))
 
 
 def index_of(scores: Array, count: int) -> Array:
     """Where these stood among `count` tagged scores."""
-    return scores.view(jnp.int64) & _low_bits(count)
+    return scores & _low_bits(count)
 
 
 def _low_bits(count: int) -> np.int64:

@@ -3,9 +3,10 @@
 import jax.numpy as jnp
 
 from lade_jax._core import copies
+from lade_jax._core.branching import holds, when
 from lade_jax._core.records import amend, update, write
 from lade_jax._core.state import Phase, has_ended
-from lade_jax._core.vmap_rules import only_if, when
+from lade_jax._core.vmap_rules import select
 from lade_jax._paper import distinction, potential_regions, refinement, regions, restarting
 from lade_jax._paper.state import REFINE, PaperState
 
@@ -15,11 +16,11 @@ def move_on(state: PaperState) -> PaperState:
     state = when(has_ended(state, Phase.EXPLORE), distinction.distinguish, state)  # 4: PDM
     state = when(has_ended(state, Phase.HILL_VALLEY), _file_and_plan, state)
     state = when(has_ended(state, REFINE), refinement.next_peak, state)  # 5: LSS
-    absorb = only_if(refinement.has_satellites, refinement.absorb_satellites)
-    state = when(has_ended(state, Phase.SURVEY), regions.survey, state, absorb)  # 6: PRSS
+    absorbs = holds(has_ended(state, Phase.SURVEY), refinement.has_satellites, state)
+    state = when(absorbs, lambda state: state, state, prepare=refinement.absorb_satellites)
+    state = when(has_ended(state, Phase.SURVEY), regions.survey, state)  # 6: PRSS
     state = when(has_ended(state, Phase.COMPARE), copies.compare_next, state)
-    cluster = only_if(potential_regions.is_possible, potential_regions.cluster_peaks)
-    return when(has_ended(state, Phase.RESTART), _restart, state, cluster)
+    return _restart(state)
 
 
 def _file_and_plan(state: PaperState) -> PaperState:
@@ -38,10 +39,13 @@ def _file_and_plan(state: PaperState) -> PaperState:
 
 
 def _restart(state: PaperState) -> PaperState:
-    state = restarting.close_lifetime(state)
-    state = when(potential_regions.is_possible(state), potential_regions.restart, state)  # 7: PORDS
-    state = when(state.walker.phase == Phase.RESTART, _at_random, state)  # 8 to 13: SDS
-    return restarting.finish_if_spent(state)
+    is_over = has_ended(state, Phase.RESTART)
+    state = select(is_over, restarting.close_lifetime(state), state)
+    # 7: PORDS
+    is_possible = holds(is_over, potential_regions.is_possible, state)
+    state = when(is_possible, potential_regions.restart, state, potential_regions.cluster_peaks)
+    state = when(has_ended(state, Phase.RESTART), _at_random, state)  # 8 to 13: SDS
+    return select(is_over, restarting.finish_if_spent(state), state)
 
 
 def _at_random(state: PaperState) -> PaperState:

@@ -65,10 +65,11 @@ def virtual_range(walker: Walker) -> Array:
     return jnp.minimum(reach, walker.upper - walker.x) + jnp.minimum(reach, walker.x - walker.lower)
 
 
-def is_forbidden(state: LadeState, walker: Walker, offspring: Array) -> Array:
-    """Whether `offspring` must be drawn again: it left its subspace or entered a region."""
-    outside = jnp.any((offspring < walker.lower) | (offspring > walker.upper))
-    return outside | (walker.obeys_taboo & taboo.covers(state.taboo, offspring))
+def is_forbidden(state: LadeState, walker: Walker, offspring: Array, is_rare: bool) -> Array:
+    """Whether `offspring` is PEP's, and has left its subspace or entered a region."""
+    explores = walker.busy & (walker.phase == Phase.EXPLORE)
+    outside = explores & jnp.any((offspring < walker.lower) | (offspring > walker.upper))
+    return outside | taboo.covers(state.taboo, offspring, explores & walker.obeys_taboo, is_rare)
 
 
 def advance(walker: Walker, x: Array, value: Array, evaluated: Array, params: Params) -> Walker:

@@ -12,6 +12,7 @@ import numpy as np
 
 from lade_jax._core import tags
 from lade_jax._core.records import Array
+from lade_jax._core.vmap_rules import materialise
 
 COLUMNS = 128
 # A point thrown this many times `sd` from its parent almost never has a neighbour within `sd`.
@@ -26,8 +27,9 @@ def empty(dim: int, size: int) -> Array:
 def record(history: Array, points: Array, values: Array, throws: Array, sd: Array) -> Array:
     """Retain `points` (n, D). `throws` are squared distances from their parents, ∞ to skip one."""
     rows = jnp.where(throws <= (_LONGEST_THROW * sd) ** 2, _rows(points, sd, len(history)), -1)
+    rows = materialise(rows, cpu_only=True)
     # Of two points for one row the later wins; a device may not write them in order.
-    overwritten = jnp.triu(rows[:, None] == rows[None, :], 1).astype(jnp.uint8).max(axis=1) > 0
+    overwritten = jnp.triu(rows[:, None] == rows, 1).any(axis=1)
     rows = jnp.where(overwritten | (rows < 0), len(history), rows).astype(jnp.uint32)
     return history.at[rows].set(jnp.column_stack([points, values]), mode="drop")
 
@@ -35,7 +37,8 @@ def record(history: Array, points: Array, values: Array, throws: Array, sd: Arra
 def around(history: Array, centre: Array) -> tuple[Array, Array]:
     """The retained point nearest to `centre` in each column: offsets (D, columns) and values."""
     squares: Any = sum((history[:, axis] - centre[axis]) ** 2 for axis in range(len(centre)))
-    least = tags.tagged((squares + 1).clip(max=1e3)).reshape(-1, COLUMNS).min(axis=0)
+    tagged = materialise(tags.tagged((squares + 1).clip(max=1e3)), cpu_only=True)
+    least = materialise(tagged.reshape(-1, COLUMNS).min(axis=0), cpu_only=True)
     nearest = history[tags.index_of(least, len(history))]
     return (nearest[:, :-1] - centre).T, nearest[:, -1]
 

@@ -14,19 +14,17 @@ from lade_jax._paper import exploration, history
 from lade_jax._paper.state import Lade, LadeState
 
 
-def draw(state: Lade, is_gaussian: Any = None) -> tuple[Lade, Array]:
+def draw(state: Lade, precision: Any = float) -> tuple[Lade, Array]:
     """For each tick of a block, a move in units of the walker's reach; (BLOCK, D).
 
-    Where `is_gaussian`, the moves are standard normals.
+    The places of a hill-valley test's samples are rounded to `precision`.
     """
     walker, dim = state.walker, len(state.walker.x)
     # Flat arrays, as XLA vectorises only the last axis and D may be 1.
     ticks, axes = np.divmod(np.arange(BLOCK * dim, dtype=np.int32), dim)
     stream, words = random.words(state.stream, axes.shape)
     shared_words, ordinals = random.words_at(stream, ticks + 1), walker.count + ticks
-    moves = hill_valley.fractions(walker, ordinals)
-    if is_gaussian is not None:
-        moves = jnp.where(is_gaussian, random.as_normal(words), moves)
+    moves = hill_valley.fractions(walker, ordinals).astype(precision)
     directions = exploration.directions(words, shared_words, axes, ordinals, dim, state.params)
     moves = jnp.where(walker.phase == Phase.EXPLORE, directions, moves)
     stream = jnp.where(walker.busy, random.skip(stream, BLOCK), state.stream)
@@ -34,14 +32,18 @@ def draw(state: Lade, is_gaussian: Any = None) -> tuple[Lade, Array]:
 
 
 def propose(
-    state: LadeState, walker: Walker, move: Array, reach: Array | None = None
+    state: LadeState, walker: Walker, move: Array, reach: Array | None = None, is_rare: bool = True
 ) -> tuple[Array, Array]:
-    """The point of this tick, and whether it is to be evaluated. `reach` holds outside PEP."""
-    explores = walker.phase == Phase.EXPLORE
+    """The point of this tick, and whether it is to be evaluated.
+
+    Args:
+        reach: The unit of a move outside PEP.
+        is_rare: Whether few runs of a batch heed the taboo regions at any one time.
+    """
     reach = walker.far_end - walker.x if reach is None else reach
-    reach = jnp.where(explores, exploration.virtual_range(walker), reach)
+    reach = jnp.where(walker.phase == Phase.EXPLORE, exploration.virtual_range(walker), reach)
     point = materialise(jnp.clip(walker.x + move * reach, 0, 1), cpu_only=True)
-    return point, walker.busy & ~(explores & exploration.is_forbidden(state, walker, point))
+    return point, walker.busy & ~exploration.is_forbidden(state, walker, point, is_rare)
 
 
 def advance(state: LadeState, walker: Walker, x: Array, value: Array, evaluated: Array) -> Walker:

@@ -2,6 +2,8 @@
 
 import jax.numpy as jnp
 
+from lade_jax._core import random
+from lade_jax._core.branching import when
 from lade_jax._core.engine import Preset
 from lade_jax._core.evaluation import Tick
 from lade_jax._core.parameters import Config
@@ -32,12 +34,17 @@ def _begin(state: State, config: Config) -> PaperState:
 
 
 def _draw(state: PaperState) -> tuple[PaperState, Array]:
-    return lifetime_tick.draw(state, is_gaussian=state.walker.phase == REFINE)
+    def gaussian(given: tuple[Array, Array]) -> tuple[Array, Array]:
+        return given[0], random.normals(given[0], given[1].shape)[1]
+
+    # Another precision would change which solutions a key gives.
+    drawn, moves = lifetime_tick.draw(state, jnp.float32)
+    return drawn, when(state.walker.phase == REFINE, gaussian, (state.stream, moves))[1]
 
 
 def _propose(state: PaperState, walker: Walker, move: Array) -> tuple[Array, Array]:
     reach = jnp.where(walker.phase == REFINE, walker.step, walker.far_end - walker.x)
-    return lifetime_tick.propose(state, walker, move, reach)
+    return lifetime_tick.propose(state, walker, move, reach, is_rare=False)
 
 
 def _advance(state: PaperState, walker: Walker, x: Array, value: Array, evaluated: Array) -> Walker:

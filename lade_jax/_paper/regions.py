@@ -1,8 +1,12 @@
 """PRSS, Algorithm 1: outline the region of a peak from the history around it."""
 
+import math
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from lade_jax._core import peaks as table
 from lade_jax._core.records import Array, read, update, write
 from lade_jax._core.state import Phase, enter
 from lade_jax._core.vmap_rules import materialise
@@ -32,17 +36,27 @@ def downhill_extents(offsets: Array, values: Array, summit: Array, sd: Array) ->
     in_float32 = (offsets / sd).astype(jnp.float32), (summit - values).astype(jnp.float32)
     hops, drops = materialise(in_float32)
     is_near = sum((axis[:, None] - axis[None, :]) ** 2 for axis in hops) <= 1
-    follows = (is_near & (drops[:, None] > drops[None, :])).astype(jnp.uint8)
-    first = ((sum(axis**2 for axis in hops) <= 1) & (values < summit)).astype(jnp.uint8)
+    # For each point, the set of those from which it is one hop downhill.
+    leaders = _packed(materialise(is_near & (drops[:, None] < drops[None, :]), cpu_only=True))
+    first = (sum(axis**2 for axis in hops) <= 1) & (values < summit)
 
     def spread(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         reached, _ = carry
-        wider = reached | jnp.max(follows & reached, axis=1)
-        return wider, jnp.max(wider ^ reached) > 0
+        wider = reached | (jnp.bitwise_or.reduce(leaders & _packed(reached[:, None])) > 0)
+        return wider, jnp.any(wider ^ reached)
 
     reached, _ = jax.lax.while_loop(lambda carry: carry[1], spread, (first, jnp.array(True)))
-    extents = jnp.max(jnp.where(reached > 0, jnp.abs(offsets), 0.0), axis=1)
+    extents = -table.lowest(jnp.where(reached, -jnp.abs(offsets), 0.0))
     return jnp.maximum(extents, MIN_HALF_WIDTH)
+
+
+def _packed(flags: Array) -> Array:
+    """Each column of `flags`, as the bits of a few words."""
+    size = math.gcd(len(flags), 32)
+    bits = np.uint32(1) << np.arange(size, dtype=np.uint32)[:, None]
+    return jnp.bitwise_or.reduce(
+        jnp.where(flags.reshape(-1, size, flags.shape[1]), bits, 0), axis=1
+    )
 
 
 def enlarge(half_widths: Array, extents: Array, mu: Array) -> Array:

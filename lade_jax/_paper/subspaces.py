@@ -4,6 +4,8 @@ Each axis is cut on its own, and the subspaces are the product. There can be ast
 many, so only the cuts are kept: on each axis, flags on a grid of 2^depth slices.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,9 +14,16 @@ from lade_jax._core import peaks as table
 from lade_jax._core import random
 from lade_jax._core.records import Array
 from lade_jax._core.state import State
+from lade_jax._core.vmap_rules import materialise
 
 _DEPTH = 7
 _SLICES = 2**_DEPTH
+# Each wall between slices is the middle of one interval that halving can reach.
+_MIDDLES = np.arange(_SLICES)
+_HALVES = _MIDDLES & -_MIDDLES
+# That interval and those which hold it, by their middles; (depth, slices).
+_LEVELS = np.maximum(2 ** np.arange(_DEPTH)[:, None], _HALVES)
+_ANCESTORS = np.where(_MIDDLES > 0, _MIDDLES & -_LEVELS | _LEVELS, 0)
 _MOST_LISTED = 2048
 _MOST_DRAWS = 64
 NARROW = 1 / 8  # a lifetime in a subspace narrower than this ignores the taboo regions
@@ -32,59 +41,34 @@ def divide(points: Array, members: Array) -> Array:
     Returns:
         The number of the interval that each slice belongs to, (D, slices).
     """
-    dim = len(points)
-    places = (jnp.arange(dim)[:, None], jnp.where(members, _slice(points), _SLICES))
-    lowest = jnp.full((dim, _SLICES), jnp.inf).at[places].min(points, mode="drop")
-    highest = jnp.full((dim, _SLICES), -jnp.inf).at[places].max(points, mode="drop")
-    return jax.lax.platform_dependent(lowest, highest, cpu=_level_by_level, default=_all_at_once)
+    # Each slice notes its lowest peak and, negated, its highest. It does so by their bits, which
+    # are in the same order and quicker to compare. An empty slice has 2 and 0.
+    dim, none = len(points), np.array([2.0, 0.0]).view(np.int64)
 
+    def note(extremes: Array, members: Array, points: Array) -> Array:
+        signed = jnp.abs(points).view(jnp.int64)[..., None] * np.array([1, -1])
+        places = np.arange(dim, dtype=np.int32)[:, None] * _SLICES + _slice(points)
+        return extremes.at[places.astype(jnp.uint32)].min(jnp.where(members[:, None], signed, none))
 
-def _is_halved(low: Array, high: Array, middle: np.ndarray, width: np.ndarray | float) -> Array:
-    """Criteria (a) and (b): the peaks of an interval lie on both sides, and are spread out."""
-    return (low < middle) & (high >= middle) & (high - low > width / 4)
-
-
-def _level_by_level(lowest: Array, highest: Array) -> Array:
-    """With little arithmetic, in many small kernels."""
-    dim = len(lowest)
-    is_cut, begins = jnp.ones((dim, 1), bool), jnp.zeros((dim, 1), jnp.int32)
-    for parts in 2 ** np.arange(_DEPTH):
-        low, high = lowest.reshape(dim, parts, -1).min(2), highest.reshape(dim, parts, -1).max(2)
-        is_cut &= _is_halved(low, high, (np.arange(parts) + 0.5) / parts, 1 / parts)
-        # One for each slice that begins an interval.
-        begins = jnp.stack([begins, is_cut], axis=2).reshape(dim, -1)
-        is_cut = is_cut.repeat(2, axis=1)
-    return jnp.cumsum(begins, axis=1, dtype=jnp.int32)
-
-
-def _all_at_once(lowest: Array, highest: Array) -> Array:
-    """The same in a few large kernels."""
-    # Every interval that halving can reach, as a row of flags over the slices.
-    sizes = np.repeat(_SLICES >> np.arange(_DEPTH), 2 ** np.arange(_DEPTH))
-    starts = np.concatenate([np.arange(0, _SLICES, _SLICES >> level) for level in range(_DEPTH)])
-    middles = starts + sizes // 2
-    holds = (starts[:, None] <= np.arange(_SLICES)) & (
-        np.arange(_SLICES) < (starts + sizes)[:, None]
-    )
-    low = jnp.min(jnp.where(holds, lowest[:, None], jnp.inf), axis=2)
-    high = jnp.max(jnp.where(holds, highest[:, None], -jnp.inf), axis=2)
-
-    is_ancestor = holds[:, starts].T & (sizes >= sizes[:, None])
-    refused = ~_is_halved(low, high, middles / _SLICES, sizes / _SLICES)
-    is_cut = jnp.max((is_ancestor & refused[:, None]).astype(jnp.uint8), axis=2) == 0
-    is_past = (middles[:, None] <= np.arange(_SLICES)).astype(np.float32)
-    return (is_cut.astype(jnp.float32) @ is_past).astype(jnp.int32)
+    extremes = table.fold(note, jnp.tile(none, (dim * _SLICES, 1)), members, points)
+    lowest, highest = jnp.unstack(extremes.reshape(dim, _SLICES, 2), axis=2)
+    # Inward from each end of an interval, the first peak. In an empty one it is past the far end.
+    nearest = jnp.abs(jax.lax.cummin(jnp.stack([lowest[:, ::-1], highest]), 2)).view(float)
+    low, high = nearest[0][:, ~(_MIDDLES - _HALVES)], nearest[1][:, _MIDDLES + _HALVES - 1]
+    # Criteria (a) and (b): the peaks of an interval lie on both sides, and are spread out.
+    is_halved = (low < _MIDDLES / _SLICES) & (high >= _MIDDLES / _SLICES)
+    is_halved &= high - low > _HALVES / _SLICES / 2
+    is_cut = materialise(is_halved, cpu_only=True)[:, _ANCESTORS].all(axis=1)
+    return jnp.cumsum(is_cut, axis=1, dtype=jnp.int32)
 
 
 def choose(stream: Array, points: Array, members: Array) -> tuple[Array, Array, Array]:
     """Draw a subspace by Eq. 18. Return the stream and its lower and upper corners."""
     intervals = divide(points, members)
-    counts = intervals[:, -1] + 1
-    cells = jnp.take_along_axis(intervals, _slice(points), axis=1)
-    log_total = jnp.sum(jnp.log(counts.astype(float)))
+    log_total = jnp.sum(jnp.log(intervals[:, -1].astype(float) + 1))
     is_few = log_total <= np.log(_MOST_LISTED)
     stream, cell = jax.lax.cond(
-        is_few, _roulette, _rejection, stream, cells, members, counts, log_total
+        is_few, _roulette, _rejection, stream, intervals, points, members, log_total
     )
     lower = jnp.sum(intervals < cell[:, None], axis=1) / _SLICES
     upper = jnp.sum(intervals <= cell[:, None], axis=1) / _SLICES
@@ -92,12 +76,17 @@ def choose(stream: Array, points: Array, members: Array) -> tuple[Array, Array, 
 
 
 def _roulette(
-    stream: Array, cells: Array, members: Array, counts: Array, log_total: Array
+    stream: Array, intervals: Array, points: Array, members: Array, log_total: Array
 ) -> tuple[Array, Array]:
     """List the subspaces, and spin the wheel."""
+    counts = intervals[:, -1] + 1
     strides = jnp.cumprod(counts, dtype=jnp.int32) // counts
-    numbers = jnp.where(members, sum(cells * strides[:, None]), _MOST_LISTED)
-    peaks = jnp.zeros(_MOST_LISTED, jnp.float32).at[numbers].add(1, mode="drop")
+
+    def count(peaks: Array, members: Array, points: Array) -> Array:
+        numbers: Any = sum(_cells(intervals, points) * strides[:, None])
+        return peaks.at[numbers.astype(jnp.uint32)].add(members, mode="drop")
+
+    peaks = table.fold(count, jnp.zeros(_MOST_LISTED, jnp.int32), members, points)
     exists = jnp.arange(_MOST_LISTED, dtype=jnp.int32) < strides[-1] * counts[-1]
     stream, words = random.words(stream, (_MOST_LISTED,))
     winner = table.least(
@@ -107,9 +96,10 @@ def _roulette(
 
 
 def _rejection(
-    stream: Array, cells: Array, members: Array, counts: Array, log_total: Array
+    stream: Array, intervals: Array, points: Array, members: Array, log_total: Array
 ) -> tuple[Array, Array]:
     """Draw subspaces evenly and keep one with probability SN^−gpnum; most are empty."""
+    counts, cells = intervals[:, -1] + 1, _cells(intervals, points)
 
     def draw(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         stream, _, draws, _ = carry
@@ -121,6 +111,10 @@ def _rejection(
     start: tuple[Array, ...] = (stream, counts, jnp.int32(0), jnp.array(False))
     stream, cell, _, _ = jax.lax.while_loop(lambda c: ~c[3] & (c[2] < _MOST_DRAWS), draw, start)
     return stream, cell
+
+
+def _cells(intervals: Array, points: Array) -> Array:
+    return jnp.take_along_axis(intervals, _slice(points), axis=1)
 
 
 def _slice(points: Array) -> Array:

@@ -12,6 +12,7 @@ import operator
 import jax
 import jax.numpy as jnp
 
+from lade_jax._core.branching import holds
 from lade_jax._core.records import Array
 from lade_jax._core.vmap_rules import batch_max
 from lade_jax._paper.state import Taboo
@@ -48,21 +49,28 @@ def covers_each(taboo: Taboo, points: Array) -> Array:
     return jax.lax.platform_dependent(
         taboo,
         _cell(points),
-        cpu=jax.vmap(functools.partial(_covers, _PORTIONS), (None, 0)),
+        cpu=jax.vmap(_covers, (None, 0)),
         default=jax.vmap(_covers_at_once, (None, 0)),
     )
 
 
-def covers(taboo: Taboo, x: Array) -> Array:
-    """Whether `x` lies in any region. Axis by axis, an accelerator fuses this into the tick."""
-    return jax.lax.platform_dependent(
-        taboo, _cell(x), cpu=_covers_unpadded, default=lambda *own: _inside(_PORTIONS, *own).any()
+def covers(taboo: Taboo, x: Array, is_asked: Array, is_rare: bool) -> Array:
+    """Whether it `is_asked`, and `x` lies in any region.
+
+    If asking `is_rare`, a CPU tests only the runs that ask. Axis by axis, an accelerator fuses the
+    test into the tick.
+    """
+    return is_asked & jax.lax.platform_dependent(
+        taboo,
+        _cell(x),
+        cpu=(lambda *own: holds(is_asked, _covers, *own)) if is_rare else _covers_unpadded,
+        default=lambda *own: _inside(_PORTIONS, *own).any(),
     )
 
 
 def _covers_unpadded(taboo: Taboo, cells: Array) -> Array:
     """Skip the padding that all runs of the batch share."""
-    tests = [functools.partial(_covers, last + 1) for last in range(_PORTIONS)]
+    tests = [functools.partial(_covers, portions=last + 1) for last in range(_PORTIONS)]
     needed = (batch_max(taboo.extent) - 1) // taboo.first.shape[-1]
     return jax.lax.switch(needed, tests, taboo, cells)
 
@@ -80,7 +88,7 @@ def _inside(portions: int, taboo: Taboo, cells: Array) -> Array:
     return functools.reduce(operator.and_, axes)
 
 
-def _covers(portions: int, taboo: Taboo, cells: Array) -> Array:
+def _covers(taboo: Taboo, cells: Array, portions: int = _PORTIONS) -> Array:
     inside = _inside(portions, taboo, cells)
     # XLA hands a long reduction to a library, and then cannot merge the tick into one kernel.
     rows = inside.reshape(portions * math.gcd(inside.shape[1] // _ROW, 4), -1)

@@ -1,11 +1,11 @@
 """What a run of the `plus` preset does between its blocks of evaluations."""
 
-import jax
 import jax.numpy as jnp
 
 from lade_jax._core import copies
+from lade_jax._core.branching import when
 from lade_jax._core.state import Phase, has_ended
-from lade_jax._core.vmap_rules import select, when
+from lade_jax._core.vmap_rules import select
 from lade_jax._paper import regions, restarting
 from lade_jax._plus import (
     filing,
@@ -27,16 +27,18 @@ def move_on(state: PlusState) -> PlusState:
     state = when(has_ended(state, PlusPhase.FILE), filing.file_incumbent, state)
     state = when(has_ended(state, Phase.SURVEY), regions.survey, state)
     state = when(has_ended(state, Phase.COMPARE), copies.compare_next, state)
-    state = when(has_ended(state, Phase.RESTART), _restart, state)
+    state = _restart(state)
     state = when(has_ended(state, PlusPhase.JUMP), jumps.next_round, state)
     state = when(has_ended(state, PlusPhase.LAUNCH), strategy.launch, state)
     return when(has_ended(state, PlusPhase.EVOLVE), strategy.next_generation, state)
 
 
 def _restart(state: PlusState) -> PlusState:
-    state = restarting.close_lifetime(state)
+    is_over = has_ended(state, Phase.RESTART)
+    state = select(is_over, restarting.close_lifetime(state), state)
     follows_up = state.params.use_jumps & (state.jumps.next_base >= 0)
-    state = select(follows_up, state, schedule.choose(state))
-    kind = jnp.where(follows_up, Kind.JUMP, state.schedule.kind)
-    starts = [lifetimes.begin, restarts.begin, revisits.begin, jumps.begin]
-    return restarting.finish_if_spent(jax.lax.switch(kind, starts, state))
+    state = when(is_over & ~follows_up, schedule.choose, state)
+    chosen = jnp.where(follows_up, Kind.JUMP, state.schedule.kind)
+    for kind, way in zip(Kind, (lifetimes, restarts, revisits, jumps), strict=True):
+        state = when(is_over & (chosen == kind), way.begin, state)
+    return select(is_over, restarting.finish_if_spent(state), state)

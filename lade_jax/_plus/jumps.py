@@ -37,7 +37,7 @@ def begin(state: PlusState) -> PlusState:
     wants_local = (luck < state.params.local_jumps) | (jnp.sum(is_optimum) < 3)
     local = jnp.where(follows_up, jumps.next_base, jnp.where(wants_local, _draw(state, words), -1))
     is_local = local >= 0
-    base = jnp.where(is_local, local, table.least(lots, is_optimum))
+    base = jnp.where(is_local, local, table.least(lots, is_optimum, is_cheap=True))
     x, value = read(peaks.x, base), read(peaks.value, base)
 
     low, high = jnp.where(follows_up, jnp.array(_FOLLOW_UP_REACH), jnp.array(_WIDE_REACH))
@@ -140,6 +140,8 @@ def _best_unknown(state: PlusState, values: Array, among: Array) -> Array:
 
     def pass_over(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         among = carry[0].at[carry[1]].set(False)
-        return among, table.least(-values, among)
+        return among, table.least(-values, among, is_cheap=True)
 
-    return jax.lax.while_loop(is_known, pass_over, (among, table.least(-values, among)))[1]
+    return jax.lax.while_loop(
+        is_known, pass_over, (among, table.least(-values, among, is_cheap=True))
+    )[1]

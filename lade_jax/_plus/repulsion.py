@@ -22,8 +22,7 @@ def note_landmarks(state: PlusState, start: Array) -> PlusState:
     """Give a strategy the known optima nearest to its start, and the niche of each."""
     peaks, params = state.peaks, state.params
     squares = jnp.where(table.is_optimum(peaks), table.squared_distances(peaks.x, start), jnp.inf)
-    # `top_k` keeps XLA from merging the whole run into one kernel, which is slow to compile.
-    # It becomes a full sort if its result is sliced.
+    # `top_k` becomes a full sort if its result is sliced.
     closeness, nearest = jax.lax.top_k(-squares.astype(jnp.float32), min(LANDMARKS, len(squares)))
     landmarks = jnp.where(jnp.isfinite(closeness), peaks.x[:, nearest], _FAR_AWAY)
     filled = jnp.arange(LANDMARKS) % len(nearest)

@@ -36,7 +36,7 @@ def _remote(state: PlusState, starts: Array, luck: Array) -> tuple[Array, Array]
     peaks, (fewest, most) = state.peaks, _START_DRAWS
     squares = jax.vmap(table.squared_distances, (None, 0))(peaks.x, starts)
     in_niche_radii = squares * jnp.exp(-2 * state.notes.aversion)
-    remoteness = jnp.min(jnp.where(table.is_optimum(peaks), in_niche_radii, jnp.inf), axis=1)
+    remoteness = table.lowest(jnp.where(table.is_optimum(peaks), in_niche_radii, jnp.inf))
     chosen = table.least(-remoteness, jnp.arange(most) < jnp.maximum(most ** luck[1], fewest))
     return starts[chosen], random.log_between(luck[0], *_REMOTE_STEP)
 
@@ -44,7 +44,7 @@ def _remote(state: PlusState, starts: Array, luck: Array) -> tuple[Array, Array]
 def _among_optima(state: PlusState, toward: Array, luck: Array) -> tuple[Array, Array]:
     """On the way from an optimum to a random point, about as far as that optimum's neighbour."""
     peaks, (step, reach, lot) = state.peaks, luck
-    x = read(peaks.x, table.pick(table.is_optimum(peaks), lot[None])[0])
+    x = read(peaks.x, table.pick(table.is_optimum(peaks), lot))
     distance = random.log_between(reach, *_CLOSE_REACH) * table.nearest_optimum(peaks, x)[1]
     start = x + jnp.minimum(distance / jnp.linalg.norm(toward - x), 1) * (toward - x)
     clearance = table.nearest_optimum(peaks, start)[1]

@@ -5,11 +5,10 @@ import enum
 import jax.numpy as jnp
 
 from lade_jax._core import point_list
+from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.point_list import PointList
 from lade_jax._core.records import Array, pytree
 from lade_jax._paper.state import LadeState
-from lade_jax._plus import evolution
-from lade_jax._plus.evolution import Population
 
 LANDMARKS = 32
 
@@ -33,9 +32,17 @@ class Kind(enum.IntEnum):
 
 
 @pytree
-class Strategy(Population):
+class Strategy:
     """An evolution strategy in progress."""
 
+    mean: Array  # (D,)
+    sigma: Array
+    first_sigma: Array
+    shape: Array  # (D, D), a square root of the covariance, with rows of unit length on average
+    path: Array  # (D,)
+    normals: Array  # (BLOCK, D), of its last draw
+    recent_gain: Array
+    stalls: Array
     give_up: Array  # it ends when it changes by less than this share of its gap to the best
     landmarks: Array  # (D, LANDMARKS), the known optima nearest to its start
     niche_factors: Array  # (LANDMARKS,), factors on the reach of their repulsion
@@ -112,7 +119,14 @@ def extend(state: LadeState) -> PlusState:
         **vars(state),
         point_list=point_list.empty(dim),
         strategy=Strategy(
-            **vars(evolution.empty(dim)),
+            mean=point,
+            sigma=zero,
+            first_sigma=zero,
+            shape=jnp.eye(dim),
+            path=point,
+            normals=jnp.zeros((BLOCK, dim)),
+            recent_gain=zero,
+            stalls=count,
             give_up=zero,
             landmarks=jnp.zeros((dim, LANDMARKS)),
             niche_factors=jnp.ones(LANDMARKS),

@@ -4,7 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from lade_jax._core import fitness, point_list
+from lade_jax._core import fitness, point_list, random
 from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.records import Array, amend, update
@@ -28,17 +28,25 @@ def begin(
 
     One that `is_local` draws opposite pairs, which converge sooner but average over less.
     """
-    strategy = evolution.restart(state.strategy, mean, sigma, jnp.eye(len(mean)))
-    is_mirrored = is_local & state.params.use_mirrors
-    strategy = update(strategy, give_up=give_up, was_dropped=False, is_mirrored=is_mirrored)
-    state = update(state, strategy=strategy)
+    state = amend(
+        state,
+        "strategy",
+        mean=mean,
+        sigma=sigma,
+        first_sigma=sigma,
+        give_up=give_up,
+        was_dropped=False,
+        is_mirrored=is_local & state.params.use_mirrors,
+    )
     state = amend(state, "incumbent", **(vars(incumbent) if incumbent else {"value": -jnp.inf}))
     return enter(state, PlusPhase.LAUNCH)
 
 
 def launch(state: PlusState) -> PlusState:
-    """Note the known optima nearest to the start, so as to stop if it heads for one."""
-    state = repulsion.note_landmarks(state, fold(state.strategy.mean))
+    """Forget what was learnt, and note the nearest optima, so as to stop if it heads for one."""
+    start = fold(state.strategy.mean)
+    state = amend(state, "strategy", shape=jnp.eye(len(start)), path=0, recent_gain=0, stalls=0)
+    state = repulsion.note_landmarks(state, start)
     return enter(state, PlusPhase.EVOLVE, quota=0)
 
 
@@ -46,10 +54,10 @@ def next_generation(state: PlusState) -> PlusState:
     """Learn from the samples just evaluated, then draw more or end."""
     before, incumbent, walker = state.strategy, state.incumbent, state.walker
     values, is_first = point_list.values(state), walker.quota == 0
-    ranks = evolution.ranks_of(materialise(values), ~jnp.isfinite(values))
+    ranks = evolution.ranks_of(materialise(values, cpu_only=True), ~jnp.isfinite(values))
     strategy = select(is_first, before, evolution.adapt(before, ranks))
 
-    top = table.least(-values, jnp.isfinite(values))
+    top = table.least(-values, jnp.isfinite(values), is_cheap=True)
     best = jnp.where(top >= 0, values[top], -jnp.inf)
     challenger = Incumbent(
         x=state.point_list.points[top], value=best, obtained_at=point_list.time_of(state, top)
@@ -78,7 +86,7 @@ def fold(x: Array) -> Array:
 def _draw(state: PlusState) -> tuple[PlusState, Array, Array]:
     """A generation, and how many of its points to evaluate."""
     strategy = state.strategy
-    stream, normals = evolution.draw_normals(state.stream, len(strategy.mean))
+    stream, normals = random.normals(state.stream, strategy.normals.shape)
     half = normals[: BLOCK // 2]
     normals = jnp.where(strategy.is_mirrored, jnp.concatenate([half, -half]), normals)
     points = materialise(fold(evolution.samples(update(strategy, normals=normals))))

@@ -55,7 +55,7 @@ def test_many_cases_compile_for_an_a100_with_one_wait_a_step(compiler):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("preset", "most"), [("paper", 450), ("plus", 550)])
+@pytest.mark.parametrize(("preset", "most"), [("paper", 450), ("plus", 507)])
 def test_the_counts_on_an_a100(compiler, preset, most):
     flags = f"--presets {preset} --cards A100 --json"
     found = json.loads(python("-m", "experiments.gpu", *flags.split(), cwd=ROOT).stdout)

@@ -42,3 +42,15 @@ def test_the_nearest_flagged_points_come_in_order(each_platform, dim):
     np.testing.assert_allclose(squares, np.sum((points.T - points[:, 0]) ** 2, axis=1))
     expected = [index for index in np.argsort(squares) if among[index]]
     assert table.least_few(squares, among, 7).tolist() == [*expected, -1, -1]
+
+
+@pytest.mark.parametrize("size", [7, 96])
+def test_a_fold_meets_each_member_once_wherever_the_last_one_is(each_platform, size):
+    def add(total, members, points):
+        return total + (points * members).sum(axis=1)
+
+    points = np.arange(2.0 * size).reshape(2, size)
+    fold = jax.jit(lambda members: table.fold(add, np.zeros(2), members, points))
+    for end in 0, 1, 32, 33, size:
+        members = (np.arange(size) < end) & (np.arange(size) != 2)
+        np.testing.assert_array_equal(fold(members), points[:, members].sum(axis=1))

@@ -229,7 +229,9 @@ def test_stuck_peaks_beside_a_refined_one_are_absorbed_by_equation_15():
     reference.absorb_satellites(peaks, 0.0)
     assert state.peaks.is_global[:5].tolist() == [p.is_global for p in peaks] == [1, 0, 0, 1, 1]
     np.testing.assert_allclose(state.peaks.half_widths[:, :5].T, [p.half_widths for p in peaks])
-    assert taboo.covers(state.taboo, np.array([0.235, 0.255]))
+    for is_asked, is_rare in itertools.product([False, True], repeat=2):
+        x = np.array([0.235, 0.255])
+        assert taboo.covers(state.taboo, x, np.bool_(is_asked), is_rare) == is_asked
 
 
 @pytest.mark.parametrize(
