@@ -5,7 +5,7 @@ from types import ModuleType
 from lade_jax._api.arguments import budget_of
 from lade_jax._api.parameter_types import Parameters
 from lade_jax._api.presets import PRESETS, check_names
-from lade_jax._core import batches, placement
+from lade_jax._core import batches, placement, xla_options
 from lade_jax._core.bounds import as_bounds
 from lade_jax._core.memory import most_runs
 from lade_jax._files.atomic_write import write_atomically
@@ -25,6 +25,7 @@ __all__ = [
     "placement",
     "without_retired",
     "write_atomically",
+    "xla_options",
 ]
 
 

@@ -9,6 +9,7 @@ from jax.sharding import NamedSharding
 
 import lade_functions
 import lade_jax
+from lade_experiments._running import driving
 from lade_jax._for_experiments import PRESETS, batches, placement
 
 from .counting import Counts, Program
@@ -83,10 +84,10 @@ def compiled(preset: str, problem: int, card: str, cards: int = 1, lanes: int = 
     task, own = lade_functions.problem(problem), PRESETS[preset]
     devices = absent_devices(card, cards)
     mesh, params = placement.mesh(tuple(devices)), lade_jax.default_params(task.dim, preset)
-    shapes = batches.shapes(own, task.dim, params, batches.config_for(own), lanes * cards)
+    shapes = batches.shapes(own, task.dim, params, driving.config_for(preset), lanes * cards)
     placed = functools.partial(jax.ShapeDtypeStruct, sharding=NamedSharding(mesh, placement.SPLIT))
     states = jax.tree.map(lambda leaf: placed(leaf.shape, leaf.dtype), shapes)
-    step = batches.program(own, lambda x, _: task.function(x), tuple(devices), lanes, True)
+    step = batches.program(own, lambda x, _: task.function(x), tuple(devices), lanes, options=())
     with jax.enable_x64():
         return step.lower(states, (), (), 1).compile()
 

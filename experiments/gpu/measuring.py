@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 
 import lade_functions
 import lade_jax
-from lade_experiments._running import pieces, solving
+from lade_experiments._running import driving, pieces, solving
 from lade_experiments._running.experiment import Experiment, Setting
 from lade_jax._for_experiments import PRESETS, batches, most_runs
 
@@ -53,10 +53,10 @@ def optima(turn: Turn, preset: str, function: int, runs: int, budget: int) -> Ro
     They are if each spends its budget, and the CPU confirms the values of its optima.
     """
     task = lade_functions.problem(function)
-    config, budget = batches.config_for(PRESETS[preset]), min(budget, task.budget)
+    config, budget = driving.config_for(preset), min(budget, task.budget)
     runs = min(runs, _room(preset, task, config))
-    *_, states = batches.chunks(*_batch(preset, task, runs, budget, config))
-    outcomes = batches.outcomes(states)
+    *_, states = driving.chunks(*_batch(preset, task, runs, budget, config))
+    outcomes = driving.outcomes(states)
     reported = [(run.x[run.is_optimum], run.value[run.is_optimum]) for run in outcomes]
     x, claimed = map(np.concatenate, zip(*reported, strict=True))
     with jax.default_device(jax.devices("cpu")[0]):
@@ -117,14 +117,14 @@ def table(turn: Turn, functions: list[int], dim: int, runs: int) -> Row:
 
 def engine_rate(turn: Turn, lanes: int) -> Row:
     """Evaluations a second of `paper`. To fit the memory it cuts the tables, then the lanes."""
-    task, config = lade_functions.problem(_RATE_PROBLEM), batches.config_for(PRESETS["paper"])
+    task, config = lade_functions.problem(_RATE_PROBLEM), driving.config_for("paper")
     peaks, tables = config.peaks_for(task.dim), 1.0
     while _room("paper", task, config) < lanes and peaks > _LEAST_PEAKS:
         peaks, tables = peaks // 2, tables / 2
         config = dataclasses.replace(config, max_peaks=peaks, history_size=config.history_size // 2)
     lanes = min(lanes, _room("paper", task, config))
-    chunks = batches.chunks(*_batch("paper", task, lanes, task.budget, config), seconds=0.2)
-    rate = _rate(turn, (batches.spent(states) for states in chunks))
+    chunks = driving.chunks(*_batch("paper", task, lanes, task.budget, config), seconds=0.2)
+    rate = _rate(turn, (driving.spent(states) for states in chunks))
     return {"lanes": lanes, "tables": tables, "rate": rate}
 
 
@@ -186,5 +186,7 @@ def _batch(
         jax.random.split(jax.random.key(0), runs),
         lade_jax.default_params(task.dim, preset),
     )
-    advance = batches.stepper(PRESETS[preset], lambda x, _: task.function(x), (), in_place=True)
+    advance = batches.stepper(
+        PRESETS[preset], lambda x, _: task.function(x), (), options=driving.options_for(preset)
+    )
     return advance, batches.start(PRESETS[preset], task.bounds, keys, params, budget, config)

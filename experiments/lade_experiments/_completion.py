@@ -29,6 +29,7 @@ class Resources:
     cache: bool = True
     scheduler: str | None = None
     in_process: bool = False
+    keeps_traces: bool = False
 
 
 def complete(
@@ -83,7 +84,10 @@ def _solve_rest(
         return cluster.solve_on(client, work, progress, resources.cache)
     if workers.prefers_processes() and not resources.in_process:
         count = resources.workers or workers.cores()
-        return workers.solve_in_processes(cut(pieces.Room(count)), progress, resources.cache, count)
+        work = cut(pieces.Room(count))
+        return workers.solve_in_processes(
+            work, progress, resources.cache, count, resources.keeps_traces
+        )
     return workers.solve_here(cut(workers.room_here(folder.experiment)), progress, resources.cache)
 
 

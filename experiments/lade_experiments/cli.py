@@ -5,6 +5,7 @@ import sys
 
 from lade_experiments._cli.arguments import parse
 from lade_experiments._errors import UserError
+from lade_experiments._running import launching
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -13,6 +14,9 @@ def main(arguments: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     try:
         options = parse(arguments)
+        # A program that calls this with arguments of its own may change its environment later.
+        if arguments is None and "workers" in options and not options.scheduler:
+            launching.prepare()
         from lade_experiments._cli import commands  # JAX takes a second to import
 
         getattr(commands, options.command)(options)

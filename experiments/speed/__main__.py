@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import Any
 
 import costs
+import stages
 import standings
 from tqdm import tqdm
 
-from lade_experiments._running.workers import cores, one_core_environment
+from lade_experiments._running.launching import one_core_environment
+from lade_experiments._running.workers import cores
 from lade_jax._for_experiments import write_atomically
 
 _WITH_PEERS = {"race", "tuning", "peers"}
@@ -39,7 +41,11 @@ def measure_each(workers: int, script: str, cases: list[Any]) -> dict[Any, Any]:
 
 def main() -> None:
     """Measure, print the tables and write them."""
-    tables: dict[str, Any] = {"race": standings.race, "tuning": standings.tuning}
+    tables: dict[str, Any] = {
+        "stages": stages.table,
+        "race": standings.race,
+        "tuning": standings.tuning,
+    }
     tables |= {name: functools.partial(costs.table, *own) for name, own in costs.plan().items()}
     usual = [name for name in tables if name != "tuning"]
     parser = argparse.ArgumentParser("python experiments/speed", description=__doc__)

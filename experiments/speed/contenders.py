@@ -18,6 +18,7 @@ from scipy.optimize import differential_evolution
 
 import lade_functions
 import lade_jax
+from lade_experiments._running import driving
 from lade_experiments._running.pieces import LANES_ON_CPU
 from lade_experiments._running.solving import run_keys
 from lade_functions import Problem
@@ -32,17 +33,19 @@ _REFERENCE = Path(__file__).parents[2] / "tests" / "reference.py"
 def engine(task: Problem, runs: int, budget: int, lanes: int = 0) -> Work:
     """Our runs in one vmapped call, or in calls of `lanes` runs, the last of them padded."""
     lanes, params = lanes or runs, lade_jax.default_params(task.dim)
-    advance = batches.stepper(PRESETS["paper"], lambda x, _: task.function(x), (), in_place=True)
+    advance = batches.stepper(
+        PRESETS["paper"], lambda x, _: task.function(x), (), options=driving.options_for("paper")
+    )
 
     def start(first: int) -> lade_jax.State:
         keys = run_keys(0, task.number, (first + np.arange(lanes)) % runs + 1)
         return batches.start(PRESETS["paper"], task.bounds, keys, params, budget, lade_jax.Config())
 
     def solve(first: int) -> int:
-        *_, states = batches.chunks(advance, start(first))
-        return sum(int(found.evaluations) for found in batches.outcomes(states)[: runs - first])
+        *_, states = driving.chunks(advance, start(first))
+        return sum(int(found.evaluations) for found in driving.outcomes(states)[: runs - first])
 
-    batches.outcomes(advance(start(0), 1))
+    driving.outcomes(advance(start(0), 1))
     return lambda: sum(map(solve, range(0, runs, lanes)))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import optax
 
 import lade_jax
+from lade_experiments._running import driving
 from lade_experiments._running.solving import optima_of, run_keys
 from lade_functions import Problem
 from lade_jax._for_experiments import PRESETS, Search, batches
@@ -44,20 +45,20 @@ def ours(preset: str, task: Problem, runs: int, seed: int, setting: None) -> Rac
     """The runs of `lade bench`."""
     own, params = PRESETS[preset], lade_jax.default_params(task.dim, preset)
     keys = run_keys(seed, task.number, np.arange(runs) + 1)
-    config = batches.config_for(own)
+    config = driving.config_for(preset)
     start = functools.partial(batches.start, own, task.bounds, keys, params, task.budget, config)
     advance = batches.stepper(
-        own, lambda x, _: task.function(x), (), in_place=True, retuned=preset == "plus"
+        own, lambda x, _: task.function(x), (), options=driving.options_for(preset)
     )
-    batches.outcomes(advance(start(), 1))
+    driving.outcomes(advance(start(), 1))
 
     def race() -> tuple[list[Trace], float]:
         began, clock, spent = time.perf_counter(), [0.0], [np.zeros(runs)]
-        for states in batches.chunks(advance, start(), seconds=0.1):
+        for states in driving.chunks(advance, start(), seconds=0.1):
             clock.append(time.perf_counter() - began)
             spent.append(np.array(states.walker.evaluations))
         traces = []
-        for found, progress in zip(batches.outcomes(states), np.transpose(spent), strict=True):
+        for found, progress in zip(driving.outcomes(states), np.transpose(spent), strict=True):
             x, values, at = ([row[k] for row in optima_of(found)] for k in _COLUMNS)
             traces.append(Trace(np.array(x), np.array(values), np.interp(at, progress, clock)))
         return traces, clock[-1]

@@ -67,7 +67,7 @@ def set_up(
     for params in settings:
         config = config.fitted_to(dim, params)
     if (count := runs * len(settings)) > _FEW_RUNS:
-        memory.check_memory(batches.shapes(preset, dim, settings[0], config, count), count)
+        memory.check_memory(batches.shapes(preset, dim, settings[0], config, count))
     asked: dict[str, Any] = {
         "budget": budget_of(options["budget"], dim, goal.residuals),
         "until": until_of(options["until"]),

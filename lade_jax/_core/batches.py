@@ -1,8 +1,7 @@
-"""A batch of runs in one vmapped call, sharded over the devices and driven from the host."""
+"""A batch of runs in one vmapped call, sharded over the devices."""
 
 import functools
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,20 +9,15 @@ import numpy as np
 
 from lade_jax._core import placement, xla_options
 from lade_jax._core.engine import Preset, init, step
-from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.memory import check_memory
-from lade_jax._core.outcome import outcome
 from lade_jax._core.parameters import Config
 from lade_jax._core.placement import SHARED, SPLIT, Devices
 from lade_jax._core.records import Array
-from lade_jax._core.state import Phase, State
+from lade_jax._core.state import State
 
 Objective = Callable[..., Any]
 Advance = Callable[[State, int], State]
-
-# A chunk may copy the batch, which can take 40 ms; Ctrl-C waits for at most one.
-_CHUNK_SECONDS = 1.0
-_RETUNED = xla_options.QUICK_EMITTERS, xla_options.LIBRARY_KERNELS
+Wrap = Callable[[Callable[..., State]], Callable[..., State]]
 
 
 def start(
@@ -37,8 +31,8 @@ def start(
     bounds = np.broadcast_to(bounds, (len(keys), *np.shape(bounds)[-2:]))
     given = bounds, keys, params, budget
     devices = placement.devices()[: len(keys)]
-    check_memory(_start.eval_shape(preset, config, devices[:1], *given), len(keys))
-    return _split(functools.partial(_start, preset, config, devices), devices, *given)
+    check_memory(_starter(preset, config, devices[:1]).eval_shape(*given))
+    return _split(_starter(preset, config, devices), devices, *given)
 
 
 def shapes(preset: Preset, dim: int, params: Any, config: Config, runs: int) -> State:
@@ -50,46 +44,29 @@ def shapes(preset: Preset, dim: int, params: Any, config: Config, runs: int) -> 
     return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((runs, *leaf.shape), leaf.dtype), one)
 
 
-def config_for(preset: Preset) -> Config:
-    """The capacities that serve a benchmark run."""
-    return Config(history_size=preset.history_size)
-
-
 def stepper(
     preset: Preset,
     objective: Objective,
     args: Any,
     *each: Any,
-    in_place: bool = False,
-    retuned: bool = False,
+    options: xla_options.Options,
+    wrap: Wrap | None = None,
 ) -> Advance:
     """Return a function that advances a batch by some evaluations of `objective(x, args, *own)`.
 
     The arrays of `each` have a row for each run, which is its `own`. It compiles once for each
-    `objective` (by equality) and shape of batch. `in_place` saves a copy of the batch in each call,
-    but an interrupted call then leaves no batch to report. `retuned` is quicker on a CPU for
-    work with many small steps, but may round differently from earlier releases.
+    `objective` (by equality) and shape of batch. The batch that it is given is used up. `wrap` is
+    applied to the program before it is jitted.
     """
 
     def advance(states: State, evaluations: int) -> State:
         runs = len(states.stream)
         devices = placement.devices()[:runs]
-        compiled = program(preset, objective, devices, runs, in_place, retuned)
+        compiled = program(preset, objective, devices, runs, options, wrap)
         shared = placement.put(args, devices)
         return _split(lambda *rows: compiled(*rows, shared, evaluations), devices, states, each)
 
     return advance
-
-
-def chunks(advance: Advance, states: State, seconds: float = _CHUNK_SECONDS) -> Iterator[State]:
-    """Run a batch to its end, yielding it after about `seconds`."""
-    size = BLOCK
-    while np.any(np.asarray(states.walker.phase) != Phase.DONE):
-        began = time.perf_counter()
-        states = jax.block_until_ready(advance(states, size))
-        pace = seconds / (time.perf_counter() - began + 1e-9)
-        size = max(min(int(size * min(pace, 4)), 2**30), BLOCK)
-        yield states
 
 
 def over_runs(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -102,17 +79,6 @@ def over_runs(function: Callable[..., Any]) -> Callable[..., Any]:
         return jax.tree.map(lambda leaf: leaf[None], result)
 
     return mapped
-
-
-def spent(states: State) -> int:
-    """The evaluations of all the runs."""
-    return int(np.asarray(states.walker.evaluations).sum(dtype=np.int64))
-
-
-def outcomes(states: State) -> list[Any]:
-    """What each run has found, in NumPy arrays."""
-    leaves, structure = jax.tree.flatten(jax.device_get(_outcomes(states)))
-    return [jax.tree.unflatten(structure, own) for own in zip(*leaves, strict=True)]
 
 
 def _split(function: Callable[..., State], devices: Devices, *batches: Any) -> State:
@@ -129,23 +95,11 @@ def _take(batch: Any, lanes: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[lanes], jax.device_get(batch))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _start(preset: Preset, config: Config, devices: Devices, *given: Any) -> State:
+@functools.cache
+def _starter(preset: Preset, config: Config, devices: Devices) -> Any:
     begin = over_runs(functools.partial(init, preset, config=config))
-    return placement.on_each(devices, begin, *[SPLIT] * len(given))(*given)
-
-
-_outcomes = jax.jit(over_runs(outcome))
-
-
-def _advancing(preset: Preset, objective: Objective) -> Callable[..., State]:
-    def advance(states: State, each: tuple[Any, ...], args: Any, evaluations: Array) -> State:
-        def one_run(state: State, own: tuple[Any, ...]) -> State:
-            return step(preset, lambda x: objective(x, args, *own), state, evaluations)
-
-        return over_runs(one_run)(states, each)
-
-    return advance
+    split = placement.on_each(devices, begin, SPLIT, SPLIT, SPLIT, SPLIT)
+    return xla_options.jit(split, devices[0], xla_options.RUN_ONCE)
 
 
 @functools.lru_cache(maxsize=6)
@@ -154,14 +108,16 @@ def program(
     objective: Objective,
     devices: Devices,
     runs: int,
-    in_place: bool,
-    retuned: bool = False,
+    options: xla_options.Options,
+    wrap: Wrap | None = None,
 ) -> Any:
     """`states, each, args, evaluations` → the states, jitted for these devices."""
-    advance = _advancing(preset, objective)
-    donated = (0,) if in_place else ()
-    # Other options would change how `paper` rounds.
-    names = _RETUNED if retuned else (xla_options.QUICK_EMITTERS,) * (runs == 1)
-    options = xla_options.known(*names)
-    jit = functools.partial(jax.jit, donate_argnums=donated, compiler_options=options)
-    return jit(placement.on_each(devices, advance, SPLIT, SPLIT, SHARED, SHARED))
+
+    def advance(states: State, each: tuple[Any, ...], args: Any, evaluations: Array) -> State:
+        def one_run(state: State, own: tuple[Any, ...]) -> State:
+            return step(preset, lambda x: objective(x, args, *own), state, evaluations)
+
+        return over_runs(one_run)(states, each)
+
+    split = placement.on_each(devices, advance, SPLIT, SPLIT, SHARED, SHARED)
+    return xla_options.jit(wrap(split) if wrap else split, devices[0], options, donate_argnums=0)

@@ -23,9 +23,9 @@ def most_runs(batch: State) -> int:
     return memory() // each * len(placement.devices())
 
 
-def check_memory(batch: State, runs: int) -> None:
-    """Refuse a batch of `runs` runs, given by its shapes, if it cannot fit."""
-    if runs > (most := most_runs(batch)):
+def check_memory(batch: State) -> None:
+    """Refuse a batch, given by its shapes, if it cannot fit."""
+    if (runs := len(batch.stream)) > (most := most_runs(batch)):
         raise ValueError(
             f"{runs:,} runs do not fit into {memory() / 1e9:.1f} GB a device. Ask for at most "
             f"{most:,} runs a call, or give a smaller Config."

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import evaluation, xla_options
+from lade_jax._core import evaluation, placement, xla_options
 from lade_jax._core.batches import over_runs
 from lade_jax._core.engine import Preset
 from lade_jax._core.evaluation import Trial
@@ -39,7 +39,7 @@ class Stepper:
     def __init__(self, preset: Preset, states: State) -> None:
         leaves, structure = jax.tree.flatten(states)
         self._layout = _Layout(structure, tuple((leaf.shape[1:], leaf.dtype) for leaf in leaves))
-        self._plan, self._close = _programs(preset, self._layout)
+        self._plan, self._close = _programs(preset, self._layout, placement.devices()[0])
         self._packed = jax.device_put(self._layout.pack(states, np))
 
     @property
@@ -87,7 +87,7 @@ def _as_plan(table: Any) -> Plan:
 
 
 @functools.lru_cache(maxsize=8)
-def _programs(preset: Preset, layout: _Layout) -> tuple[Any, Any]:
+def _programs(preset: Preset, layout: _Layout, device: Any) -> tuple[Any, Any]:
     def plan_one(state: State, values: Array) -> Array:
         drawn, walker, trials = _replay(preset, state, values)
         is_wanted = jnp.isfinite(trials.throw) & jnp.isnan(values)
@@ -108,8 +108,7 @@ def _programs(preset: Preset, layout: _Layout) -> tuple[Any, Any]:
         states, plans = over_runs(close_one)(layout.unpack(packed), values)
         return layout.pack(states, jnp), plans
 
-    options = xla_options.known(*xla_options.ALL) if jax.default_backend() == "cpu" else {}
-    jit = functools.partial(jax.jit, compiler_options=options)
+    jit = functools.partial(xla_options.jit, device=device, options=xla_options.LIGHT)
     return jit(plan), jit(close, donate_argnums=0)
 
 

@@ -1,31 +1,42 @@
-"""Options that make the engine's many small kernels quicker to compile and to run on a CPU."""
+"""Options that make our many small kernels quicker to compile and to run on a CPU."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
 
-QUICK_EMITTERS = "xla_cpu_use_fusion_emitters"
-LIBRARY_KERNELS = "xla_cpu_experimental_ynn_fusion_type"
-_VALUES: dict[str, Any] = {
-    "xla_backend_optimization_level": 1,
-    QUICK_EMITTERS: False,
-    LIBRARY_KERNELS: "",
-    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+Options = tuple[tuple[str, Any], ...]
+
+# These leave the results as they are without options.
+QUICK: Options = (("xla_cpu_use_fusion_emitters", False),)
+# The others may round differently.
+RETUNED: Options = (
+    *QUICK,
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
     # Moving code out of a loop of at most one turn would run it when it is not due.
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,while-loop-invariant-code-motion",
-}
-ALL = tuple(_VALUES)
+    ("xla_disable_hlo_passes", "tree_reduction_rewriter,while-loop-invariant-code-motion"),
+)
+LIGHT: Options = (
+    *RETUNED,
+    ("xla_backend_optimization_level", 1),
+    ("xla_cpu_enable_concurrency_optimized_scheduler", False),
+)
+RUN_ONCE: Options = (*QUICK, ("xla_backend_optimization_level", 0))
+
+
+def jit(function: Callable[..., Any], device: Any, options: Options, **keywords: Any) -> Any:
+    """`jax.jit`, with the `options` if the `device` is a CPU."""
+    own = _known(options) if device.platform == "cpu" else None
+    return jax.jit(function, compiler_options=own, **keywords)
 
 
 @functools.cache
-def known(*names: str) -> dict[str, Any]:
-    """Those of these options that this release of XLA has, as `jax.jit` takes them."""
-    options = {name: _VALUES[name] for name in names}
+def _known(options: Options) -> dict[str, Any]:
+    """Those that this release of XLA has."""
     try:
-        if names:
-            jax.jit(lambda: 0).lower().compile(options)
+        jax.jit(lambda: 0).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
-        singly = [known(name) for name in names] if len(names) > 1 else []
+        singly = [_known((option,)) for option in options] if len(options) > 1 else []
         return {name: value for each in singly for name, value in each.items()}
-    return options
+    return dict(options)

@@ -71,6 +71,5 @@ def program(shape: SpaceKey, objective: Traced, devices: Devices) -> Any:
 
         return queueing.drain(space, solver, evaluate, queue, sizes(objective, platform)[0])
 
-    options = xla_options.known(*xla_options.ALL) if platform == "cpu" else None
     split = placement.on_each(devices, drain, SPLIT, SPLIT, SHARED, SHARED)
-    return jax.jit(split, compiler_options=options)
+    return xla_options.jit(split, devices[0], xla_options.LIGHT)

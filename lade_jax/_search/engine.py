@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import batches, placement, stepping
+from lade_jax._core import batches, placement, stepping, xla_options
 from lade_jax._core.engine import Preset
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config
@@ -110,8 +110,7 @@ class Engine:
                 given,
                 penalties,
                 self.traced.each,
-                in_place=True,
-                retuned=True,
+                options=xla_options.RETUNED,
             )
             with placement.scope(len(runs) == 1 and self.traced.objective.is_light):
                 states = advance(states, ticks)

@@ -38,12 +38,15 @@ def test_each_card_must_hold_its_share(monkeypatch):
         own = [SimpleNamespace(memory_stats=size.copy) for size in sizes]
         monkeypatch.setattr(placement, "devices", lambda: own)
 
-    batch = batches.shapes(PRESETS["paper"], 2, lade_jax.default_params(2), lade_jax.Config(), 1)
-    state_bytes = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(batch))
+    def batch(runs):
+        params = lade_jax.default_params(2)
+        return batches.shapes(PRESETS["paper"], 2, params, lade_jax.Config(), runs)
+
+    state_bytes = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(batch(1)))
     cards(100, 10.9, 100)
-    memory.check_memory(batch, 30)
+    memory.check_memory(batch(30))
     with pytest.raises(ValueError, match="at most 30 runs"):
-        memory.check_memory(batch, 31)
+        memory.check_memory(batch(31))
 
 
 def test_a_sum_in_another_order_is_not_noise(monkeypatch, recwarn):

@@ -129,7 +129,8 @@ def _run_settings(options: Namespace, kind: str, settings: tuple[Setting, ...]) 
 
 
 def _run(options: Namespace, experiment: Experiment, data: OfficialData | None = None) -> None:
-    resources = Resources(options.workers, not options.no_cache, options.scheduler)
+    cache = not options.no_cache
+    resources = Resources(options.workers, cache, options.scheduler, keeps_traces=cache)
     experiment = experiment.with_functions(options.functions)
     summary = rows(complete(experiment, options.out, resources, data))
     print("\n\n".join(table.text() for table in tables.of_experiment(experiment, summary)))

@@ -16,9 +16,10 @@ from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError, needs_extra
 from lade_experiments._running import code_cache
 from lade_experiments._running.experiment import Experiment
+from lade_experiments._running.launching import one_core_environment
 from lade_experiments._running.pieces import Piece, Room
 from lade_experiments._running.solving import solve
-from lade_experiments._running.workers import Progress, one_core_environment, room_here
+from lade_experiments._running.workers import Progress, room_here
 
 _CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 3

@@ -15,19 +15,25 @@ _FAULT = r"Error (reading|writing) persistent compilation cache"
 _BUSY = r"file lock|No locks|flock|No space|quota"
 
 
+def home() -> Path:
+    """Our folder among the user's caches, made if it is missing."""
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lade_jax"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
 def enable() -> None:
     """Turn it on, unless JAX has been given a folder of its own or ours cannot be written."""
     if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         return
     with contextlib.suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lade_jax"
-        folder.mkdir(parents=True, exist_ok=True)
+        folder = home()
         tempfile.TemporaryFile(dir=folder).close()
         _empty_on_fault(folder)
         jax.config.update("jax_compilation_cache_dir", str(folder))
         # With a limit, JAX also locks the cache against other processes.
         jax.config.update("jax_compilation_cache_max_size", _MAX_BYTES)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
 def _empty_on_fault(folder: Path) -> None:

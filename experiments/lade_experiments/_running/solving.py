@@ -12,9 +12,10 @@ import numpy as np
 
 import lade_jax
 from lade_experiments import _problems as problems
-from lade_experiments._running import own_algorithm
+from lade_experiments._running import driving, own_algorithm
 from lade_experiments._running.experiment import Experiment, RunId
 from lade_experiments._running.pieces import Piece
+from lade_experiments._running.trace_cache import Stored
 from lade_experiments._scoring import robust
 from lade_experiments._scoring.competition import Event
 from lade_experiments._scoring.scores import evaluate, score_run
@@ -28,12 +29,17 @@ _MAX_DECISIONS = 4096
 _MOST_LANES = 2**16  # on a device
 
 
-def solve(piece: Piece, progress: Callable[[int], Any] | None = None) -> dict[str, Any]:
+def solve(
+    piece: Piece, progress: Callable[[int], Any] | None = None, keeps_traces: bool = False
+) -> dict[str, Any]:
     """Return the piece's records and the environment that made them, as plain data."""
     if piece.functions:
         problems.adopt(piece.functions)
     with placement.scope():
-        records = (_by_own_algorithm if piece.algorithm else _by_engine)(piece, progress)
+        if piece.algorithm:
+            records = _by_own_algorithm(piece, progress)
+        else:
+            records = _by_engine(piece, progress, keeps_traces and not piece.functions)
     return {"environment": environment(), "runs": records}
 
 
@@ -53,7 +59,9 @@ def _by_own_algorithm(piece: Piece, progress: Callable[[int], Any] | None) -> li
     return records
 
 
-def _by_engine(piece: Piece, progress: Callable[[int], Any] | None) -> list[Record]:
+def _by_engine(
+    piece: Piece, progress: Callable[[int], Any] | None, keeps_traces: bool
+) -> list[Record]:
     # A device with one lane would get another program, which rounds differently. Equal shares
     # keep the batch on the devices between chunks.
     devices = len(placement.devices())
@@ -65,18 +73,20 @@ def _by_engine(piece: Piece, progress: Callable[[int], Any] | None) -> list[Reco
     params = jax.tree.map(lambda *values: np.stack(values), *map(each.get, settings))
     config = _config(piece.preset, piece.is_judged).fitted_to(dim, params)
     bounds, budgets = (np.array([getattr(t, name) for t in tasks]) for name in ("bounds", "budget"))
-    preset = PRESETS[piece.preset]
+    preset, options = PRESETS[piece.preset], driving.options_for(piece.preset)
+    name = f"{piece.preset} for {problems.group(piece.problem, mixes=True)}"
+    stored = Stored(name) if keeps_traces else None
     with jax.enable_x64():
         keys = run_keys(piece.seed, numbers, runs)
         states = batches.start(preset, bounds, keys, params, budgets, config)
-        advance = batches.stepper(preset, *objective, in_place=True, retuned=piece.preset == "plus")
+        advance = batches.stepper(preset, *objective, options=options, wrap=stored)
         reported = 0
-        for states in batches.chunks(advance, states):  # noqa: B020
-            spent = batches.spent(states) * len(piece.ids) // lanes
+        for states in driving.chunks(advance, states):  # noqa: B020
+            spent = driving.spent(states) * len(piece.ids) // lanes
             if progress:
                 progress(spent - reported)
             reported = spent
-        outcomes = batches.outcomes(states)
+        outcomes = driving.outcomes(states)
     return [_record(piece, *pair) for pair in zip(piece.ids, outcomes, strict=False)]
 
 
@@ -115,7 +125,7 @@ def events_of(record: Record) -> list[Event]:
 
 
 def _config(preset: str, is_judged: bool) -> lade_jax.Config:
-    config = batches.config_for(PRESETS[preset])
+    config = driving.config_for(preset)
     return dataclasses.replace(config, max_decisions=_MAX_DECISIONS * is_judged)
 
 

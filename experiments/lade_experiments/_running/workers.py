@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import multiprocessing
 import os
 import signal
@@ -15,7 +16,7 @@ import jax
 
 from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
-from lade_experiments._running import code_cache
+from lade_experiments._running import code_cache, launching
 from lade_experiments._running.experiment import Experiment
 from lade_experiments._running.pieces import LANES_ON_CPU, Piece, Room
 from lade_experiments._running.solving import most_lanes, solve
@@ -23,11 +24,7 @@ from lade_jax._for_experiments import placement
 
 Progress = Callable[[int], Any]
 
-_XLA_FLAGS = (
-    "--xla_cpu_prefer_vector_width=512",
-    # Merges a loop, such as a block of ticks, into one kernel. XLA ignores a name it does not know.
-    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000",
-)
+_OBJECTS_A_COLLECTION = 50_000
 _evaluations: Any = None  # in a worker: its counter, which the parent reads
 
 
@@ -39,14 +36,6 @@ def cores() -> int:
 def prefers_processes() -> bool:
     """Whether JAX has only its usual CPU device, which one batch cannot fill."""
     return jax.default_backend() == "cpu" and jax.local_device_count() == 1
-
-
-def one_core_environment() -> dict[str, str]:
-    """Variables that suit a process with one core. They count until it first uses JAX."""
-    given = os.environ.get("XLA_FLAGS", "")
-    flags = " ".join([*(flag for flag in _XLA_FLAGS if flag not in given), given])
-    # XLA sizes its thread pool by NPROC. Handing small kernels to other threads only costs.
-    return {"NPROC": "1", "OPENBLAS_NUM_THREADS": "1", "XLA_FLAGS": flags}
 
 
 def room_here(experiment: Experiment) -> Room:
@@ -65,10 +54,10 @@ def solve_here(pieces: list[Piece], progress: Progress, cache: bool) -> Iterator
 
 
 def solve_in_processes(
-    pieces: list[Piece], progress: Progress, cache: bool, workers: int
+    pieces: list[Piece], progress: Progress, cache: bool, workers: int, keeps_traces: bool
 ) -> Iterator[dict[str, Any]]:
     """Solve the pieces in worker processes, and yield each as it ends."""
-    context = multiprocessing.get_context("spawn")
+    context = launching.context()
     waiting, counter, shown = list(pieces), context.Value("q", 0), 0
     running: dict[futures.Future[Any], tuple[futures.Executor, Piece]] = {}
 
@@ -76,14 +65,15 @@ def solve_in_processes(
         if waiting:
             piece = _next_piece(waiting, last, [piece for _, piece in running.values()])
             waiting.remove(piece)
-            running[worker.submit(_solve_counting, piece)] = worker, piece
+            running[worker.submit(_solve_counting, piece, keeps_traces)] = worker, piece
 
     others = set(multiprocessing.active_children())
     with contextlib.ExitStack() as stack:
         try:
-            with _environment(one_core_environment()):
+            with launching.one_core():
+                given = counter, cache, dict(os.environ)
                 for _ in range(min(workers, len(pieces))):
-                    pool = futures.ProcessPoolExecutor(1, context, _start_worker, (counter, cache))
+                    pool = futures.ProcessPoolExecutor(1, context, _start_worker, given)
                     assign(stack.enter_context(pool), None)
             while running:
                 ended, _ = futures.wait(running, 0.2, futures.FIRST_COMPLETED)
@@ -114,11 +104,16 @@ def _next_piece(waiting: list[Piece], last: Piece | None, running: list[Piece]) 
     return max(waiting, key=preference)
 
 
-def _start_worker(counter: Any, cache: bool) -> None:
+def _start_worker(counter: Any, cache: bool, environment: dict[str, str]) -> None:
     global _evaluations
     _evaluations = counter
+    os.environ.clear()  # it may be the server's
+    os.environ.update(environment)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    # Tracing makes millions of objects, and each collection would go through all of JAX's too.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     if cache:
         code_cache.enable()
 
@@ -130,24 +125,9 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def _solve_counting(piece: Piece) -> dict[str, Any]:
+def _solve_counting(piece: Piece, keeps_traces: bool) -> dict[str, Any]:
     def count(evaluations: int) -> None:
         with _evaluations.get_lock():
             _evaluations.value += evaluations
 
-    return solve(piece, count)
-
-
-@contextlib.contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
-    """Set variables of the environment for a while, for the processes started meanwhile."""
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
+    return solve(piece, count, keeps_traces)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from scipy.spatial.distance import cdist
 
 import lade_functions
 from lade_experiments import _problems as problems
@@ -45,6 +44,8 @@ def score_run(
     task: lade_functions.TunableProblem, points: np.ndarray, values: np.ndarray
 ) -> RobustScore:
     """Credit each point to its nearest minimum. One outside the box earns nothing."""
+    from scipy.spatial.distance import cdist  # slow to import
+
     lower, upper = task.bounds.T
     counts = np.all((lower <= points) & (points <= upper), axis=1) & np.isfinite(values)
     errors = np.ones(len(task.optima))

@@ -14,6 +14,7 @@ from lade_experiments._scoring.competition import Event
 from lade_experiments._scoring.line_order import replay_order
 from lade_experiments._scoring.seeds import Seeds
 from lade_functions import Problem
+from lade_jax._for_experiments import placement, xla_options
 
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 _BATCH = 256
@@ -109,7 +110,7 @@ def _replay(task: Problem, events: Sequence[Event], values: np.ndarray) -> tuple
 
 @functools.cache
 def _batched(task: Problem) -> Any:
-    return jax.jit(jax.vmap(task.function))
+    return xla_options.jit(jax.vmap(task.function), placement.devices()[0], xla_options.RUN_ONCE)
 
 
 class _Archive:

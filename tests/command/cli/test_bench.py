@@ -63,6 +63,17 @@ def test_workers_do_not_change_the_solutions_of_plus(tmp_path):
     assert solutions(tmp_path / "1") == solutions(tmp_path / "2")
 
 
+@pytest.mark.slow
+def test_a_module_in_the_current_folder_does_not_reach_the_workers(bench, tmp_path):
+    (tmp_path / "chex.py").write_text("raise SystemExit('the wrong module')")
+    flags = "bench", "--functions", 2, *BENCH[3:], "--workers", 1
+    script = tmp_path / "bin" / "lade.py"
+    script.parent.mkdir()
+    script.write_text("from lade_experiments.cli import main\nif __name__ == '__main__': main()")
+    assert python(script, *flags, cwd=tmp_path).stderr == ""
+    assert solutions(tmp_path / "results").items() < solutions(bench[0]).items()
+
+
 CACHED = """
 import jax, os
 from lade_experiments._running import code_cache
