@@ -6,6 +6,8 @@ from support import BENCH, lade
 
 # The tests run side by side, and one thread each is the quickest way to share the cores.
 os.environ.setdefault("NPROC", "1")
+# A script for a process of its own, which the search for doctests must not import.
+collect_ignore = ["accelerator/on_three_devices.py"]
 
 
 @pytest.fixture(scope="session", autouse=True)

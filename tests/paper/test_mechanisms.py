@@ -127,14 +127,15 @@ def test_moves_have_the_distributions_of_the_paper():
     assert stats.kstest(jax.vmap(PAPER.tick.draw)(states)[1].ravel(), "norm").pvalue > 0.01
 
 
-def test_the_taboo_test_is_the_plain_one_to_the_width_of_its_grid():
+@pytest.mark.parametrize("is_rare", [False, True])
+def test_the_taboo_test_is_the_plain_one_to_the_width_of_its_grid(is_rare):
     rng = np.random.default_rng(1)
     centres, widths = rng.random((20, 2)), rng.uniform(0.01, 0.15, (20, 2))
     placed = taboo.empty(2, CAPACITY)
     for index in range(20):
         placed = jit(taboo.place)(placed, index, centres[index], widths[index])
     points = np.vstack([rng.random((3000, 2)), list(itertools.product((0, 1), repeat=2))])
-    covered = jax.vmap(taboo.covers, (None, 0))(placed, points)
+    covered = jax.vmap(lambda x: taboo.covers(placed, x, np.True_, is_rare))(points)
     surely = [reference.is_taboo(x, centres, widths) for x in points]
     perhaps = [reference.is_taboo(x, centres, widths + 2**-15) for x in points]
     assert np.all(np.less_equal(surely, covered) & np.less_equal(covered, perhaps))
