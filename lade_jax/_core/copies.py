@@ -21,8 +21,7 @@ def compare_next(state: Run) -> Run:
     peaks, walker = state.peaks, state.walker
     is_copy = (peaks.rival >= 0) & ~walker.saw_valley
     identity = jnp.where(is_copy, read(peaks.identity, peaks.rival), peaks.identities)
-    found_at = read(peaks.obtained_at, peaks.current)
-    peaks = write(peaks, peaks.current, identity=identity, is_copy=is_copy, found_at=found_at)
+    peaks = write(peaks, peaks.current, identity=identity, is_copy=is_copy)
 
     # A peak that a new best has left behind is compared afresh if it catches up.
     is_best = fitness.is_best(state, peaks.value)

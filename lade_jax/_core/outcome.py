@@ -19,7 +19,8 @@ class Outcome:
         x: The peaks, (P, D).
         value: Their values, (P,); −∞ in the padding.
         obtained_at: The evaluation that gave each, (P,), counted from 1.
-        found_at: The same, but for an optimum the evaluation that made it as good as the best.
+        found_at: The same, but for an optimum the evaluation at which it was first had: that of
+            its first copy within a tenth of `tolerance` of the best, if it has one.
         identity: A label shared by the copies of one optimum, (P,); −1 for other entries.
         is_optimum: The best copy of each distinct optimum, (P,).
         is_local: Summits that fall short of the best, (P,). They may hold copies.
@@ -68,12 +69,15 @@ def outcome(state: State) -> Outcome:
     identity = jnp.where(is_best, peaks.identity, -1)
     order = jnp.lexsort((peaks.obtained_at, -peaks.value, identity))
     leads = jnp.diff(identity[order], prepend=-1) != 0
+    # Refined copies tie, so the earliest takes the place that the best has in `order`.
+    merit = jnp.minimum(peaks.value, ledger.best - fitness.tolerance(state) / 10)
+    dated_by = jnp.where(leads, jnp.lexsort((peaks.obtained_at, -merit, identity)), order)
     decode_all = jax.vmap(decode, (None, 1))
     return Outcome(
         x=_found(decode_all(bounds, peaks.x), ledger.best),
         value=peaks.value,
         obtained_at=peaks.obtained_at,
-        found_at=jnp.where(identity >= 0, peaks.found_at, peaks.obtained_at),
+        found_at=peaks.obtained_at.at[order].set(peaks.obtained_at[dated_by]),
         identity=identity,
         is_optimum=jnp.zeros_like(leads).at[order].set(leads),
         is_local=peaks.used & peaks.is_settled & ~is_best,

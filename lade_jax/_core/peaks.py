@@ -36,7 +36,6 @@ def empty(dim: int, capacity: int) -> Peaks:
         half_widths=points,
         identity=counts - 1,
         is_copy=flags,
-        found_at=counts,
         current=jnp.int32(-1),
         rival=jnp.int32(-1),
         identities=jnp.int32(0),

@@ -100,7 +100,6 @@ class Peaks:
     half_widths: Array  # (D, P), PD
     identity: Array  # (P,), shared by the copies of one optimum; −1 until compared
     is_copy: Array  # (P,)
-    found_at: Array  # (P,), `obtained_at` as it was when the peak got its identity
     current: Array  # the peak being refined or compared, or −1
     rival: Array  # the peak it is compared with
     identities: Array  # how many were given out

@@ -67,6 +67,21 @@ def test_each_run_of_a_nested_vmap_finds_the_four_optima():
     assert not np.array_equal(swept().x[0], swept().x[1])
 
 
+def test_an_optimum_is_dated_by_its_first_refined_copy():
+    """The tolerance is 1e-5. Optimum 7 has a rough copy, then a refined one, then the best."""
+    state = lade_jax.init(BOX, keys()[0], budget=BUDGET, config=lade_jax.Config(max_peaks=6))
+    peaks = update(
+        state.peaks,
+        identity=[7, 3, 7, -1, 7, 3],
+        value=[0, -5e-6, -5e-6, -1, -5e-7, -2e-6],
+        obtained_at=[900, 100, 200, 50, 300, 400],
+    )
+    state = update(state, peaks=peaks, ledger=update(state.ledger, best=0.0, typical=0.0))
+    found = jax.jit(lade_jax.outcome)(state)
+    assert np.flatnonzero(found.is_optimum).tolist() == [0, 5]
+    assert found.found_at.tolist() == [300, 100, 200, 50, 300, 400]
+
+
 @pytest.mark.parametrize("chunk", [1, 777, 10**6])
 def test_a_run_alone_and_in_any_chunks_is_the_run_in_the_batch(chunk):
     state = lade_jax.init(BOX, keys()[1], budget=BUDGET)
