@@ -7,12 +7,13 @@ points last, XLA fills its vector registers even when D is 2.
 import functools
 import operator
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, ParamSpec
 
 import jax
 import jax.numpy as jnp
 
 Formula = Callable[[jax.Array], jax.Array]
+Given = ParamSpec("Given")
 
 # Whole vectors leave no scalar remainder, which is slower and may round differently.
 _LANES = 8
@@ -47,8 +48,20 @@ def _behind_a_branch(array: jax.Array) -> jax.Array:
     return jax.lax.cond(taken, lambda: array, lambda: jnp.zeros_like(array))
 
 
+def broadcasting(function: Callable[Given, jax.Array]) -> Callable[Given, jax.Array]:
+    """Let it broadcast as NumPy does, even if the user has told JAX to refuse that."""
+
+    @functools.wraps(function)
+    def allowed(*arguments: Given.args, **options: Given.kwargs) -> jax.Array:
+        with jax.numpy_rank_promotion("allow"):
+            return function(*arguments, **options)
+
+    return allowed
+
+
 def pointwise(formula: Formula) -> Callable[[jax.Array], jax.Array]:
     """Make a function of one point (D,) whose `vmap` hands `formula` all the points at once."""
+    formula = broadcasting(formula)
 
     @jax.custom_batching.custom_vmap
     def on_rows(points: jax.Array) -> jax.Array:

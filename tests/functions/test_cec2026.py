@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pytest
 
-from lade_functions import cec2026, cec2026_value, read_cec2026_data
+from lade_functions import cec2026, cec2026_value, problem, read_cec2026_data
 
 pytestmark = pytest.mark.usefixtures("float64")
 DATA = Path(os.environ.get("CEC2026_DATA", "nowhere"))
@@ -83,3 +83,9 @@ def test_the_official_instances_give_the_values_in_a_real_entry():
                 )
                 count += len(rows)
     assert count == 12_891
+
+
+def test_the_functions_of_both_suites_bear_strict_broadcasting():
+    with jax.numpy_rank_promotion("raise"):
+        for task in cec2026(7, 1, 2), problem(13):
+            assert jax.eval_shape(jax.vmap(task.function), task.optima).shape == (len(task.optima),)

@@ -11,7 +11,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from lade_functions._components import sphere
-from lade_functions._pointwise import apart, ordered_sum
+from lade_functions._pointwise import apart, broadcasting, ordered_sum
 from lade_functions._problem import Problem, as_point
 from lade_functions._tunable import instances
 from lade_functions._tunable.draws import INSTANCES, Draws, OfficialData, read_cec2026_data
@@ -104,6 +104,7 @@ def cec2026(
     )
 
 
+@broadcasting
 def cec2026_value(x: ArrayLike, family: ArrayLike, landscape: Landscape) -> jax.Array:
     """The value at one point. Every argument may be traced, so one program serves a dimension.
 
