@@ -2,12 +2,12 @@
 
 from types import ModuleType
 
-from lade_jax._api.arguments import budget_of
+from lade_jax._api.arguments import budget_of, our_settings
 from lade_jax._api.parameter_types import Parameters
 from lade_jax._api.presets import PRESETS, check_names
 from lade_jax._core import batches, placement, xla_options
 from lade_jax._core.bounds import as_bounds
-from lade_jax._core.memory import most_runs
+from lade_jax._core.memory import host_memory, most_runs
 from lade_jax._files.atomic_write import write_atomically
 from lade_jax._search.migration import without_retired
 from lade_jax._search.search import Search
@@ -21,7 +21,9 @@ __all__ = [
     "budget_of",
     "check_names",
     "drawing",
+    "host_memory",
     "most_runs",
+    "our_settings",
     "placement",
     "without_retired",
     "write_atomically",

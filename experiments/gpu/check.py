@@ -1,7 +1,6 @@
 """With a card: check it against the CPU, and time wide batches and the paper's table."""
 
 import argparse
-import contextlib
 import functools
 import itertools
 import json
@@ -37,8 +36,6 @@ _SMALL = {
     "table_runs": 2,
     "cpu_runs": 4,
 }
-_BYTES_A_JOB = 3 * 10**9  # of the host's memory
-_MOST_JOBS = 12
 _STARTING_SECONDS = 90
 
 
@@ -48,7 +45,8 @@ def main() -> None:
     options = parser.parse_args()
     for name, value in (_SMALL if options.small else _USUAL).items():
         setattr(options, name, getattr(options, name, None) or value)
-    if min(options.runs, options.budget, options.seconds, *options.lanes) < 2 or options.jobs < 1:
+    is_too_small = min(options.runs, options.budget, options.seconds, *options.lanes) < 2
+    if is_too_small or (options.jobs is not None and options.jobs < 1):
         parser.error("give --jobs at least 1, and the other numbers at least 2")
     results: dict[str, Any] = {"is_rehearsal": options.rehearse, "parts": {}}
 
@@ -81,7 +79,7 @@ def main() -> None:
         labels, jobs = zip(*_jobs(part, options, device), strict=True)
         # Until its job ends, a row says so in the file.
         rows = results["parts"][part] = [label | {"error": "unfinished"} for label in labels]
-        for number, row in supervising.run(list(jobs), deadline, options.jobs):
+        for number, row in supervising.run(list(jobs), deadline, options.jobs or device["jobs"]):
             rows[number] = labels[number] | row
             save()
             ending = row.get("error", "done")
@@ -99,7 +97,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--seconds", type=float, default=450, help="the deadline (default: 450)")
     add("--out", type=Path, default=Path("gpu.json"), help="for the JSON (default: gpu.json)")
     add("--parts", nargs="+", choices=list(_WEIGHTS), default=list(_WEIGHTS))
-    add("--jobs", type=int, default=_most_jobs(), help="processes at once (default: one a core)")
+    add("--jobs", type=int, help="processes at once (default: one a core)")
     add("--rehearse", action="store_true", help="run an accelerator's programs on the CPU")
     add("--small", action="store_true", help="make every part as small as it can be")
     add("--lanes", nargs="+", type=int, metavar="N", help="of the rates (default: 50 to 65536)")
@@ -109,16 +107,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--runs", type=int, help="on the card (default: 256)")
     add("--budget", type=int, help="of a run, up to the problem's own (default: 100000)")
     return parser
-
-
-def _most_jobs() -> int:
-    """As many as the host's cores and memory allow. A container may have less than its host."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for name in "memory.max", "memory/memory.limit_in_bytes":
-        with contextlib.suppress(OSError, ValueError):
-            memory = min(memory, int(Path("/sys/fs/cgroup", name).read_text()))
-    return max(min(cores or 1, memory // _BYTES_A_JOB, _MOST_JOBS), 1)
 
 
 def _jobs(part: str, options: argparse.Namespace, device: Row) -> Iterator[tuple[Row, Job]]:

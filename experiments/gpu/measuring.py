@@ -16,19 +16,21 @@ from scipy.spatial.distance import cdist
 
 import lade_functions
 import lade_jax
-from lade_experiments._running import driving, pieces, solving
+from lade_experiments._running import driving, pieces, solving, workers
 from lade_experiments._running.experiment import Experiment, Setting
-from lade_jax._for_experiments import PRESETS, batches, most_runs
+from lade_jax._for_experiments import PRESETS, batches
 
 from .supervising import Row, Turn
 
 _RATE_PROBLEM, _RATE_SECONDS = 6, 3.0
 _POPULATION = 20  # as in the benchmark of speed
 _LEAST_PEAKS = 64
+_BYTES_A_JOB = 3 * 10**9  # of the host's memory
+_MOST_JOBS = 12
 
 
 def describe(turn: Turn, functions: list[int]) -> Row:
-    """The device, the versions, and the dimensions of the table's functions."""
+    """The device, the versions, the dimensions of the table's functions, and the jobs that fit."""
     device = jax.devices()[0]
     return {
         "name": device.device_kind,
@@ -37,6 +39,7 @@ def describe(turn: Turn, functions: list[int]) -> Row:
         "jax": jax.__version__,
         "has_evosax": _imports("evosax.algorithms"),
         "dims": sorted({lade_functions.problem(number).dim for number in functions}),
+        "jobs": min(workers.most_processes(_BYTES_A_JOB), _MOST_JOBS),
     }
 
 
@@ -79,7 +82,7 @@ def table(turn: Turn, functions: list[int], dim: int, runs: int) -> Row:
     tasks = [task for task in map(lade_functions.problem, functions) if task.dim == dim]
     setting = Setting("", {}, tuple(task.number for task in tasks))
     experiment = Experiment("bench", (setting,), runs, seed=0)
-    room = pieces.Room(1, functools.partial(solving.most_lanes, experiment), mixes=True)
+    room = workers.room_on_cards(experiment)
     began, spent = time.perf_counter(), 0
     times: dict[str, float] = {}
 
@@ -175,7 +178,7 @@ def _rate(turn: Turn, totals: Iterator[int]) -> float:
 def _room(preset: str, task: lade_functions.Problem, config: lade_jax.Config) -> int:
     """The runs that the command would give this device. Their state takes 15% of its memory."""
     params = lade_jax.default_params(task.dim, preset)
-    return most_runs(batches.shapes(PRESETS[preset], task.dim, params, config, 1)) * 3 // 4
+    return solving.lanes_that_fit(preset, task.dim, params, config)
 
 
 def _batch(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import os
 import sys
 import types
 from typing import Any
@@ -13,11 +14,14 @@ def _pytree(cls: type, mappable_dataclass: bool, **options: Any) -> type:
     return jax.tree_util.register_dataclass(dataclasses.dataclass(cls, **options))
 
 
-# The library imports these. The check draws no progress bar and sends no function to a worker.
+# The library imports these. The check draws no progress bar, sends no function to a worker, and
+# reads no file.
 _STAND_INS: dict[str, dict[str, Any]] = {
     "chex": {"dataclass": _pytree, "assert_rank": lambda *arrays, **options: None},
     "tqdm": {"tqdm": None},
     "cloudpickle": {},
+    "loky": {"cpu_count": os.cpu_count},
+    "webencodings": {},
 }
 
 

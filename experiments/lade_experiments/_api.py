@@ -12,7 +12,7 @@ from lade_experiments._completion import Resources, complete
 from lade_experiments._running import studies
 from lade_experiments._running.experiment import Experiment
 from lade_experiments._running.outputs import rows
-from lade_jax._for_experiments import Parameters
+from lade_jax._for_experiments import Parameters, our_settings
 
 
 def sweep(
@@ -50,4 +50,5 @@ def sweep(
     resources = Resources(
         workers, cache=bool(workers or scheduler), scheduler=scheduler, in_process=not workers
     )
-    return rows(complete(experiment.with_functions(listed), Path(out), resources, official))
+    with our_settings():
+        return rows(complete(experiment.with_functions(listed), Path(out), resources, official))

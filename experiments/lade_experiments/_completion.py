@@ -83,7 +83,7 @@ def _solve_rest(
         work = cut(cluster.room(client, folder.experiment))
         return cluster.solve_on(client, work, progress, resources.cache)
     if workers.prefers_processes() and not resources.in_process:
-        count = resources.workers or workers.cores()
+        count = resources.workers or workers.most_processes()
         work = cut(pieces.Room(count))
         return workers.solve_in_processes(
             work, progress, resources.cache, count, resources.keeps_traces

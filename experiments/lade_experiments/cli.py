@@ -19,7 +19,7 @@ def main(arguments: list[str] | None = None) -> int:
             launching.prepare()
         from lade_experiments._cli import commands  # JAX takes a second to import
 
-        getattr(commands, options.command)(options)
+        commands.run(options)
     except UserError as error:
         return _fail(str(error), 2)
     except BrokenPipeError:

@@ -93,7 +93,7 @@ def is_done(state: State) -> Array:
 
 def has_float64() -> bool:
     """Whether JAX is in its 64-bit mode."""
-    return bool(jax.dtypes.canonicalize_dtype(np.float64) == np.float64)
+    return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
 
 
 def require_float64() -> None:

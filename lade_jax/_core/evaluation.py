@@ -51,22 +51,18 @@ class Tick(NamedTuple):
 def evaluate_block(tick: Tick, objective: Objective, state: Run) -> Run:
     """Give the run `BLOCK` ticks."""
     state, moves = tick.draw(state)
-    resolution = jnp.finfo(float).eps
+    resolution = jnp.finfo(float).eps  # the relative rounding error of the objective's values
 
     def one_tick(walker: Walker, move: Array) -> tuple[Walker, Trial]:
         nonlocal resolution
         point, active = tick.propose(state, walker, move)
         value = jnp.asarray(objective(decode(state.bounds, point)))
-        resolution = resolution_of(value.dtype)
+        if jnp.issubdtype(value.dtype, jnp.floating):
+            resolution = jnp.finfo(value.dtype).eps
         return charge(tick, state, walker, point, value.reshape(()), active)
 
     walker, trials = packed_scan(one_tick, state.walker, moves)
     return record(tick, state, walker, trials, resolution)
-
-
-def resolution_of(dtype: Any) -> Any:
-    """The relative rounding error of an objective that returns `dtype`."""
-    return jnp.finfo(dtype if jnp.issubdtype(dtype, jnp.floating) else float).eps
 
 
 def decode(bounds: Array, point: Array) -> Array:

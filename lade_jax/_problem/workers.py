@@ -67,8 +67,9 @@ def check(workers: Any) -> Any:
     if callable(workers):
         return workers
     if isinstance(workers, int) and workers == -1:
-        is_limited = hasattr(os, "sched_getaffinity")
-        return min(len(os.sched_getaffinity(0)) if is_limited else os.cpu_count() or 1, MAX_WORKERS)
+        from loky import cpu_count  # which heeds a container's quota; slow to import
+
+        return cpu_count()
     return whole_number("workers (or -1, or a function like map)", workers, 1, MAX_WORKERS)
 
 

@@ -70,7 +70,8 @@ def test_a_table_that_is_cut_short_is_extrapolated_by_its_longest_runs(monkeypat
 
 @pytest.mark.slow
 def test_a_rehearsal_needs_nothing_but_jax(tmp_path):
-    for name in "chex", "tqdm", "cloudpickle", "optax", "filelock", "evosax":
+    absent = "chex", "tqdm", "cloudpickle", "optax", "filelock", "evosax", "loky", "webencodings"
+    for name in absent:
         (tmp_path / f"{name}.py").write_text("raise ImportError")
     path = os.pathsep.join(map(str, [tmp_path, ROOT, ROOT / "functions", ROOT / "experiments"]))
     flags = "--rehearse", "--small", "--parts", "rates", "--out", tmp_path / "gpu.json"

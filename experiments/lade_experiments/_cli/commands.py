@@ -19,6 +19,14 @@ from lade_experiments._running.outputs import rows
 from lade_experiments._scoring import entries, robust, tunable_entries
 from lade_experiments._scoring.comparison import compare
 from lade_functions import OfficialData
+from lade_jax._for_experiments import our_settings
+
+
+def run(options: Namespace) -> None:
+    """Do what the command line asks, whatever settings of JAX the environment has."""
+    commands = {"bench": bench, "sweep": sweep, "study": study, "score": score, "report": report}
+    with our_settings():
+        commands[options.command](options)
 
 
 def bench(options: Namespace) -> None:

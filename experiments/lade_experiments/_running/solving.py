@@ -20,7 +20,7 @@ from lade_experiments._scoring import robust
 from lade_experiments._scoring.competition import Event
 from lade_experiments._scoring.scores import evaluate, score_run
 from lade_experiments._scoring.verdicts import judge
-from lade_jax._for_experiments import PRESETS, batches, most_runs, placement
+from lade_jax._for_experiments import PRESETS, batches, most_runs, our_settings, placement
 
 Record = dict[str, Any]
 
@@ -35,7 +35,7 @@ def solve(
     """Return the piece's records and the environment that made them, as plain data."""
     if piece.functions:
         problems.adopt(piece.functions)
-    with placement.scope():
+    with our_settings(), placement.scope(), jax.threefry_partitionable(True):
         if piece.algorithm:
             records = _by_own_algorithm(piece, progress)
         else:
@@ -45,17 +45,16 @@ def solve(
 
 def _by_own_algorithm(piece: Piece, progress: Callable[[int], Any] | None) -> list[Record]:
     task, records = _tasks(piece, [piece.problem])[0][0], []
-    with jax.enable_x64():
-        keys = run_keys(piece.seed, piece.problem, np.array([run_id.run for run_id in piece.ids]))
-        for run_id, found in zip(
-            piece.ids, own_algorithm.run(piece.algorithm, task, keys), strict=True
-        ):
-            order, values = np.argsort(found.found_at, kind="stable"), evaluate(task, found.x)
-            optima = [_optimum(found.found_at[n], found.x[n], values[n]) for n in order]
-            counts = dict.fromkeys(_COUNTS, 0) | {"evaluations": found.evaluations}
-            records.append(_scored(piece, run_id, optima, counts))
-            if progress:
-                progress(task.budget)
+    keys = run_keys(piece.seed, piece.problem, np.array([run_id.run for run_id in piece.ids]))
+    for run_id, found in zip(
+        piece.ids, own_algorithm.run(piece.algorithm, task, keys), strict=True
+    ):
+        order, values = np.argsort(found.found_at, kind="stable"), evaluate(task, found.x)
+        optima = [_optimum(found.found_at[n], found.x[n], values[n]) for n in order]
+        counts = dict.fromkeys(_COUNTS, 0) | {"evaluations": found.evaluations}
+        records.append(_scored(piece, run_id, optima, counts))
+        if progress:
+            progress(task.budget)
     return records
 
 
@@ -76,27 +75,31 @@ def _by_engine(
     preset, options = PRESETS[piece.preset], driving.options_for(piece.preset)
     name = f"{piece.preset} for {problems.group(piece.problem, mixes=True)}"
     stored = Stored(name) if keeps_traces else None
-    with jax.enable_x64():
-        keys = run_keys(piece.seed, numbers, runs)
-        states = batches.start(preset, bounds, keys, params, budgets, config)
-        advance = batches.stepper(preset, *objective, options=options, wrap=stored)
-        reported = 0
-        for states in driving.chunks(advance, states):  # noqa: B020
-            spent = driving.spent(states) * len(piece.ids) // lanes
-            if progress:
-                progress(spent - reported)
-            reported = spent
-        outcomes = driving.outcomes(states)
+    keys = run_keys(piece.seed, numbers, runs)
+    states = batches.start(preset, bounds, keys, params, budgets, config)
+    advance = batches.stepper(preset, *objective, options=options, wrap=stored)
+    reported = 0
+    for states in driving.chunks(advance, states):  # noqa: B020
+        spent = driving.spent(states) * len(piece.ids) // lanes
+        if progress:
+            progress(spent - reported)
+        reported = spent
+    outcomes = driving.outcomes(states)
     return [_record(piece, *pair) for pair in zip(piece.ids, outcomes, strict=False)]
 
 
 def most_lanes(experiment: Experiment, dim: int) -> int:
+    """How many runs of an experiment a piece may have on this process's devices."""
+    config = _config(experiment.preset, bool(experiment.judged))
+    return lanes_that_fit(experiment.preset, dim, experiment.params(0, dim), config)
+
+
+def lanes_that_fit(preset: str, dim: int, params: lade_jax.Params, config: lade_jax.Config) -> int:
     """How many runs fit into three quarters of the memory of this process's devices."""
-    params = experiment.params(0, dim)
-    config = _config(experiment.preset, bool(experiment.judged)).fitted_to(dim, params)
+    with our_settings():
+        one_run = batches.shapes(PRESETS[preset], dim, params, config.fitted_to(dim, params), 1)
     devices = len(placement.devices())
-    each = most_runs(batches.shapes(PRESETS[experiment.preset], dim, params, config, 1)) // devices
-    return int(np.clip(each * 3 // 4, 1, _MOST_LANES)) * devices
+    return int(np.clip(most_runs(one_run) // devices * 3 // 4, 1, _MOST_LANES)) * devices
 
 
 @jax.jit
@@ -169,9 +172,8 @@ def optima_of(found: Any) -> list[dict[str, Any]]:
     """One point for each optimum, in the order obtained: its first fully refined copy."""
     rows = []
     for leader in np.flatnonzero(found.is_optimum):
-        bar = min(found.value[leader], found.best_value - found.tolerance / 10)
-        copies = np.flatnonzero((found.identity == found.identity[leader]) & (found.value >= bar))
-        first = copies[np.argmin(found.obtained_at[copies])]
+        is_copy = found.identity == found.identity[leader]
+        first = np.argmax(is_copy & (found.obtained_at == found.found_at[leader]))
         rows.append((int(found.obtained_at[first]), found.x[first], found.value[first]))
     rows = rows or [(int(found.best_at), found.best_x, found.best_value)]
     return [_optimum(*row) for row in sorted(rows, key=lambda row: row[0])]

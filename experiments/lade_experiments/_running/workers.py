@@ -13,6 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import jax
+import loky
 
 from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
@@ -20,17 +21,18 @@ from lade_experiments._running import code_cache, launching
 from lade_experiments._running.experiment import Experiment
 from lade_experiments._running.pieces import LANES_ON_CPU, Piece, Room
 from lade_experiments._running.solving import most_lanes, solve
-from lade_jax._for_experiments import placement
+from lade_jax._for_experiments import host_memory, placement
 
 Progress = Callable[[int], Any]
 
+_BYTES_A_WORKER = 10**9
 _OBJECTS_A_COLLECTION = 50_000
 _evaluations: Any = None  # in a worker: its counter, which the parent reads
 
 
-def cores() -> int:
-    """The cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def most_processes(bytes_each: int = _BYTES_A_WORKER) -> int:
+    """One for each core that this process may use, as far as its memory allows."""
+    return max(min(loky.cpu_count(), host_memory() // bytes_each), 1)
 
 
 def prefers_processes() -> bool:
@@ -43,6 +45,11 @@ def room_here(experiment: Experiment) -> Room:
     devices = placement.devices()
     if devices[0].platform == "cpu":
         return Room(1, lambda dim: LANES_ON_CPU * len(devices))
+    return room_on_cards(experiment)
+
+
+def room_on_cards(experiment: Experiment) -> Room:
+    """One piece at a time, as wide as the memory allows."""
     return Room(1, functools.partial(most_lanes, experiment), mixes=True)
 
 

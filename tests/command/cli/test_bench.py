@@ -11,6 +11,17 @@ from lade_experiments import _problems as problems
 from lade_experiments._reporting import tables
 from lade_experiments.cli import main
 
+STRICT = {
+    "JAX_NUMPY_RANK_PROMOTION": "raise",
+    "JAX_NUMPY_DTYPE_PROMOTION": "strict",
+    "JAX_TRANSFER_GUARD": "disallow",
+    "JAX_DEBUG_NANS": "1",
+    "JAX_DEBUG_INFS": "1",
+    "JAX_DISABLE_JIT": "1",
+    "JAX_DEFAULT_PRNG_IMPL": "rbg",
+    "JAX_THREEFRY_PARTITIONABLE": "0",
+}
+
 
 def test_the_table_stands_beside_the_papers(bench):
     lines = bench[1].stdout.splitlines()
@@ -42,8 +53,9 @@ def test_solutions_are_distinct_optima_in_the_competitions_format(bench):
 
 
 @pytest.mark.slow
-def test_a_new_process_with_another_batch_gives_the_same_solutions(bench, tmp_path):
-    lade("bench", "--functions", 2, "--runs", 3, *BENCH[5:], "--out", tmp_path, "--workers", 1)
+def test_another_batch_under_strict_settings_of_jax_gives_the_same_solutions(bench, tmp_path):
+    flags = "--functions", 2, "--runs", 3, *BENCH[5:], "--out", tmp_path, "--workers", 1
+    lade("bench", *flags, **STRICT)
     again = solutions(tmp_path)
     assert len(again) == 3 and again.items() <= solutions(bench[0]).items()
 
