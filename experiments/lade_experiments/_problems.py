@@ -13,7 +13,7 @@ import numpy as np
 import lade_functions
 from lade_experiments import _importing
 from lade_experiments._errors import UserError
-from lade_jax._for_experiments import as_bounds
+from lade_jax._for_experiments import as_bounds, our_settings
 
 SUITES = {
     "cec2013": range(1, 21),
@@ -22,6 +22,7 @@ SUITES = {
     "held-out": range(301, 317),
     "held-out-2": range(401, 417),
 }
+ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)  # at which a numbered problem is scored
 
 _OWN = range(901, 1000)  # the numbers that a researcher's own problems get
 _own: dict[int, lade_functions.Problem] = {}
@@ -110,6 +111,17 @@ def is_known(number: int) -> bool:
     return number in _own or any(number in suite for suite in SUITES.values())
 
 
+def adopted() -> dict[int, lade_functions.Problem]:
+    """The researcher's problems that were last adopted, by number."""
+    return dict(_own)
+
+
+def is_built_in(task: lade_functions.Problem) -> bool:
+    """Whether it is the numbered problem that it says it is, perhaps with its function wrapped."""
+    is_numbered = any(task.number in suite for suite in SUITES.values())
+    return is_numbered and repr(task) == repr(lade_functions.problem(task.number))
+
+
 def adopt(spec: str) -> tuple[int, ...]:
     """Number the problems that `module:name` names, in place of any earlier ones."""
     given = _importing.load("--functions", spec)
@@ -120,9 +132,9 @@ def adopt(spec: str) -> tuple[int, ...]:
         raise UserError(
             f"--functions {spec} must be a lade_functions.Problem, or a list of up to {len(_OWN)}."
         )
-    for task in given:
-        _check(spec, task)
     if given != list(_own.values()):
+        for task in given:
+            _check(spec, task)
         _own.clear()
         _own.update(zip(_OWN, given, strict=False))
         family.cache_clear()
@@ -155,12 +167,38 @@ def _check(spec: str, task: lade_functions.Problem) -> None:
             raise ValueError(f"its bounds must be ({task.dim}, 2), and its optima (n, {task.dim})")
         if not (isinstance(task.budget, int) and 0 < task.budget <= 10**9 and len(task.optima)):
             raise ValueError("it needs a whole budget from 1 to 10**9, and at least one optimum")
-        with jax.enable_x64():
-            if jax.eval_shape(task.function, task.optima[0]).shape:
-                raise ValueError("its function must return one number")
+        if not (_is_real(task.radius) and task.radius > 0):
+            raise ValueError(f"its radius must be a number above 0, not {task.radius!r}")
+        _check_optima(task)
     except Exception as error:  # the function is the user's, and may raise anything
         cause = str(error).partition("\n")[0]
         raise UserError(f"--functions {spec}: {task.name} will not do: {cause}") from None
+
+
+def _is_real(given: Any) -> bool:
+    number = np.asarray(given)
+    return number.shape == () and number.dtype.kind in "iuf" and bool(np.isfinite(number))
+
+
+def _check_optima(task: lade_functions.Problem) -> None:
+    """A run that reports just these must get full marks."""
+    from scipy.spatial import KDTree  # slow to import
+
+    lower, upper = task.bounds.T
+    if not np.all((lower <= task.optima) & (task.optima <= upper)):
+        raise ValueError("its optima must lie within its bounds")
+    if KDTree(task.optima).query_pairs(task.radius):
+        raise ValueError(f"two of its optima would count as one. Give a radius below {task.radius}")
+    with our_settings():
+        values = np.asarray(jax.jit(jax.vmap(task.function))(task.optima))
+    if values.ndim > 1:
+        raise ValueError("its function must return one number")
+    for x, value in zip(task.optima.tolist(), values.tolist(), strict=True):
+        if not (_is_real(task.peak_value) and abs(value - task.peak_value) <= ACCURACIES[-1]):
+            raise ValueError(
+                f"its peak_value is {task.peak_value!r}, but its function is {value!r} at {x}. "
+                f"Give the maximum, and optima that reach it to {ACCURACIES[-1]}"
+            )
 
 
 def parse(text: str) -> tuple[int, ...]:

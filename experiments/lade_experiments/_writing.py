@@ -1,10 +1,10 @@
 """Writing the solutions of a run that was made elsewhere."""
 
 import os
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 import lade_functions
@@ -13,7 +13,7 @@ from lade_experiments._errors import UserError
 from lade_experiments._running.experiment import MAX_RUNS
 from lade_experiments._scoring import competition, point_files
 from lade_experiments._scoring.scores import evaluate
-from lade_jax._for_experiments import write_atomically
+from lade_jax._for_experiments import our_settings, write_atomically
 
 
 def write_solutions(
@@ -22,34 +22,40 @@ def write_solutions(
     """Write one run's file in its competition's format, for `lade score` and `lade report`.
 
     Args:
-        problem: From `lade_functions.problem` or `lade_functions.cec2026`.
-        x: The points that the run reports as global optima, (n, D).
-        run: Its number, from 1. CEC 2026 has one run for each problem.
+        problem: From `lade_functions.problem` or `lade_functions.cec2026`, or one of your own,
+            which the commands will know by its name.
+        x: The points that the run reports as global optima, (n, D). There may be none.
+        run: Its number, from 1. For CEC 2026, each after the first gets a subfolder.
         found_at: The evaluation by which each point was found, for the dynamic F1; by default
             the whole budget.
 
     Returns:
         The path of the file.
     """
-    x = np.array(x, float, ndmin=2)
+    x = np.array(x, float, ndmin=2) if np.size(x) else np.empty((0, problem.dim))
     if x.shape[1:] != (problem.dim,) or not np.isfinite(x).all():
         raise UserError(f"x has shape {x.shape}. Give finite points, as (n, {problem.dim}).")
-    if not (isinstance(run, int) and 1 <= run <= MAX_RUNS):
+    if not (isinstance(run, Integral) and 1 <= run <= MAX_RUNS):
         raise UserError(f"run must be a whole number from 1 to {MAX_RUNS}, got {run!r}.")
-    times = np.broadcast_to(problem.budget if found_at is None else found_at, len(x)).astype(int)
-    with jax.enable_x64():
+    times = np.ravel(problem.budget if found_at is None else found_at)
+    if len(times) not in (1, len(x)) or not np.all(np.isfinite(times) & (times >= 0)):
+        raise UserError(f"found_at must be a count of evaluations for each of {len(x)} points.")
+    times = np.broadcast_to(times, len(x)).astype(int)
+    with our_settings():
         values = evaluate(problem, x)
-    rows = [
-        (x[n].tolist(), float(values[n]), int(times[n])) for n in np.argsort(times, kind="stable")
+    events = [
+        competition.Event(tuple(x[n].tolist()), float(values[n]), int(times[n]), 1)
+        for n in np.argsort(times, kind="stable")
     ]
     if isinstance(problem, lade_functions.TunableProblem):
         number = problems.Tunable(problem.dim, problem.pid, problem.instance).number
-        name, text = point_files.file_name(number), point_files.render(row[:2] for row in rows)
+        subfolder = point_files.run_folder(run) if run > 1 else ""
+        path = Path(folder, subfolder, point_files.file_name(number))
+        text = point_files.render((event.x, event.fitness) for event in events)
     else:
-        name = competition.file_name(problem.number, run)
-        text = competition.render(
-            competition.Event(tuple(own), value, at, 1) for own, value, at in rows
-        )
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    write_atomically(path := Path(folder) / name, text)
+        is_built_in = problems.is_built_in(problem)
+        known_by = problem.number if is_built_in else competition.label(problem.name)
+        path, text = Path(folder, competition.file_name(known_by, run)), competition.render(events)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, text)
     return path

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from lade_experiments._problems import ACCURACIES
 from lade_experiments._reporting import published, tunable_tables
 from lade_experiments._reporting.formats import Cell, Table
 from lade_experiments._running import studies
 from lade_experiments._running.experiment import Experiment
 from lade_experiments._running.outputs import Row
 from lade_experiments._scoring.comparison import METHOD, compare, tally
-from lade_experiments._scoring.scores import ACCURACIES
 
 
 def by_problem(

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from lade_experiments import _problems as problems
+from lade_experiments._problems import ACCURACIES
 from lade_experiments._running.experiment import RunId
 from lade_experiments._running.folder import Folder, write_json
 from lade_experiments._running.solving import Record, events_of
 from lade_experiments._scoring import competition, point_files, robust
-from lade_experiments._scoring.scores import ACCURACIES, RunScore, summarise
+from lade_experiments._scoring.scores import RunScore, summarise
 from lade_jax._for_experiments import write_atomically
 
 Row = dict[str, Any]
@@ -70,8 +71,7 @@ def _solutions(folder: Folder, run_id: RunId, record: Record) -> tuple[Path, str
     place = solutions_folder(folder, run_id.setting)
     if not folder.experiment.is_tunable:
         return place / competition.file_name(*run_id[::2]), competition.render(events_of(record))
-    # That competition has one run on each problem, so each of several is an entry of its own.
-    place /= f"run{run_id.run:03d}" if folder.experiment.runs > 1 else ""
+    place /= point_files.run_folder(run_id.run) if folder.experiment.runs > 1 else ""
     points = ((row["x"], row["value"]) for row in record["optima"])
     return place / point_files.file_name(run_id.problem), point_files.render(points)
 

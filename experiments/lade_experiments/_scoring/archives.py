@@ -38,6 +38,16 @@ class File(NamedTuple):
         """Without its folders."""
         return re.split(r"[/\\]", self.where)[-1]
 
+    @property
+    def folder(self) -> str:
+        """The name of the folder that holds it."""
+        return ["", *re.split(r"[/\\]", self.where)][-2]
+
+    @property
+    def resembles_a_run(self) -> bool:
+        """Whether a user should hear that it is skipped. An experiment's own records are JSON."""
+        return self.name.lower().startswith(("pid", "problem")) and not self.name.endswith(".json")
+
     def read(self) -> bytes:
         """Its content, unless it is too large."""
         if self.size > MAX_FILE_BYTES:

@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from lade_experiments._errors import UserError
 from lade_experiments._scoring import text_files
 
-FILE_NAME = re.compile(r"problem(\d{1,3})run(\d{1,3})\.dat(?:\.txt)?", re.IGNORECASE)
+_FILE_NAME = re.compile(r"problem(?:(\d{1,3})|-(\w*)-)run(\d{1,3})\.dat(?:\.txt)?", re.IGNORECASE)
+_EVALUATIONS = re.compile(r"@\s*\d")
+_LONGEST_LABEL = 60
 _FORM = "x1 ... xD = fitness @ evaluations milliseconds action"
 
 
@@ -21,9 +23,21 @@ class Event(NamedTuple):
     action: int
 
 
-def file_name(problem: int, run: int) -> str:
-    """The name of a run's file."""
-    return f"problem{problem:03d}run{run:03d}.dat"
+def label(name: str) -> str:
+    """What stands for a researcher's own problem in a file's name, as it has no fixed number."""
+    return re.sub(r"\W+", "_", name.lower())[:_LONGEST_LABEL]
+
+
+def file_name(problem: int | str, run: int) -> str:
+    """The name of a run's file, from the problem's number or label."""
+    problem = f"-{problem}-" if isinstance(problem, str) else f"{problem:03d}"
+    return f"problem{problem}run{run:03d}.dat"
+
+
+def run_of(name: str) -> tuple[int | str, int] | None:
+    """The inverse of `file_name`, if the name is one."""
+    match = _FILE_NAME.fullmatch(name)
+    return match and (int(match[1]) if match[1] else match[2].lower(), int(match[3]))
 
 
 def render(events: Iterable[Event]) -> str:
@@ -35,18 +49,38 @@ def render(events: Iterable[Event]) -> str:
 
 
 def parse(content: bytes, dim: int, where: str) -> list[Event]:
-    """Read a run's file. Blank lines and `#` comments are skipped.
+    """Read a run's file. Blank lines, `#` comments, and titles at the top are skipped.
 
     Raises:
         UserError: Naming the file, as `where`, and the number of the broken line.
     """
-    events = []
-    for number, line in text_files.lines(content):
+    lines = list(_lines(text_files.decode(content, where)))
+    has_events = any(_EVALUATIONS.search(line) for _, line in lines)
+    events: list[Event] = []
+    for number, line in lines:
+        is_above = not (events or _EVALUATIONS.search(line))
+        if is_above and text_files.may_be_title(line.split(), has_events):
+            continue
         try:
             events.append(_event(line, dim))
         except ValueError as error:
             raise UserError(f"{where}, line {number}: {error}. Write: {_FORM}") from None
     return events
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Those that are not blank, with their numbers.
+
+    A carriage return within one event is a space, as it is to the organisers. Elsewhere it ends a
+    line, as on an old Mac.
+    """
+    lines = []
+    for line in text.split("\n"):
+        is_one_event = len(_EVALUATIONS.findall(line)) == 1
+        lines += [line] if is_one_event else line.rstrip("\r").split("\r")
+    for number, line in enumerate(lines, start=1):
+        if line := text_files.uncommented(line).replace('"', " ").strip():
+            yield number, line
 
 
 def _event(line: str, dim: int) -> Event:
@@ -56,8 +90,9 @@ def _event(line: str, dim: int) -> Event:
     x, fitness, tail = (part.split() for part in match.groups())
     if len(x) != dim:
         raise ValueError(f"there are {len(x)} coordinates, but the problem has {dim}")
-    if len(fitness) != 1 or len(tail) != 3:
-        raise ValueError("one number must follow '=' and three must follow '@'")
+    if len(fitness) != 1 or len(tail) not in (2, 3):
+        raise ValueError("one number must follow '=', and two or three must follow '@'")
+    tail.append("1")  # the action, which the entries of 2016 and 2017 leave out
     evaluations, action = text_files.number(tail[0]), text_files.number(tail[2])
     if evaluations < 0 or not evaluations.is_integer():
         raise ValueError(f"the evaluations are {tail[0]!r}, not a count")

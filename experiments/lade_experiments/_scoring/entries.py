@@ -8,8 +8,9 @@ import numpy as np
 
 from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
+from lade_experiments._problems import ACCURACIES
 from lade_experiments._scoring import archives, competition
-from lade_experiments._scoring.scores import ACCURACIES, RunScore, is_inside, score_run, summarise
+from lade_experiments._scoring.scores import RunScore, is_inside, score_run, summarise
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,12 +56,11 @@ def score(path: Path) -> Entry:
     oddities: dict[str, list[str]] = {}
     for file in archives.with_progress(path):
         where, name = file.where, file.name
-        match = competition.FILE_NAME.fullmatch(name)
-        if not (match and problems.is_known(int(match[1]))):
-            if name.lower().startswith("problem"):
+        problem, run = competition.run_of(name) or (0, 0)
+        if (number := _number(problem, where)) is None:
+            if file.resembles_a_run:
                 oddities.setdefault("skipped for their names", []).append(name)
             continue
-        number, run = int(match[1]), int(match[2])
         if earlier := places.get((number, run)):
             raise UserError(f"{earlier} and {where} are the same run. Score one folder at a time.")
         task = problems.get(number)
@@ -77,7 +77,7 @@ def score(path: Path) -> Entry:
     if not scores:
         raise UserError(
             f"{path} has no file named like problem001run001.dat "
-            "or pid01 pin01 dim2.csv. Check the path."
+            "or pid01 pin01 dim2.csv. Check the path; for problems of your own, add --functions."
         )
     scores = {number: dict(sorted(scores[number].items())) for number in sorted(scores)}
     missing = _missing(scores)
@@ -85,6 +85,20 @@ def score(path: Path) -> Entry:
         f"{len(names)} file(s) {why}, such as {names[0]}" for why, names in oddities.items()
     ]
     return Entry(path, scores, missing, _describe(missing, scores) + warnings)
+
+
+def _number(problem: int | str, where: str) -> int | None:
+    """That of the problem which a file's name gives by number or by label, if it is known."""
+    if isinstance(problem, int):
+        return problem if problems.is_known(problem) else None
+    tasks = problems.adopted()
+    numbers = [number for number in tasks if competition.label(tasks[number].name) == problem]
+    if len(numbers) != 1:
+        raise UserError(
+            f"{where} is for a problem of your own. Give --functions module:name, "
+            "with just one problem of that name."
+        )
+    return numbers[0]
 
 
 def _missing(scores: dict[int, dict[int, RunScore]]) -> dict[int, list[int]]:

@@ -10,13 +10,13 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from lade_experiments._problems import ACCURACIES
 from lade_experiments._scoring.competition import Event
 from lade_experiments._scoring.line_order import replay_order
 from lade_experiments._scoring.seeds import Seeds
 from lade_functions import Problem
 from lade_jax._for_experiments import placement, xla_options
 
-ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 _BATCH = 256
 _MATCH_DECIMALS = 6
 _LONG_LOG = 10_000  # lines, from which there is a progress bar

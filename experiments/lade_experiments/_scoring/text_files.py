@@ -1,27 +1,29 @@
-"""Lines and numbers from files as people save them."""
+"""Text, comments and numbers from files as people save them."""
 
-import codecs
 import math
 import re
-from collections.abc import Iterator
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+import webencodings
+
+from lade_experiments._errors import UserError
+
 # Minus signs from word processors; byte-order marks, zero-width spaces and DOS's end of file.
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 # A spreadsheet's error is a broken cell, not a comment.
-_COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)[^\r\n]*")
 
 
-def lines(content: bytes) -> Iterator[tuple[int, str]]:
-    """Each line with its number, less blank ones and `#` comments."""
-    for place, line in enumerate(re.split(r"\r*\n|\r", _decode(content)), start=1):
-        if line := _COMMENT.split(line, 1)[0].strip():
-            yield place, line
+def decode(content: bytes, where: str) -> str:
+    """UTF-8, or UTF-16 as Windows writes it. A byte of another encoding can spoil only its word."""
+    text, _ = webencodings.decode(content, "utf-8")
+    if "\0" in text:
+        raise UserError(f"{where} is not plain text in UTF-8. Save it again as that.")
+    return text.translate(_TYPOGRAPHY)
+
+
+def uncommented(line: str) -> str:
+    """Without what follows a `#`."""
+    return _COMMENT.sub("", line)
 
 
 def is_number(text: str) -> bool:
@@ -31,6 +33,21 @@ def is_number(text: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def has_decimals(text: str) -> bool:
+    """Whether it holds something like 0.5, as a point does and few titles do."""
+    return bool(re.search(r"\d\.\d", text))
+
+
+def may_be_title(words: list[str], is_above_points: bool) -> bool:
+    """It starts with no number, and has decimals only if it starts with a word and points follow.
+
+    Without that last condition, a file in a form that we cannot read would pass for an empty run.
+    """
+    if is_number(words[0]):
+        return False
+    return not any(map(has_decimals, words)) or (is_above_points and words[0][0].isalpha())
 
 
 def number(text: str) -> float:
@@ -43,10 +60,3 @@ def number(text: str) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is not finite")
     return value
-
-
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return content.decode(encoding, errors="replace").translate(_TYPOGRAPHY)

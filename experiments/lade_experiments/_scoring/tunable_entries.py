@@ -1,6 +1,7 @@
 """An entry to CEC 2026: a folder or a zip with a file of points for each problem."""
 
 import dataclasses
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
-from lade_experiments._scoring import archives, point_files, robust
+from lade_experiments._scoring import archives, point_files, point_tables, robust
 from lade_functions import OfficialData
 
 # A claimed value may have been rounded to a few digits, and so may its point.
@@ -48,56 +49,67 @@ def is_one(path: Path) -> bool:
 
 def score(path: Path, data: OfficialData | None) -> TunableEntry:
     """Evaluate every point afresh: on the official instances with `data`, else on our own."""
-    places: dict[int, str] = {}
+    places: dict[tuple[int, int], str] = {}
     oddities: dict[str, list[str]] = {}
-    rows, claims = [], []
+    scores: dict[int, list[robust.RobustScore]] = {}
+    inside, claims = [], []
     for file in archives.with_progress(path):
         if (number := point_files.number_of(file.name)) is None:
-            if file.name.lower().startswith(("pid", "problem")):
+            if file.resembles_a_run:
                 oddities.setdefault("skipped for their names", []).append(file.name)
             continue
-        if earlier := places.get(number):
+        run = point_files.run_of(file.folder)
+        if earlier := places.get((number, run)):
             raise UserError(
                 f"{earlier} and {file.where} are the same run. Score one folder at a time."
             )
-        places[number], task = file.where, problems.get_tunable(number, data)
-        points, claimed = point_files.parse(file.read(), task.dim, file.where)
+        places[number, run], task = file.where, problems.get_tunable(number, data)
+        points, claimed = point_tables.parse(file.read(), task.dim, file.where)
         values = robust.evaluate(task, points)
-        is_off = (np.abs(values - claimed) > _FAR_OFF)[~np.isnan(claimed)]
+        # The competition minimises, so its values are the negatives of ours.
+        is_off = (np.abs(values + claimed) > _FAR_OFF)[~np.isnan(claimed)]
+        is_inside = np.all(np.abs(points) <= task.bounds.max(), axis=1)
         claims.append(is_off)
+        inside.append(is_inside)
         faults = {
             "with no points, scored as finding none": not len(points),
-            "with points outside the box, which earn nothing": np.any(
-                np.abs(points) > task.bounds.max()
-            ),
+            "with points outside the box, which earn nothing": not is_inside.all(),
             "with values that are not the problem's, which are ignored": is_off.any(),
         }
         for why in (why for why, applies in faults.items() if applies):
             oddities.setdefault(why, []).append(file.name)
-        rows.append(robust.summarise(number, [robust.score_run(task, points, values)]))
-    if not rows:
+        scores.setdefault(number, []).append(robust.score_run(task, points, values))
+    if not scores:
         raise UserError(
             f"{path} has no file named like pid01 pin01 dim2.csv. Score one suite at a time."
         )
-    _refuse_other_instances(path, np.concatenate(claims), robust.means(rows)["score"], data)
+    rows = [robust.summarise(number, scores[number]) for number in sorted(scores)]
+    if robust.means(rows)["score"] == 0:
+        _refuse_misfit(path, np.concatenate(inside), np.concatenate(claims), data)
     warnings = [
         f"{len(names)} file(s) {why}, such as {names[0]}" for why, names in oddities.items()
     ]
-    if missing := sorted(set(problems.choose(problems.TUNABLE)) - set(places)):
+    wanted = itertools.product(problems.choose(problems.TUNABLE), {run for _, run in places})
+    if missing := sorted(set(wanted) - set(places)):
         warnings.append(
             f"{len(missing)} of the competition's runs are missing and left out of the means, "
-            f"such as {point_files.file_name(missing[0])}"
+            f"such as {point_files.file_name(missing[0][0])}"
         )
-    return TunableEntry(
-        path, data is not None, sorted(rows, key=lambda row: row["problem"]), warnings
-    )
+    return TunableEntry(path, data is not None, rows, warnings)
 
 
-def _refuse_other_instances(
-    path: Path, is_off: np.ndarray, score: float, data: OfficialData | None
+def _refuse_misfit(
+    path: Path, is_inside: np.ndarray, is_off: np.ndarray, data: OfficialData | None
 ) -> None:
-    """On the wrong instances any entry would score 0, in silence."""
-    if score == 0 and (is_off.mean() > 0.5 if is_off.size else data is None):
+    """With its columns in another order, or on the wrong instances, any entry would score 0."""
+    if not is_inside.size:
+        return
+    if not is_inside.any():
+        raise UserError(
+            f"Every point in {path} is outside the box. Put the variables first in each row, "
+            "or name the columns in a row of headings such as f,x1,x2."
+        )
+    if is_off.mean() > 0.5 if is_off.size else data is None:
         remedy = "our own, leave out --data" if data else "the official ones, add --data FOLDER"
         raise UserError(
             f"The points in {path} do not fit these instances. If they are for {remedy}."

@@ -9,6 +9,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import webencodings
 
 INSTANCES = 15
 _TABLE_SIZE, _ORDERS = 10_000, 248
@@ -82,8 +83,7 @@ def _read(file: Path, count: int, digest: str) -> np.ndarray:
             content = opened.read(_MOST_BYTES)
     except OSError as error:
         raise ValueError(f"{file}: {error.strerror}. {remedy}") from None
-    # Without its zero bytes and marks, text in any of the UTFs is plain ASCII.
-    words = re.findall(rb"[^\s,;\"\x1a\x80-\xff]+", content.replace(b"\0", b""))
+    words = re.findall(r'[^\s,;"\x1a]+', webencodings.decode(content, "utf-8")[0])
     try:
         numbers = np.array([float(word) for word in words])
     except ValueError:

@@ -1,5 +1,6 @@
 """CEC 2026 through the command: running, and scoring files as people make them."""
 
+import io
 import json
 import os
 import shutil
@@ -7,9 +8,11 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import DATA, UNOPTIMISED, lade
 
+from lade_experiments import write_solutions
 from lade_experiments.cli import main
 from lade_functions import cec2026
 
@@ -28,8 +31,8 @@ def scored(capsys):
     return score
 
 
-def rows(points, separator=","):
-    return [separator.join(map(repr, [*x.tolist(), -TASK.peak_value])) for x in points]
+def rows(points):
+    return [",".join(map(repr, [*x.tolist(), -TASK.peak_value])) for x in points]
 
 
 def test_credit_falls_with_the_error_and_precision_with_each_extra_point(scored, tmp_path, float64):
@@ -50,30 +53,68 @@ def test_credit_falls_with_the_error_and_precision_with_each_extra_point(scored,
     )
 
 
+def table(heading, order="012", separator=","):
+    """The optima under a heading. In `order`, 0 and 1 are x, 2 the value and i the row's number."""
+    lines = [
+        separator.join(dict(zip("i012", [str(n), *row.split(",")], strict=True))[c] for c in order)
+        for n, row in enumerate(rows(TASK.optima), start=1)
+    ]
+    return "\n".join([heading, *lines, ""])
+
+
+def by_numpy(header, order, **options):
+    np.savetxt(file := io.StringIO(), FRAME.to_numpy()[:, order], header=header, **options)
+    return file.getvalue()
+
+
+FRAME = pd.DataFrame(TASK.optima).assign(f=-TASK.peak_value)
 SAVED = {
-    "Windows": lambda: "\r\n".join(rows(TASK.optima)).encode("utf-8-sig"),
-    "headings": lambda: "\n".join(['"x1","x2","f"', *rows(TASK.optima), "", ",,"]).encode(),
-    "a title, and the columns in another order": lambda: "\n".join(
-        [
-            "Results of run 1 of 1",
-            "f,x2,x1",
-            *(",".join(r.split(",")[::-1]) for r in rows(TASK.optima)),
-        ]
-    ).encode(),
-    "regional": lambda: "\n".join(["sep=;", *rows(TASK.optima, ";")]).replace(".", ",").encode(),
-    "UTF-16 with tabs": lambda: "\n".join(rows(TASK.optima, "\t")).encode("utf-16"),
-    "no values": lambda: "\n".join(
-        line.rpartition(" ")[0] for line in rows(TASK.optima, " ")
-    ).encode(),
+    "Windows": table("").replace("\n", "\r\n").encode("utf-8-sig"),
+    "Windows, in its code page": table("Résumé").encode("cp1252"),
+    "PowerShell": table("", separator="\t").encode("utf-16"),
+    "an old Mac": table("x1,x2,f").replace("\n", "\r"),
+    "a spreadsheet": table('Run 1,,\n,,\n"x1","x2","f"') + ",,\n",
+    "a regional one": table("sep=;", separator=";").replace(".", ","),
+    "decimal commas in quotes": FRAME.to_csv(index=False, decimal=","),
+    "pandas": FRAME[[0, 1]].to_csv(index=False),
+    "pandas, with values": pd.DataFrame(FRAME.to_numpy()).to_csv(index=False),
+    "pandas, with its index": FRAME[[0, 1]].to_csv(),
+    "pandas, sorted and with no headings": FRAME[[0, 1]].sort_values(0).to_csv(header=False),
+    "pandas, with tabs": FRAME.to_csv(sep="\t"),
+    "pandas, with other columns": FRAME.assign(run=7, note="good, really").to_csv(index=False),
+    "pandas, appending": FRAME[:4].to_csv(index=False) + FRAME[4:].to_csv(index=False),
+    "R's write.csv": table('"","V1","V2","V3"', "i012"),
+    "R's write.csv2": table('"";"X1";"X2"', "i01", ";").replace(".", ","),
+    "R's write.table": table('"value" "x.1" "x.2"', "i201", " "),
+    "NumPy": by_numpy("f,x1,x2", [2, 0, 1]),
+    "NumPy, with commas": by_numpy("f x[0] x[1]", [2, 0, 1], delimiter=","),
+    "a comment that is no heading": table("# columns: x1 x2 f"),
+    "headings that count from 1": table("1,2", "01"),
+    "x and y": table("f,y,x", "210"),
+    "y as the value": table("y,x2,x1", "210"),
+    "a heading of two words": table("function value,x1,x2", "201"),
+    "names of one's own": table("cost,length,width", "201"),
+    "numbered rows": table("id,length,width", "i01"),
+    "a title": table("Run 1", "01"),
+    "a title as long as a row": table("CEC 2026 results", separator="  "),
+    "details above the headings": table("Version 1.2\nSeed,42\n\nf,x2,x1", "210"),
 }
 
 
 @pytest.mark.parametrize("way", SAVED)
 def test_a_zip_as_people_make_it(way, scored, tmp_path):
     with zipfile.ZipFile(tmp_path / "entry.zip", "w") as entry:
-        entry.writestr("Our Files/Results/PID9_pin1_dim02.CSV", SAVED[way]())
+        entry.writestr("Our Files/Results/PID9_pin1_dim02.CSV", SAVED[way])
         entry.writestr(f"__MACOSX/Our Files/._{NAME}", b"\0\5")
-    assert scored(tmp_path / "entry.zip")["score"] == 1
+    summary = scored(tmp_path / "entry.zip")
+    assert summary["score"] == 1 and len(summary["warnings"]) == 1  # of the missing runs
+
+
+@pytest.mark.parametrize("text", ["", "f,x1,x2\n", FRAME[:0].to_csv(), "Run 1\n"])
+def test_a_file_with_no_points_finds_none(text, scored, tmp_path):
+    (tmp_path / NAME).write_text(text)
+    summary = scored(tmp_path)
+    assert summary["score"] == 0 and "no points" in summary["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -83,12 +124,31 @@ def test_a_zip_as_people_make_it(way, scored, tmp_path):
         ("1,nan,3", "not finite"),
         (",2,3", "'' is not a number"),
         ("#REF!,2,3\n1,2,3", "line 1"),
+        (table("about 0.42,1.5,3.5"), "line 1: 'about 0.42' is not a number"),
+        (table("about 0.42,1.5", "01"), "line 1"),
+        (table("about 0.42 1.5", "01", " "), "line 1"),
+        (table("f,x2", "21"), "line 1"),
+        (table("NA,NA,NA"), "line 1"),
+        (table("x1,x2,f\n(0.5),(1.5),(3.5)"), "line 2"),
+        (table("x1,x2,f") + "mean,0.5,1.5", "line 12"),
+        ("array([0.5 1.5])", "line 1"),
+        ("x" * 200_000, "not a table"),
+        (table("").replace("", "\0"), "Save it again"),
+        (table("", "201"), "Put the variables first"),
         ("1,2,3", "add --data"),
     ],
+    ids=range(16),
 )
 def test_a_broken_file_or_one_for_other_instances_is_named(text, message, scored, tmp_path):
     (tmp_path / NAME).write_text(text)
     assert message in scored(tmp_path)
+
+
+def test_each_run_that_is_written_counts(scored, tmp_path):
+    reports = TASK.optima, TASK.optima[:5], []
+    files = {write_solutions(tmp_path, TASK, x, run=run) for run, x in enumerate(reports, start=1)}
+    (row,) = scored(tmp_path)["problems"]
+    assert len(files) == row["runs"] == 3 and row["rpr"] == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])

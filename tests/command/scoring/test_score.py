@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import DATA
 
 from lade_experiments._scoring.comparison import compare, holm
 from lade_experiments._scoring.seeds import Seeds
@@ -45,9 +46,16 @@ def figures(summary):
         RUN.replace("\n", "\t\r\n\r\n").replace(" ", "\t"),
         RUN.replace("\n", "\r").replace(" ", "\xa0"),
         "# a comment\n" + RUN.replace("10000", "1e4").replace(" = 1", "=nan"),
-        *(RUN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(f"\ufeff{RUN}".encode(encoding) for encoding in ("utf-8", "utf-16-le", "utf-16-be")),
+        ("Résumé of run 1, version 1.2\n" + RUN).encode("cp1252"),
+        "CEC 2013\n--------\nx1 = fitness @ evaluations time action\n" + RUN,
+        RUN.replace(" 1\n", "\n"),
+        RUN.replace(" 1\n", "\r 1\n"),
+        RUN.replace(" =", "\r=").replace("\n", "\r\n"),
+        "# a comment\r" + RUN.replace("\n", "\r", 1),
+        RUN.replace("=", '"="').replace("@", '"@"'),
     ],
-    ids=range(9),
+    ids=range(15),
 )
 def test_files_as_people_save_them_read_the_same(score, content):
     assert figures(score(content)) == pytest.approx(SCORES)
@@ -83,6 +91,23 @@ def test_what_a_line_does_to_the_archive(score, line, expected):
 def test_a_broken_line_is_named_by_file_and_number(score, line, message):
     error = score(RUN + line)
     assert "problem002run001.dat, line 4" in error and message in error
+
+
+@pytest.mark.parametrize(
+    "content", ["about 0.5 = 1 @ 5 0 1\n" + RUN, "0.5 1 5 0 1\n" + RUN, "x=0.5, f=1", "0.5,1,5,0,1"]
+)
+def test_a_broken_first_line_is_no_title(score, content):
+    assert "line 1" in score(content)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-be", "utf-32"])
+def test_a_rare_encoding_is_refused_with_the_remedy(score, encoding):
+    assert "UTF-8. Save it again" in score(RUN.encode(encoding))
+
+
+def test_the_folder_of_an_experiment_raises_no_doubt_about_its_own_files(score):
+    folder = DATA / "experiment-v1"
+    assert score("", folder)["warnings"] == score("", folder / "solutions")["warnings"]
 
 
 def test_missing_runs_are_reported_and_not_counted_as_zeros(score, tmp_path):
