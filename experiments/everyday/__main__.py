@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from lade_experiments._running.workers import cores
+from lade_experiments._running.workers import most_processes
 from lade_jax._for_experiments import write_atomically
 
 from . import contenders, tables
@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
     parser.add_argument("--measures", nargs="+", choices=MEASURES, default=MEASURES)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--workers", type=int, default=cores())
+    parser.add_argument("--workers", type=int, default=most_processes())
     parser.add_argument("--out", type=Path, default=Path("results/everyday"), help="is resumed")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)

@@ -20,7 +20,7 @@ import standings
 from tqdm import tqdm
 
 from lade_experiments._running.launching import one_core_environment
-from lade_experiments._running.workers import cores
+from lade_experiments._running.workers import most_processes
 from lade_jax._for_experiments import write_atomically
 
 _WITH_PEERS = {"race", "tuning", "peers"}
@@ -53,7 +53,9 @@ def main() -> None:
     parser.add_argument(
         "--only", nargs="+", choices=list(tables), default=usual, help="(default: all but tuning)"
     )
-    parser.add_argument("--workers", type=int, default=cores(), help="cases at once; 1 on a GPU")
+    parser.add_argument(
+        "--workers", type=int, default=most_processes(), help="cases at once; 1 on a GPU"
+    )
     options = parser.parse_args()
     has_peers = all(map(importlib.util.find_spec, ["evosax", "ioh", "modcma"]))
     if _WITH_PEERS & {*options.only} and not has_peers:
