@@ -53,8 +53,8 @@ def write_solutions(
         path = Path(folder, subfolder, point_files.file_name(number))
         text = point_files.render((event.x, event.fitness) for event in events)
     else:
-        is_built_in = problems.is_built_in(problem)
-        known_by = problem.number if is_built_in else competition.label(problem.name)
+        label = competition.label(problem.name, problem.dim)
+        known_by = problem.number if problems.is_built_in(problem) else label
         path, text = Path(folder, competition.file_name(known_by, run)), competition.render(events)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, text)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -23,9 +24,11 @@ class Event(NamedTuple):
     action: int
 
 
-def label(name: str) -> str:
+def label(name: str, dim: int) -> str:
     """What stands for a researcher's own problem in a file's name, as it has no fixed number."""
-    return re.sub(r"\W+", "_", name.lower())[:_LONGEST_LABEL]
+    readable = re.sub(r"\W+", "_", name.lower(), flags=re.ASCII)[:_LONGEST_LABEL]
+    # The checksum parts names such as "a = 1" and "a = -1".
+    return f"{readable}_{dim}d_{zlib.crc32(name.encode()):08x}"
 
 
 def file_name(problem: int | str, run: int) -> str:

@@ -91,8 +91,8 @@ def _number(problem: int | str, where: str) -> int | None:
     """That of the problem which a file's name gives by number or by label, if it is known."""
     if isinstance(problem, int):
         return problem if problems.is_known(problem) else None
-    tasks = problems.adopted()
-    numbers = [number for number in tasks if competition.label(tasks[number].name) == problem]
+    labels = {n: competition.label(task.name, task.dim) for n, task in problems.adopted().items()}
+    numbers = [number for number, label in labels.items() if label == problem]
     if len(numbers) != 1:
         raise UserError(
             f"{where} is for a problem of your own. Give --functions module:name, "

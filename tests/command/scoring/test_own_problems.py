@@ -12,9 +12,9 @@ from lade_experiments.cli import main
 from lade_functions import Problem
 
 WELLS = Problem(
-    0, "Two wells", 1, [(-2, 2)], 3000, 0.1, 0.0, [[-1], [1]], lambda x: -((x[0] ** 2 - 1) ** 2)
+    0, "Wells at ±1", 1, [(-2, 2)], 3000, 0.1, 0.0, [[-1], [1]], lambda x: -((x[0] ** 2 - 1) ** 2)
 )
-BOWL = Problem(4, "bowl", 1, [(-2, 2)], 3000, 0.1, 0.0, [[0]], lambda x: -(x[0] ** 2))
+BOWL = Problem(4, "Wells at 1", 1, [(-2, 2)], 3000, 0.1, 0.0, [[0]], lambda x: -(x[0] ** 2))
 
 
 @pytest.fixture
@@ -50,7 +50,7 @@ def test_written_runs_are_matched_to_the_problems_by_name(lade, tmp_path):
     write_solutions(tmp_path, BOWL, BOWL.optima)
     rows = lade([BOWL, WELLS], "score", tmp_path, "--json")["problems"]
     assert {row["problem"]: row["found"] for row in rows} == {901: [1], 902: [2, 0]}
-    for others in WELLS, [BOWL, WELLS, dataclasses.replace(BOWL, name="Bowl")]:
+    for others in WELLS, [BOWL, WELLS, dataclasses.replace(BOWL, budget=10)]:
         assert "just one problem of that name" in lade(others, "score", tmp_path)
 
 
