@@ -9,19 +9,25 @@ from lade_jax._core import batches, placement, xla_options
 from lade_jax._core.bounds import as_bounds
 from lade_jax._core.memory import host_memory, most_runs
 from lade_jax._files.atomic_write import write_atomically
+from lade_jax._problem.contents import is_library
+from lade_jax._problem.fingerprint import Fingerprint
+from lade_jax._problem.traced import Traced
 from lade_jax._search.migration import without_retired
 from lade_jax._search.search import Search
 
 __all__ = [
     "PRESETS",
+    "Fingerprint",
     "Parameters",
     "Search",
+    "Traced",
     "as_bounds",
     "batches",
     "budget_of",
     "check_names",
     "drawing",
     "host_memory",
+    "is_library",
     "most_runs",
     "our_settings",
     "placement",

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from lade_jax._api.many_checkpoint import ManyCheckpoint
 from lade_jax._api.presets import asks_for_lade
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
-from lade_jax._api.solving import set_up, traced_goal
+from lade_jax._api.solving import Setup, set_up, traced_goal
 from lade_jax._api.uncertainty import with_error_bars
 from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import whole_number
@@ -28,8 +28,12 @@ from lade_jax._search.search import Search
 from lade_jax._search.survey import survey
 
 _PIECE = 2048  # cases, which lend each other their solutions
-_TRACED_GROUP, _PYTHON_GROUP = 64, 16  # runs of one search
+_TRACED_GROUP = 64  # runs of one search
 _EXAMPLES = 8
+
+
+class _CaseError(Exception):
+    """An error of the function, which ends only its own case, unlike one of the workers."""
 
 
 def goal_of_cases(fun: Any, cases: Cases, options: dict[str, Any]) -> Goal:
@@ -54,7 +58,7 @@ class Job:
 
     def __init__(self, goal: Goal, params: Params, options: dict[str, Any]) -> None:
         assert goal.cases
-        self._goal, self._cases, self._params, self._options = goal, goal.cases, params, options
+        self._goal, self._cases, self._params = goal, goal.cases, params
         self._runs = whole_number("runs", options["runs"], 1, MAX_RUNS)
         self._wants_engine = asks_for_lade(options["preset"], options["params"])
         self._workers = None if options["workers"] is None else workers.check(options["workers"])
@@ -63,39 +67,29 @@ class Job:
             polish.require_gradient(goal, self._traced and self._traced.alone(goal.example))
         self._setup = self._set_up(np.array([goal.example]), options)
         self._results = [many_reporting.unfinished(goal)] * len(goal.cases)
-        self._is_handed_on = np.zeros(len(goal.cases), bool)
         self._store = None
         if options["checkpoint"] is not None:
-            self._store = ManyCheckpoint(options["checkpoint"], goal, self._setup, options)
-            self._results, self._is_handed_on = self._store.resume(self._results)
-            self._options = options | {"seed": self._store.seed}
-        elif not isinstance(options["seed"], int):
-            self._options = options | {"seed": self._setup.engine.seeds[0, :2]}
+            self._store = ManyCheckpoint(goal, *self._setup, options)
+            self._results = self._store.resume(self._results)
+        self._options: dict[str, Any] = options | {"seed": self._setup.engine.seeds[0, :2]}
 
     def finish(self) -> Batch:
         """Solve the cases that are left."""
-        callback, total, ending = self._options["callback"], len(self._cases), None
-        with progress.bar(total, self._done(), self._options["progress"], "cases") as bar:
-            try:
-                for _ in self._steps():
-                    bar.update(self._done() - bar.n)
-                    if self._store:
-                        self._store.save_if_due(self._results, self._is_handed_on)
-                    if callback and driver.stops(callback, self._batch()):
-                        ending = "stopped"
-                        break
-            except (Exception, KeyboardInterrupt) as error:
-                driver.hang_on(error, self._batch)
-                raise
-            finally:
+        callback, total = self._options["callback"], len(self._cases)
+        bar = progress.bar(total, total - self._running().size, self._options["progress"], "cases")
+        with bar, driver.keeping(self._batch, self._store, self._results):
+            for _ in self._steps():
+                bar.update(total - self._running().size - bar.n)
                 if self._store:
-                    self._store.save(self._results, self._is_handed_on)
-        return self._batch(ending)
+                    self._store.save_if_due(self._results)
+                if callback and driver.stops(callback, self._batch("running")):
+                    return self._batch("stopped")
+        return self._batch(None)
 
-    def _done(self) -> int:
-        return sum(result.status != "running" for result in self._results)
+    def _running(self) -> np.ndarray:
+        return np.flatnonzero([result.status == "running" for result in self._results])
 
-    def _batch(self, ending: str | None = "running") -> Batch:
+    def _batch(self, ending: str | None) -> Batch:
         results = many_reporting.ended(self._results, ending) if ending else self._results
         jacobian = many_reporting.jacobians(self._goal, self._traced, results, ending is None)
         return Batch(
@@ -104,23 +98,19 @@ class Job:
 
     def _steps(self) -> Iterator[None]:
         asked = self._asked_of_descents()
-        self._is_handed_on |= asked is None
         for piece in _parts(np.arange(len(self._cases)), _PIECE):
-            if asked and self._results[piece[0]].nfev == 0 and not self._is_handed_on[piece[0]]:
+            if asked and self._results[piece[0]].nfev == 0:
                 self._open(asked, piece)
                 yield
-        size = max((_TRACED_GROUP if self._traced else _PYTHON_GROUP) // self._runs, 1)
-        groups = _parts(np.flatnonzero(self._is_handed_on), size)
-        with (
-            workers.spreading(self._goal, self._workers)
-            if groups
-            else contextlib.nullcontext() as spread
-        ):
-            features = self._cases.features() if groups else np.empty(0)
-            for group in groups:
-                if self._results[group[0]].status == "running":
-                    self._search(group, features, spread)
-                    yield
+        # The cases of a group end together, so those of a costly Python function go one by one.
+        size = max(_TRACED_GROUP // self._runs, 1) if self._traced else 1
+        if not (left := self._running()).size:
+            return
+        features = self._cases.features()
+        with workers.spreading(self._goal, self._workers) as spread:
+            for group in _parts(left, size):
+                self._search(group, features, spread)
+                yield
 
     def _asked_of_descents(self) -> Asked | None:
         """None if every case needs a search of its own."""
@@ -161,11 +151,7 @@ class Job:
         with np.errstate(all="ignore"):
             opening.finish()
         results = many_reporting.of_opening(self._goal, traced, opening)
-        results = [self._finished(*pair) for pair in zip(results, piece.tolist(), strict=True)]
-        self._results[piece[0] : piece[-1] + 1], self._is_handed_on[piece] = (
-            results,
-            opening.is_handed_on,
-        )
+        self._results[piece[0] : piece[-1] + 1] = map(self._finished, results, piece.tolist())
 
     def _finished(self, result: Result, case: int) -> Result:
         if result.status in ("running", "failed"):
@@ -177,7 +163,7 @@ class Job:
             result = with_error_bars(result, self._goal, self._traced, is_absolute, case)
         return result
 
-    def _set_up(self, group: np.ndarray, options: dict[str, Any], lent: Any = None) -> Any:
+    def _set_up(self, group: np.ndarray, options: dict[str, Any], lent: Any = None) -> Setup:
         traced = self._traced and self._traced.some(np.repeat(group, self._runs))
         settings = [self._params] * len(group)
         return set_up(self._goal, settings, self._runs, self._wants_engine, options, traced, lent)
@@ -192,31 +178,25 @@ class Job:
             lent.append(np.vstack([results[own].x for own in (case, *nearest)]))
         left = self._setup.runs[0].task.budget - max(results[case].nfev for case in group)
         search = Search(*self._set_up(group, self._options | {"budget": left}, lent))
-        failures: dict[int, Exception] = {}
-
-        def fail(number: int, error: Exception, wants_derivatives: bool) -> np.ndarray:
-            failures.setdefault(number, error)
-            run = search.runs[number]
-            run.has_enough = True
-            return np.full(
-                run.task.space.derivatives_shape if wants_derivatives else run.noise.shape, np.nan
-            )
-
         evaluate = search.engine.traced or PythonEvaluator(
-            self._goal, spread, group.repeat(runs), fail
+            self._goal, spread, group.repeat(runs), _fail
         )
-        driver.finish(search, evaluate, lambda *_: None, None, None, False)
-        found = []
+        errors: list[Exception] = []
+        try:
+            driver.finish(search, evaluate)
+        except _CaseError as error:
+            errors = [error]
         for place, case in enumerate(group):
             numbers = range(place * runs, (place + 1) * runs)
-            errors = [failures[number] for number in numbers if number in failures]
             result = report(self._goal, search, "failed" if errors else None, numbers)
-            found.append(
-                self._finished(many_reporting.after(result, results[case].nfev, errors), case)
+            results[case] = self._finished(
+                many_reporting.after(result, results[case].nfev, errors), case
             )
-        for case, result in zip(group, found, strict=True):
-            results[case] = result
+
+
+def _fail(owner: int, error: Exception, wants_derivatives: bool) -> NoReturn:
+    raise _CaseError(error)
 
 
 def _parts(index: np.ndarray, most: int) -> list[np.ndarray]:
-    return np.array_split(index, -(-len(index) // most)) if len(index) else []
+    return np.array_split(index, -(-len(index) // most))

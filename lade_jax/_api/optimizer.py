@@ -16,10 +16,10 @@ from lade_jax._api.statement import Flags
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config, whole_number
 from lade_jax._files import npz_files
-from lade_jax._local.space import excess
 from lade_jax._problem import layouts
+from lade_jax._problem.fingerprint import Fingerprint
 from lade_jax._problem.objective import BadReturnError, real_numbers
-from lade_jax._search import migration, storage
+from lade_jax._search import migration, storage, witnesses
 from lade_jax._search.run import SETTLED
 from lade_jax._search.search import Search
 
@@ -75,6 +75,7 @@ class Optimizer:
             self._setup = set_up(self._goal, settings, runs, wants_engine, options, None)
             fresh = [run.snapshot() for run in self._setup.runs]
             self._search, self._has_asked = Search(fresh, self._setup.engine, keeps_log=True), False
+        self._fingerprint = Fingerprint({"constraints": self._goal.constraints})
         self._changes = {name: np.asarray(value).item() for name, value in params.items()}
 
     @property
@@ -132,6 +133,7 @@ class Optimizer:
             "preset": engine.preset.name,
             "config": dataclasses.asdict(engine.config),
             "has_asked": self._has_asked,
+            "fingerprint": self._fingerprint.parts(),
             "call": {
                 "runs": len(self._setup.runs),
                 "budget": task.budget,
@@ -174,7 +176,7 @@ class Optimizer:
                     loaded._search = Search(runs, engine, keeps_log=True, owed=owed)
                 elif is_same:
                     loaded._search = storage.restore(header, arrays, fresh, engine, BLOCK)
-            if not (is_same and loaded._has_same_constraints()):
+            if not (is_same and loaded._has_same_constraints(header)):
                 raise ValueError(
                     f"{path} was saved with other constraints. Pass the same as constraints=."
                 )
@@ -185,17 +187,14 @@ class Optimizer:
         asked = [request.points for request in self._search.ask(BLOCK).values()]
         return self._goal.variables.decode(np.vstack([self._setup.runs[0].first_x, *asked]))
 
-    def _has_same_constraints(self) -> bool:
-        """Whether they give what they gave at the first points, and hold at the solutions."""
+    def _has_same_constraints(self, header: dict[str, Any]) -> bool:
+        """By their values at the first points, and by their fingerprint."""
         run, goal = self._search.runs[0], self._goal
-        if not (goal.constraints and len(run.first_x)):
-            return True
-        x = goal.variables.decode(np.vstack([run.first_x, run.solutions.x]))
-        first, found = np.split(goal.outputs_of(np.zeros(len(x)), x), [len(run.first_x)])
-        slack = 1e-12 * run.spread + 20 * run.noise
-        is_met = abs(excess(found, run.task.space.limits)) <= 4 * run.solutions.tolerances + slack
-        is_close = np.isclose(first, run.first_outputs, 1e-6, slack, equal_nan=True)
-        return bool(is_met.all() and is_close[:, 1:].all())
+        x = goal.variables.decode(run.first_x)
+        has_same_values = not len(x) or witnesses.agree(
+            lambda: goal.outputs_of(np.zeros(len(x)), x)[:, 1:], run.first_outputs[:, 1:]
+        )
+        return has_same_values and not self._fingerprint.difference(header.get("fingerprint", {}))
 
 
 def _until(until: int) -> int | str | None:
@@ -204,8 +203,7 @@ def _until(until: int) -> int | str | None:
 
 def _old_call(header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
     """The options that a file of format 1 has in its arrays. Its stream becomes the seed."""
-    dim, preset = arrays["bounds"].shape[1], header["preset"]
-    usual = vars(user_params(dim, preset, {})) | migration.former_defaults(preset, dim)
+    usual = vars(user_params(arrays["bounds"].shape[1], header["preset"], {}))
     stored = {n: arrays[f"params.{n}"][0].item() for n in sorted(usual) if f"params.{n}" in arrays}
     changes = {name: own for name, own in stored.items() if own != usual[name]}
     if "tolerance" in changes or "relative_tolerance" in changes:

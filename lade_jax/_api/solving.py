@@ -124,15 +124,10 @@ def solve(
     if options["checkpoint"] is None:
         search = Search(*setup)
     else:
-        store = Checkpoint(options["checkpoint"], goal, *setup, options["seed"] is None)
-        search = store.resume(
-            traced.outputs if traced else lambda x: np.array([*map(goal.check, x)])
-        )
-    with working.spreading(goal, workers) as spread:
-        evaluate, describe = (
-            traced or PythonEvaluator(goal, spread),
-            functools.partial(report, goal),
-        )
-        return search, driver.finish(
-            search, evaluate, describe, callback, store, options["progress"]
-        )
+        store = Checkpoint(goal, *setup, options)
+        search = store.resume()
+    so_far = functools.partial(report, goal, search)
+    stops = callback and (lambda: driver.stops(callback, so_far("running")))
+    with working.spreading(goal, workers) as spread, driver.keeping(so_far, store, search):
+        evaluate = traced or PythonEvaluator(goal, spread)
+        return search, driver.finish(search, evaluate, stops, store, options["progress"])

@@ -24,6 +24,10 @@ def write(path: PathLike, kind: str, version: int, header: dict[str, Any], array
     text = json.dumps({"format": f"lade_jax.{kind}", "version": version} | header)
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+    if buffer.tell() > MAX_BYTES:
+        raise ValueError(
+            f"{path} would exceed {MAX_BYTES:,} bytes, the most that can be read. Save it in parts."
+        )
     write_atomically(Path(path), buffer.getvalue())
     remove_leftovers(Path(path))
 

@@ -1,6 +1,5 @@
 """Checkpoints: a search, and enough about its problem to refuse another's."""
 
-import abc
 import dataclasses
 import time
 from collections.abc import Callable
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lade_jax._files import npz_files
-from lade_jax._paper.parameters import Params
+from lade_jax._problem.fingerprint import Fingerprint
 from lade_jax._problem.objective import Goal
 from lade_jax._search import migration, storage, witnesses
 from lade_jax._search.engine import Engine
@@ -24,8 +23,10 @@ _FLAGS = "periodic", "log_scale", "integrality"
 SEED, _LIMITS = "seed or number of runs", "constraints or equations"
 _DEFAULTS = "parameters at their defaults"
 
+Header = dict[str, Any]
 
-def describe(goal: Goal, fresh: list[Run], engine: Engine) -> dict[str, Any]:
+
+def describe(goal: Goal, fresh: list[Run], engine: Engine) -> Header:
     """The call, as a checkpoint stores it."""
     variables, task = goal.variables, fresh[0].task
     usual = engine.preset.defaults(len(task.space.box))
@@ -50,104 +51,91 @@ def describe(goal: Goal, fresh: list[Run], engine: Engine) -> dict[str, Any]:
     }
 
 
-def compare(stored: dict[str, Any], problem: dict[str, Any]) -> list[str]:
-    """What differs between a stored call and this one. A release may change a default."""
-    free = {_DEFAULTS, *set(problem[_DEFAULTS]) & set(stored.get(_DEFAULTS, problem[_DEFAULTS]))}
-    return [key for key, own in problem.items() if key not in free and stored.get(key, own) != own]
+class Saver:
+    """A file that is replaced as the work goes on, and that only the same call may resume."""
 
+    save: Callable[..., None]
 
-def refuse(path: Path, differences: list[str]) -> None:
-    """If there are any between the stored call and this one."""
-    if differences:
+    def __init__(self, goal: Goal, fresh: list[Run], engine: Engine, options: Header) -> None:
+        self._goal, self._fresh, self._engine, self._options = goal, fresh, engine, options
+        self._path, self._due = Path(options["checkpoint"]), 0.0
+        self._call = describe(goal, fresh, engine)
+        roots = {"objective": goal.function, "args": goal.args, "constraints": goal.constraints}
+        self._fingerprint = Fingerprint(roots, engine.traced.objective if engine.traced else None)
+
+    def save_if_due(self, state: Any) -> None:
+        """Save every few seconds, or less often if saving is slow."""
+        if (began := time.monotonic()) >= self._due:
+            self.save(state)
+            took = time.monotonic() - began
+            self._due = began + max(_SECONDS_BETWEEN_SAVES, took / _MOST_TIME_SAVING)
+
+    def _write(self, kind: str, version: int, header: Header, arrays: npz_files.Arrays) -> None:
+        header |= {"problem": self._call, "fingerprint": self._fingerprint.parts()}
+        npz_files.write(self._path, kind, version, header, arrays)
+
+    def _check_call(self, stored: Header) -> None:
+        """A call with no seed takes the stored one. And a release may change a default."""
+        call = self._call
+        if self._options["seed"] is None and len(stored[SEED]) == len(call[SEED]):
+            call[SEED] = stored[SEED]
+        stored = call | stored
+        free = {_DEFAULTS, *set(call[_DEFAULTS]) & set(stored[_DEFAULTS])}
+        if names := [name for name in call if name not in free and stored[name] != call[name]]:
+            self._refuse(", ".join(names[:5]))
+
+    def _check_functions(self, header: Header, has_same_values: bool) -> None:
+        """Call this after evaluating them, which shows what is only their state."""
+        functions = "objective or args" + " or constraints" * bool(self._goal.constraints)
+        if difference := self._fingerprint.difference(header.get("fingerprint", {})):
+            self._refuse(f"{functions}: {difference}")
+        if not has_same_values:
+            self._refuse(functions)
+
+    def _refuse(self, difference: str) -> None:
         raise ValueError(
-            f"{path} belongs to another search: it differs in "
-            f"{', '.join(differences[:5])}. Repeat the call that made it, or give another path."
+            f"{self._path} belongs to another search: it differs in {difference}. "
+            "Repeat the call that made it, or give another path."
         )
 
 
-class Saver(abc.ABC):
-    """A file that is replaced as the work goes on."""
-
-    def __init__(self, path: npz_files.PathLike) -> None:
-        self._path, self._due = Path(path), 0.0
-
-    def save_if_due(self, *state: Any) -> None:
-        """Save every few seconds, or less often if saving is slow."""
-        if time.monotonic() >= self._due:
-            self.save(*state)
-
-    def save(self, *state: Any) -> None:
-        """Replace the file."""
-        began = time.monotonic()
-        self._write(*state)
-        took = time.monotonic() - began
-        self._due = began + max(_SECONDS_BETWEEN_SAVES, took / _MOST_TIME_SAVING)
-
-    @abc.abstractmethod
-    def _write(self, *state: Any) -> None: ...
-
-
 class Checkpoint(Saver):
-    """The checkpoint file of one search. If it `takes_any_seed`, the stored one holds."""
+    """The checkpoint file of one search."""
 
-    def __init__(
-        self,
-        path: npz_files.PathLike,
-        goal: Goal,
-        fresh: list[Run],
-        engine: Engine,
-        takes_any_seed: bool,
-    ) -> None:
-        super().__init__(path)
-        self._fresh, self._engine, self._takes_any_seed = fresh, engine, takes_any_seed
-        self._problem = describe(goal, fresh, engine)
-
-    def resume(self, evaluate: Callable[[np.ndarray], np.ndarray]) -> Search:
-        """The stored search, or a fresh one if there is no file yet.
-
-        `evaluate` gives the outputs at some stored points, outside the budget.
-        """
+    def resume(self) -> Search:
+        """The stored search, or a fresh one if there is no file yet."""
+        fresh, engine = self._fresh, self._engine
         if not self._path.exists():
-            self.save(search := Search(self._fresh, self._engine, keeps_log=True))
-            self._due = 0.0  # that was so that a path that cannot be written fails at once
+            self.save(search := Search(fresh, engine, keeps_log=True))  # a bad path fails at once
             return search
         header, arrays = npz_files.read(self._path, "checkpoint", FORMAT_VERSION)
         is_old = header["version"] < 3
         with npz_files.reading(self._path, "checkpoint"):
-            stored = self._old_problem(header, arrays) if is_old else header["problem"]
-            if self._takes_any_seed and len(stored[SEED]) == len(self._fresh):
-                self._problem[SEED] = stored[SEED] = self._problem[SEED] if is_old else stored[SEED]
-            differences = compare(stored, self._problem)
-            if not differences and is_old:
-                runs = migration.runs_in(header, arrays, self._fresh)
-            elif not differences:
-                runs = storage.runs_in("now", header, arrays, self._fresh)
-        if not (differences or witnesses.agree(runs, evaluate)):
-            differences = ["objective or args" + " or constraints" * bool(self._problem[_LIMITS])]
-        refuse(self._path, differences)
+            call = self._old_call(header) if is_old else header["problem"]
+        self._check_call(call)
+        with npz_files.reading(self._path, "checkpoint"):
+            runs = (migration if is_old else storage).runs_in(header, arrays, fresh)
+        if runs[0].spent:  # or nothing can be stale
+            self._check_functions(header, witnesses.agree_with(runs[0], self._evaluate))
         if is_old:
-            return Search(runs, self._engine, keeps_log=True)
-        return storage.restore(header, arrays, self._fresh, self._engine)
+            return Search(runs, engine, keeps_log=True)
+        return storage.restore(header, arrays, fresh, engine)
 
-    def _write(self, search: Search) -> None:  # type: ignore[override]
-        header, arrays = storage.dump(search)
-        header["problem"] = self._problem
-        npz_files.write(self._path, "checkpoint", FORMAT_VERSION, header, arrays)
+    def save(self, search: Search) -> None:
+        """Replace the file."""
+        self._write("checkpoint", FORMAT_VERSION, *storage.dump(search))
 
-    def _old_problem(self, header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
-        """In today's terms. Of the parameters, only the paper's are held."""
-        blank: dict[str, Any] = {name: [] for name in (*_FLAGS, "names", "x0", _LIMITS)}
+    def _evaluate(self, points: np.ndarray) -> np.ndarray:
+        """Outside the budget."""
+        traced = self._engine.traced
+        return traced.outputs(points) if traced else np.array([*map(self._goal.check, points)])
+
+    def _old_call(self, header: Header) -> Header:
+        """In today's terms. Its seed and parameters steered another search, and do not matter."""
+        blank: Header = {name: [] for name in (*_FLAGS, "names", "x0", _LIMITS)}
         stored = blank | header["problem"] | header.get("statement", {})
         limits = migration.limits_of(np.array(stored[_LIMITS], float).reshape(2, -1))
-        stored[_LIMITS], stored["preset"] = (
-            list(map(str, limits.ravel())),
-            migration.preset_of(arrays),
-        )
-        if stored[SEED] == migration.streams(self._engine, arrays["bounds"].shape[1]):
-            stored[SEED] = self._problem[SEED]
-        for field in dataclasses.fields(Params):
-            if f"params.{field.name}" in arrays:
-                stored[field.name] = arrays[f"params.{field.name}"].tolist()
-        former = migration.former_defaults(stored["preset"], arrays["bounds"].shape[1])
-        stored[_DEFAULTS] = [n for n, own in former.items() if set(stored.get(n, ())) == {own}]
+        stored[_LIMITS] = list(map(str, limits.ravel()))
+        if len(stored[SEED]) == len(self._fresh):
+            stored[SEED] = self._call[SEED]
         return stored

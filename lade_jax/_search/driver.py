@@ -1,11 +1,13 @@
 """Driving a search on a user's function: progress, callbacks, checkpoints and Ctrl-C."""
 
+import contextlib
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from lade_jax._search import progress as progress_bar
-from lade_jax._search.checkpoint import Checkpoint
+from lade_jax._search.checkpoint import Saver
 from lade_jax._search.search import Search
 
 # points, whether derivatives are wanted, their runs → the answers, in parts as they come
@@ -18,12 +20,11 @@ _MOST_POINTS = 2**16  # of all runs at once
 def finish(
     search: Search,
     evaluate: Evaluate,
-    report: Callable[[Search, str], object],
-    callback: Callable[..., object] | None,
-    store: Checkpoint | None,
-    progress: bool | None,
+    callback: Callable[[], bool] | None = None,
+    store: Saver | None = None,
+    progress: bool | None = False,
 ) -> str | None:
-    """Return "stopped" if the callback ended the search early."""
+    """Return "stopped" if the callback, by returning True, ended the search early."""
     runs, ending, reported = search.runs, None, -np.inf
     half_interval = max(runs[0].task.budget // _CALLBACKS_AT_LEAST, 16) // 2
     most = max((half_interval if callback else _MOST_POINTS) // len(runs), 8)
@@ -37,21 +38,15 @@ def finish(
             store.save_if_due(search)
 
     with progress_bar.bar(sum(run.task.budget for run in runs), spent(), progress, "evals") as bar:
-        try:
-            while not (search.is_done or ending):
-                # A costly function may take hours over one batch.
-                _serve(search, evaluate, most, has_news if store or not bar.disable else None)
-                search.go_on()
-                has_news()
-                if callback and (spent() >= reported + half_interval or search.is_done):
-                    reported = spent()
-                    if stops(callback, report(search, "running")) and not search.is_done:
-                        ending = "stopped"
-        except (Exception, KeyboardInterrupt) as error:
-            _keep(search, report, error, store)
-            raise
-    if store:
-        store.save(search)
+        while not (search.is_done or ending):
+            # A costly function may take hours over one batch.
+            _serve(search, evaluate, most, has_news if store or not bar.disable else None)
+            search.go_on()
+            has_news()
+            if callback and (spent() >= reported + half_interval or search.is_done):
+                reported = spent()
+                if callback() and not search.is_done:
+                    ending = "stopped"
     return ending
 
 
@@ -82,24 +77,20 @@ def stops(callback: Callable[..., object], result: object) -> bool:
         return True
 
 
-def hang_on(error: BaseException, report: Callable[[str], object]) -> None:
-    """Give an exception what was found so far, under the status that fits it."""
-    ending = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-    if (found := report(ending)) is not None:
-        vars(error)["partial_result"] = found
+@contextlib.contextmanager
+def keeping(report: Callable[[str], object], store: Saver | None, state: Any) -> Iterator[None]:
+    """However the work ends, save its `state`. An exception also gets what was found so far."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        ending = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+        vars(error)["partial_result"] = report(ending)
         error.add_note("lade_jax: what was found so far is in this exception's `partial_result`.")
-
-
-def _keep(
-    search: Search,
-    report: Callable[[Search, str], object],
-    error: BaseException,
-    store: Checkpoint | None,
-) -> None:
-    """Hang what was found on the exception, and in the checkpoint."""
-    hang_on(error, lambda ending: report(search, ending))
-    if store:
         try:
-            store.save(search)
-        except OSError as failure:
+            if store:
+                store.save(state)
+        except (OSError, ValueError) as failure:
             error.add_note(f"lade_jax: the checkpoint could not be updated: {failure}")
+        raise
+    if store:
+        store.save(state)

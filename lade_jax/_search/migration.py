@@ -8,15 +8,13 @@ today's kind.
 
 from typing import Any
 
-import jax
 import numpy as np
 
-from lade_jax._core import random, stepping
+from lade_jax._core import stepping
 from lade_jax._core.state import Phase
 from lade_jax._files.npz_files import Arrays
 from lade_jax._local.lanes import join, take
 from lade_jax._local.space import Space
-from lade_jax._paper import parameters as paper
 from lade_jax._search import minima, storage
 from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
@@ -32,31 +30,6 @@ _RETIRED = {
 def without_retired(options: dict[str, Any]) -> dict[str, Any]:
     """Stored options, less the parameters that no longer exist."""
     return {name: value for name, value in options.items() if name not in _RETIRED}
-
-
-def former_defaults(preset: str, dim: int) -> dict[str, Any]:
-    """Where those files have these values, the call had left them out. Today's are others."""
-    if preset == "paper":
-        return {}
-    return {
-        "stall_limit": paper.defaults(dim)["stall_limit"],
-        "explore_share": 0.25 if dim < 5 else 0.1,
-        "restart_share": min(max(dim**4 / 15_000, 0.04), 1.0),
-        "revisit_share": 1.5 if dim < 5 else 0.5,
-        "jump_share": 0.3 if 5 <= dim < 20 else 0.12,
-        "wide_revisits": min(dim**2 / 600, 0.6),
-    }
-
-
-def streams(engine: Engine, dim: int) -> list[int]:
-    """What those files hold in place of the seed: the random stream of each fresh run."""
-    with jax.threefry_partitionable(True):
-        return random.skip(jax.vmap(random.seed)(engine.keys()), dim).tolist()
-
-
-def preset_of(arrays: Arrays) -> str:
-    """The name of the preset that made them."""
-    return "plus" if "params.use_jumps" in arrays else "paper"
 
 
 def limits_of(padded: np.ndarray) -> np.ndarray:

@@ -36,29 +36,25 @@ def dump(search: Search) -> tuple[dict[str, Any], Arrays]:
     arrays = npz_files.stack("log", logs) | {"seeds": search.engine.seeds}
     header: dict[str, Any] = {"method": METHOD}
     for name, own in {"boundary": search.boundary.runs, "now": runs}.items():
-        arrays |= npz_files.stack(name, [_columns(run) for run in own])
+        arrays |= npz_files.stack(name, [by_name(_fields(run)) for run in own])
         header[name] = [run.random.bit_generator.state for run in own]
     return header, arrays | {f"engine.{name}": array for name, array in by_name(states).items()}
 
 
-def runs_in(name: str, header: dict[str, Any], arrays: Arrays, fresh: list[Run]) -> list[Run]:
+def runs_in(
+    header: dict[str, Any], arrays: Arrays, fresh: list[Run], name: str = "now"
+) -> list[Run]:
     """The stored runs, "now" or at the "boundary", with the tasks of `fresh`."""
-    runs = [run.snapshot() for run in fresh]
-    for run, state, columns in zip(
-        runs, header[name], npz_files.unstack(name, arrays), strict=True
+    runs = []
+    for run, state, stored in zip(
+        fresh, header[name], npz_files.unstack(name, arrays), strict=True
     ):
-        run.random.bit_generator.state = state
-        columns = _columns(run) | columns  # a checkpoint of format 3 has no proof
-        for field in _FIELDS:
-            if isinstance(old := getattr(run, field), tuple):
-                new: Any = type(old)(*(columns[f"{field}.{part}"] for part in old._fields))  # type: ignore[attr-defined]
-            else:
-                new = (
-                    columns[field]
-                    if isinstance(old, np.ndarray)
-                    else np.asarray(columns[field]).item()
-                )
-            setattr(run, field, new)
+        columns = by_name(fields := _fields(run))
+        for column in columns.keys() & stored:  # an earlier format may lack some
+            columns[column] = stored[column] if stored[column].ndim else stored[column].item()
+        fields = jax.tree.unflatten(jax.tree.structure(fields), columns.values())
+        runs.append(dataclasses.replace(run.snapshot(), **fields))
+        runs[-1].random.bit_generator.state = state
     return runs
 
 
@@ -74,9 +70,9 @@ def restore(
         if name.startswith("engine.") and not name.startswith("engine.params.")
     }
     states = engine.states = with_arrays(engine.fresh(fresh), stored) if stored else None
-    now = runs_in("now", header, arrays, fresh)
+    now = runs_in(header, arrays, fresh)
     if header["method"] == METHOD:
-        search = Search(runs_in("boundary", header, arrays, fresh), engine, keeps_log=True)
+        search = Search(runs_in(header, arrays, fresh, "boundary"), engine, keeps_log=True)
         if _replay(search, logs, [run.spent for run in now]):
             return search
     engine.states = states
@@ -84,9 +80,9 @@ def restore(
     return Search(now, engine, keeps_log=True, owed=owed)
 
 
-def by_name(states: Any) -> Arrays:
-    """The arrays of the engine's batch."""
-    leaves = jax.tree.leaves_with_path(states)
+def by_name(tree: Any) -> Arrays:
+    """The leaves of the engine's batch or of a run, by their dotted paths."""
+    leaves = jax.tree.leaves_with_path(tree)
     return {jax.tree_util.keystr(path, simple=True, separator="."): a for path, a in leaves}
 
 
@@ -127,11 +123,5 @@ def _replay(search: Search, logs: list[Arrays], spent: list[int]) -> bool:
     )
 
 
-def _columns(run: Run) -> dict[str, Any]:
-    columns: dict[str, Any] = {}
-    for field in _FIELDS:
-        if isinstance(own := getattr(run, field), tuple):
-            columns |= {f"{field}.{part}": array for part, array in own._asdict().items()}  # type: ignore[attr-defined]
-        else:
-            columns[field] = own
-    return columns
+def _fields(run: Run) -> dict[str, Any]:
+    return {name: getattr(run, name) for name in _FIELDS}

@@ -1,46 +1,45 @@
-"""Recognising the function of a stored search, by evaluating some of its points again."""
+"""Evaluating stored points again, which shows changes that no fingerprint can see.
+
+Such are those of a file that the function reads, and of a library. And the files of earlier
+releases have no fingerprint.
+"""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from lade_jax._local.lanes import join, take
-from lade_jax._local.space import excess
+from lade_jax._local.lanes import take
 from lade_jax._search.run import Run
 
-MOST_CALLS = 64  # of a Python function
-_MOST_POINTS = 4096
-_REPEATS, _NOISE_MARGIN = 4, 20  # of one point, and times their range, to allow for noise
+_MOST_SOLUTIONS = 28
+_CANCELLED = 1e-3  # of the usual size of an output: a smaller one may have lost its digits
+_NOISE_MARGIN = 20  # times the largest difference between two evaluations
 
 
-def agree(runs: list[Run], evaluate: Callable[[np.ndarray], np.ndarray]) -> bool:
-    """Whether it still has the stored outputs: at the first points, and at the solutions."""
-    run, space = runs[0], runs[0].space
-    if not len(run.first_x):
-        return True
-    most = (_MOST_POINTS if run.task.is_cheap else MOST_CALLS) - len(run.first_x)
-    solutions, waiting = join([own.solutions for own in runs]), run.waiting
-    solutions = take(solutions, np.argsort(solutions.value, kind="stable")[:most])
-    waiting = take(waiting, slice(0 if space.has_conditions else min(most - len(solutions.x), 8)))
-    points = np.vstack([run.first_x, solutions.x, waiting.x])
-    first, found, peaks = np.split(
-        evaluate(points), np.cumsum([len(run.first_x), len(solutions.x)])
+def agree_with(run: Run, evaluate: Callable[[np.ndarray], np.ndarray]) -> bool:
+    """Whether it gives the stored outputs at the first points and at the best solutions."""
+    best = take(run.solutions, run.solutions.value.argsort()[:_MOST_SOLUTIONS])
+    points, (lower, upper) = np.vstack([run.first_x, best.x]), run.space.limits
+    # A solution tells its value, and the outputs that an equation fixes.
+    outputs, errors = np.where(lower == upper, lower, np.nan * best.tolerances), best.tolerances
+    outputs[:, 0], errors[:, 0] = best.value, best.error
+    return not len(points) or agree(
+        lambda: evaluate(points),
+        np.vstack([run.first_outputs, outputs]),
+        np.maximum(1e-9, 16 * run.resolution),
+        np.pad(4 * errors, [(len(run.first_x), 0), (0, 0)]),
     )
-    rounding = np.maximum(1e-9, 16 * run.resolution)
-    sizes = np.max(abs(run.first_outputs), axis=0, where=np.isfinite(run.first_outputs), initial=0)
 
-    def holds(noise: np.ndarray) -> bool:
-        slack, errors = 1e-3 * rounding * sizes + noise, 4 * solutions.error
-        beyond = abs(excess(found, space.limits))
-        return bool(
-            np.all(np.isclose(first, run.first_outputs, rounding, slack, equal_nan=True))
-            and np.all(beyond <= 4 * solutions.tolerances + slack)
-            and np.all(np.isclose(found[:, 0], solutions.value, rounding[0], errors + slack[0]))
-            and np.all(np.isclose(peaks[:, 0], waiting.value, rounding[0], slack[0]))
-        )
 
+def agree(
+    evaluate: Callable[[], Any], stored: np.ndarray, rounding: Any = 1e-6, errors: Any = 0
+) -> bool:
+    """Whether it gives the `stored` outputs that are finite, but for rounding and noise."""
+    outputs, is_known = evaluate(), np.isfinite(stored)
+    sizes = abs(stored) + _CANCELLED * np.max(abs(stored), axis=0, where=is_known, initial=0)
     with np.errstate(invalid="ignore"):
-        if holds(0 * sizes):
-            return True
-        repeats = evaluate(np.tile(points[-1], (_REPEATS, 1)))
-        return holds(_NOISE_MARGIN * np.nan_to_num(np.ptp(repeats, axis=0)))
+        gaps = np.where(is_known, abs(outputs - stored) - errors - rounding * sizes, 0)
+        if (gaps > 0).any():
+            gaps -= _NOISE_MARGIN * np.nan_to_num(abs(evaluate() - outputs)).max(axis=0)
+    return bool((gaps <= 0).all())

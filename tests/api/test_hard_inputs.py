@@ -261,7 +261,7 @@ def test_the_users_exception_carries_what_was_found_and_the_run_resumes(error, t
     partial = caught.value.partial_result
     assert caught.value is error and partial.nfev == 499
     assert partial.fun[0] == pytest.approx(min(map(himmelblau, f.points)), abs=partial.tolerance)
-    resumed = minimize(himmelblau, BOX, checkpoint=tmp_path / "state", **options)
+    resumed = minimize(Counted(), BOX, checkpoint=tmp_path / "state", **options)
     assert_same_result(resumed, minimize(himmelblau, BOX, **options))
 
 

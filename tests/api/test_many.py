@@ -175,6 +175,33 @@ def test_ctrl_c_keeps_the_ended_cases_and_a_checkpoint_resumes_to_the_same(tmp_p
             solve_many(function, LINE, cases, roots=True, checkpoint=path)
 
 
+def test_ctrl_c_loses_one_case_of_a_python_function_and_a_failed_case_is_tried_again(tmp_path):
+    calls, faults = [], {2: OSError("the disk is busy"), 4: KeyboardInterrupt()}
+
+    def flaky(x, a):
+        calls.append(a)
+        if a in faults and calls.count(a) > 30:
+            raise faults[a]
+        return x**2 - a
+
+    options = {"roots": True, "jit": False, "until": 2, "checkpoint": tmp_path / "cases.npz"}
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve_many(flaky, LINE, [1.0, 2.0, 3.0, 4.0], **options)
+    before = caught.value.partial_result
+    assert before.status.tolist() == ["complete", "failed", "complete", "interrupted"]
+    faults.clear()
+    after = solve_many(flaky, LINE, [1.0, 2.0, 3.0, 4.0], **options)
+    np.testing.assert_allclose(after.x[:, 1, 0], np.sqrt([1, 2, 3, 4]))
+    assert calls.count(3) < before.results[2].nfev + 30
+
+
+def test_a_checkpoint_of_fits_is_refused_for_other_error_bars(tmp_path):
+    options = {"least_squares": True, "jit": False, "budget": 60, "checkpoint": tmp_path / "fits"}
+    solve_many(parabola, LINE, [1.0], **options)
+    with pytest.raises(ValueError, match="differs in absolute_sigma"):
+        solve_many(parabola, LINE, [1.0], absolute_sigma=True, **options)
+
+
 def test_a_batch_is_stored_printed_and_written_as_a_table(tmp_path):
     cases = {"a": [-1.0, 4.0], "=name": ["=1+1", "<b>"]}
     batch = solve_many(lambda x, case: x**2 - case["a"], LINE, cases, roots=True, jit=False)
@@ -190,9 +217,10 @@ def test_a_batch_is_stored_printed_and_written_as_a_table(tmp_path):
     np.testing.assert_allclose([float(row["x"]) for row in rows], [np.nan, -2, 2])
 
 
-def test_a_stored_checkpoint_of_cases_resumes(tmp_path):
+@pytest.mark.parametrize("name", ["cases-v1.npz", "cases-v2.npz"])
+def test_a_stored_checkpoint_of_cases_resumes(name, tmp_path):
     path, seen = tmp_path / "cases.npz", []
-    path.write_bytes((DATA / "cases-v1.npz").read_bytes())
+    path.write_bytes((DATA / name).read_bytes())
     batch = solve_many(
         parabola, LINE, [0.0, 4.0], roots=True, checkpoint=path, callback=seen.append
     )

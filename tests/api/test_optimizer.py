@@ -53,6 +53,16 @@ def test_it_can_be_saved_between_any_two_calls(tmp_path):
         Optimizer.load(path, constraints=NonlinearConstraint(lambda x: 2 * x @ x, 0, 4))
 
 
+def test_constraints_are_known_by_their_data(tmp_path):
+    def hole(radius):
+        return {"type": "ineq", "fun": lambda x: 1.0 - 2 * (x @ x < radius)}
+
+    drive(Optimizer(BOX, constraints=hole(1e-9)), 9).save(path := tmp_path / "optimizer")
+    assert Optimizer.load(path, constraints=hole(1e-9)).result.nfev
+    with pytest.raises(ValueError, match="other constraints"):
+        Optimizer.load(path, constraints=hole(2e-9))
+
+
 def test_a_later_search_asks_for_the_points_that_were_out(monkeypatch, tmp_path):
     optimizer = drive(Optimizer(BOX, budget=900, runs=2), 60)
     out = optimizer.ask()

@@ -151,9 +151,10 @@ def test_the_proof_is_stored_with_the_result(tmp_path):
         np.testing.assert_array_equal(loaded.undecided, result.undecided)
 
 
-def test_a_checkpoint_lends_its_proof_to_no_other_function(tmp_path):
+def test_a_checkpoint_lends_its_proof_to_no_other_function(monkeypatch, tmp_path):
     path = tmp_path / "search.npz"
     assert minimize(needle, SQUARE, args=0.0, checkpoint=path).proved
     assert minimize(needle, SQUARE, args=0.0, checkpoint=path).proved
+    monkeypatch.setenv("LADE_JAX_RESUME_EDITED", "1")  # as with a file that has no fingerprint
     other = minimize(needle, SQUARE, args=2.0, checkpoint=path)
     assert not other.proved or other.fun[0] < -1

@@ -7,8 +7,9 @@ import pytest
 from objectives import BOX, UNIT, Counted, assert_same_result, solve
 from support import himmelblau, python
 
-from lade_jax import Config, Result, minimize
+from lade_jax import Config, Result, minimize, solve_many, sweep
 from lade_jax._api.presets import PRESETS
+from lade_jax._files import npz_files
 from lade_jax._plus.preset import PLUS
 from lade_jax._search import storage
 
@@ -84,12 +85,71 @@ def test_a_pickle_is_never_loaded(tmp_path):
         Result.load(tmp_path / "result.npz")
 
 
+def test_what_cannot_be_read_is_not_written(monkeypatch, tmp_path):
+    result, path = solve("himmelblau", BOX, budget=500), tmp_path / "result"
+    result.save(path)
+    monkeypatch.setattr(npz_files, "MAX_BYTES", path.stat().st_size)
+    result.save(path)
+    monkeypatch.setattr(npz_files, "MAX_BYTES", path.stat().st_size - 1)
+    with pytest.raises(ValueError, match="the most that can be read"):
+        result.save(path)
+    assert_same_result(Result.load(path), result)
+
+
+def needle(x, depths):
+    """No point that a search evaluates shows its second depth."""
+    return (x - 1) ** 2 - depths[1] * (abs(x + 3) < 1e-9)
+
+
 @pytest.mark.parametrize("jit", [None, False])
-def test_a_checkpoint_is_refused_if_the_objective_changed_at_one_optimum(jit, any_seed, tmp_path):
-    options = {"budget": 2000, "checkpoint": tmp_path / "state", "jit": jit, "seed": any_seed}
-    minimize(himmelblau, BOX, callback=lambda result: len(result.x) == 4, **options)
-    with pytest.raises(ValueError, match="objective or args"):
-        minimize(lambda x: himmelblau(x) + 50 * (abs(-2.5 - x[1]) - 2.5 - x[1]), BOX, **options)
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda f, **options: minimize(f, (-5, 5), **options),
+        pytest.param(
+            lambda f, **options: sweep(f, (-5, 5), {"lam": [0.1]}, runs=1, **options),
+            marks=pytest.mark.slow,
+        ),
+        lambda f, **options: solve_many(
+            lambda x, case, *args: f(x, *args) + case, (-5, 5), [0.0], prove=True, **options
+        ),
+    ],
+    ids=["minimize", "sweep", "solve_many"],
+)
+def test_data_that_no_value_shows_are_named_and_refused(call, jit, tmp_path):
+    depths, options = np.zeros(2), {"budget": 60, "jit": jit}
+    ways = {
+        r"args\[0\]": lambda path: call(needle, args=(depths,), checkpoint=path, **options),
+        r"objective.*depths": lambda path: call(
+            lambda x: needle(x, depths), checkpoint=path, **options
+        ),
+    }
+    for number, (name, way) in enumerate(ways.items()):
+        depths[1], path = 0, tmp_path / str(number)
+        np.testing.assert_array_equal(way(path).x, way(path).x)
+        depths[1], before = 99, path.read_bytes()
+        with pytest.raises(ValueError, match=f"differs in objective or args: {name}"):
+            way(path)
+        assert path.read_bytes() == before
+
+
+def test_a_change_in_a_file_that_is_read_shows_at_an_optimum(any_seed, tmp_path):
+    def read(x):
+        return himmelblau(x) + float(file.stat().st_size * (abs(x[0] - 3) < 1e-3))
+
+    (file := tmp_path / "data").touch()
+    options = {"until": 4, "checkpoint": tmp_path / "state", "jit": False, "seed": any_seed}
+    minimize(read, BOX, **options)
+    file.write_text("1")
+    with pytest.raises(ValueError, match=r"objective or args\."):
+        minimize(read, BOX, **options)
+
+
+def test_a_function_that_failed_at_once_may_be_mended(tmp_path):
+    options = {"budget": 60, "checkpoint": tmp_path / "state", "jit": False}
+    with pytest.raises(ZeroDivisionError):
+        minimize(lambda x: 1 / 0, BOX, **options)
+    assert minimize(himmelblau, BOX, **options).nfev == 60
 
 
 def test_a_noisy_objective_resumes_its_own_checkpoint(tmp_path):
@@ -115,7 +175,7 @@ def test_a_search_with_the_engine_resumes_to_the_same_result(jit, stop, tmp_path
 
 def test_a_search_that_cannot_be_replayed_keeps_its_solutions_and_accounts(monkeypatch, tmp_path):
     options, f = {"budget": 3000, "checkpoint": tmp_path / "state", "jit": False}, Counted()
-    before = minimize(himmelblau, BOX, callback=lambda result: result.nfev > 2000, **options)
+    before = minimize(Counted(), BOX, callback=lambda result: result.nfev > 2000, **options)
     monkeypatch.setattr(storage, "METHOD", storage.METHOD + 1)
     after = minimize(f, BOX, **options)
     assert len(f.points) - after.nfev_checks == 3000 - before.nfev

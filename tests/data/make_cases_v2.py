@@ -1,0 +1,15 @@
+"""Writes cases-v2.npz: a checkpoint of two cases, of which the descents have ended one."""
+
+from pathlib import Path
+
+import lade_jax
+
+
+def parabola(x, a):
+    return x**2 - a
+
+
+if __name__ == "__main__":
+    path = Path(__file__).with_name("cases-v2.npz")
+    path.unlink(missing_ok=True)
+    lade_jax.solve_many(parabola, (-5, 5), [0.0, 4.0], roots=True, checkpoint=path, callback=bool)
