@@ -15,7 +15,7 @@ _NUMBERS = 2**20  # in one array of a batch
 _MOST_BATCH = 4096
 _FEW = 64  # boxes, which cost little more than one, and so are cut several times at once
 _MOST_SPOTS = 4096
-_FINEST, _FLOOR = 1e-13, 1e-12  # of a coordinate; of the unit, below which one counts as 0
+_FINEST, _FINEST_AT_ZERO = 1e-13, 1e-25  # a side is not cut below these shares of its size
 _OFF_CENTRE = 0.4817  # so that cuts avoid the round numbers at which solutions often lie
 _DECADE = 16  # a side whose ends differ by more than this factor is cut at their geometric mean
 
@@ -28,6 +28,7 @@ class Reason(enum.IntEnum):
     JUMP = 2
     MULTIPLE = 3
     UNCONFIRMED = 4  # an enclosure in which the search accepts no point
+    EDGE = 5  # of where the function or its slope is defined; unlike at a pole, values are bounded
 
 
 class Cover(NamedTuple):
@@ -90,35 +91,43 @@ def _prune(problem: Problem, domain: np.ndarray, cover: Cover) -> Cover:
     batch, waiting = _next_batch(cover.waiting, _batch_size(problem, len(domain)))
     before = problem.narrow(as_intervals(batch))
     survey = problem.survey(before)
-    image, is_excluded, is_converging = newton.step(before, survey.linear)
-    boxes = intervals.intersect(before, image)
-    floor = _FLOOR * np.minimum(np.ptp(domain, axis=1), 1) * as_intervals(domain).has_zero
-    is_open = np.all(boxes.low <= boxes.high, axis=1) & ~(survey.is_excluded | is_excluded)
-    is_coarse = boxes.width > _FINEST * np.maximum(boxes.greatest, floor)
-    is_spot = survey.is_noise | ~is_coarse.any(axis=1)
-    is_small = is_open & (is_converging | is_spot)
-    is_open[is_small] = ~contains(cover.enclosed.outer, as_boxes(boxes)[is_small])
-
-    cover = cover._replace(examined=cover.examined + len(batch), batches=cover.batches + 1)
-    spots, flags = as_boxes(boxes)[is_open & is_spot], survey.flags[is_open & is_spot]
+    image, is_excluded = newton.step(before, survey.linear)
+    boxes = as_boxes(after := intervals.intersect(before, image))
+    is_open = np.all(after.low <= after.high, axis=1) & ~(survey.is_excluded | is_excluded)
+    is_open[is_open] = ~contains(cover.enclosed.outer, boxes[is_open])
+    is_coarse = after.width > np.maximum(_FINEST * after.greatest, _finest_at_zero(domain, cover))
+    # However small a box is, Newton's steps may yet take it into an enclosure.
+    may_gain = np.any(is_coarse | (16 * after.width < before.width), axis=1)
+    is_spot = is_open & (survey.is_noise | ~may_gain)
     reasons = np.select(
-        [flags & IMPROPER != 0, flags != 0], [Reason.POLE, Reason.JUMP], Reason.MULTIPLE
+        [survey.spread == np.inf, survey.flags & IMPROPER != 0, survey.flags != 0],
+        [Reason.POLE, Reason.EDGE, Reason.JUMP],
+        Reason.MULTIPLE,
     )
-    cover = _enclose(problem, domain, cover, as_intervals(spots[flags == 0]).centre)
-    is_left = ~contains(cover.enclosed.outer, spots)
-
+    cover = _enclose(problem, domain, cover, after.centre[is_spot & (survey.flags == 0)])
     is_open &= ~is_spot
+    is_spot[is_spot] = ~contains(cover.enclosed.outer, boxes[is_spot])
+
     # A box that Newton's step has much reduced gains more from another than from a cut.
-    has_shrunk = np.all((boxes.width <= before.width / 2) | ~is_coarse, axis=1)
+    has_shrunk = np.all((after.width <= before.width / 2) | ~is_coarse, axis=1)
     is_cut = is_open & ~has_shrunk
-    urges = _urges(survey, boxes, domain)[is_cut] * is_coarse[is_cut]
-    parts = _cut(as_boxes(boxes)[is_cut], urges, 0 if waiting else _FEW)
-    parts = np.concatenate([parts, as_boxes(boxes)[is_open & has_shrunk]])
+    urges = _urges(survey, after, domain) * is_coarse
+    parts = _cut(boxes[is_cut], urges[is_cut], 0 if waiting else _FEW)
+    parts = np.concatenate([parts, boxes[is_open & has_shrunk]])
     return cover._replace(
         waiting=(*waiting, parts) if len(parts) else waiting,
-        spots=np.concatenate([cover.spots, spots[is_left]]),
-        reasons=np.concatenate([cover.reasons, reasons[is_left]]),
+        spots=np.concatenate([cover.spots, boxes[is_spot]]),
+        reasons=np.concatenate([cover.reasons, reasons[is_spot]]),
+        examined=cover.examined + len(batch),
+        batches=cover.batches + 1,
     )
+
+
+def _finest_at_zero(domain: np.ndarray, cover: Cover) -> np.ndarray:
+    """Cuts toward 0 would never end. The domain and the enclosed solutions say what is small."""
+    sides = as_intervals(domain)
+    sizes = np.vstack([sides.width, as_intervals(cover.enclosed.inner).least])
+    return _FINEST_AT_ZERO * sides.has_zero * sizes.min(axis=0, where=sizes > 0, initial=np.inf)
 
 
 def _batch_size(problem: Problem, dim: int) -> int:

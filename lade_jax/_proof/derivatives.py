@@ -6,7 +6,6 @@ whole program would obey `custom_jvp` and `stop_gradient`, which need not tell t
 
 import functools
 import math
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +16,6 @@ from lade_jax._proof.lowering import lower
 
 # Level wherever they have no flag.
 _LEVEL = "constant less equal if_improper not sign floor ceil trunc round_even round_away"
-_LINEAR = "add", "sub", "neg", "scale"
 
 
 class Differentiator:
@@ -77,16 +75,6 @@ class Differentiator:
             partial = lower(graph, rule, *node.operands)[0].item()
             self._partials[node, place] = graph.node("rounded", partial)
         return self._partials[node, place]
-
-
-def likely_size(outputs: Sequence[Term], order: int) -> int:
-    """Roughly the least nodes that all the derivatives of this order, 1 or 2, will take."""
-    sources: dict[Node, int] = {}  # a bit for each variable on which a node depends
-    for node in ancestry(outputs):
-        own = 1 << int(node.parameter) if node.kind == "variable" else 0
-        sources[node] = functools.reduce(operator.or_, map(sources.__getitem__, node.operands), own)
-    counts = (own.bit_count() for node, own in sources.items() if node.kind not in _LINEAR)
-    return sum(math.comb(count + order, order) - 1 for count in counts)
 
 
 def _as_term(node: Node) -> Term:

@@ -8,8 +8,8 @@ from lade_jax._proof import intervals, newton
 from lade_jax._proof.intervals import EPSILON, Interval
 from lade_jax._proof.problems import Problem
 
-_INFLATIONS = 7
-_SHARES = 16.0 ** -np.arange(1, 7)  # of a coordinate's size, the radii that are tried
+_INFLATIONS, _TIGHTENINGS = 7, 12
+_SHARES = 16.0 ** -np.arange(1, 7)  # of the domain or of a coordinate, the radii that are tried
 
 
 class Enclosures(NamedTuple):
@@ -29,14 +29,26 @@ def as_boxes(a: Interval) -> np.ndarray:
     return np.stack([a.low, a.high], axis=-1)
 
 
+def pairs(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """The indices, (2, n), of each of `inner` and one of `outer` within which it lies."""
+    both = np.argwhere((outer[:, 0, 0] <= inner[:, :1, 0]) & (inner[:, :1, 1] <= outer[:, 0, 1])).T
+    own, other = inner[both[0]], outer[both[1]]
+    return both[:, np.all((other[..., 0] <= own[..., 0]) & (own[..., 1] <= other[..., 1]), axis=1)]
+
+
 def contains(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
     """Whether each of `inner` lies within one of `outer`."""
-    rows, columns = np.nonzero(
-        (outer[:, 0, 0] <= inner[:, :1, 0]) & (inner[:, :1, 1] <= outer[:, 0, 1])
-    )
-    own, other = inner[rows], outer[columns]
-    is_within = np.all((other[..., 0] <= own[..., 0]) & (own[..., 1] <= other[..., 1]), axis=1)
-    return np.bincount(rows[is_within], minlength=len(inner)) > 0
+    return np.bincount(pairs(outer, inner)[0], minlength=len(inner)) > 0
+
+
+def meet(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Whether boxes have a point in common."""
+    return np.all((a[..., 0] <= b[..., 1]) & (b[..., 0] <= a[..., 1]), axis=-1)
+
+
+def distinct(boxes: np.ndarray, known: int = 0) -> list[int]:
+    """The indices of the boxes that meet no earlier one. The first so many are `known` to."""
+    return [n for n in range(len(boxes)) if n < known or not meet(boxes[:n], boxes[n]).any()]
 
 
 def enclose(problem: Problem, x: np.ndarray, width: np.ndarray) -> tuple[Enclosures, int]:
@@ -47,39 +59,45 @@ def enclose(problem: Problem, x: np.ndarray, width: np.ndarray) -> tuple[Enclosu
     image, found, count = intervals.point(x), [], 0
     for _ in range(_INFLATIONS):
         centre, radius = image.around_centre()
-        radius = 2 * radius + 8 * EPSILON * abs(centre) + 1e-150 * np.minimum(width, 1)
+        radius = 2 * radius + 8 * EPSILON * abs(centre) + 1e-150 * width
         boxes = Interval(centre - radius, centre + radius)
         image, is_inside = _image(problem, boxes)
         found.append((as_boxes(image)[is_inside], as_boxes(boxes)[is_inside]))
-        image, count = (
-            image.at(~is_inside & np.isfinite(image.width).all(axis=1)),
-            count + len(centre),
-        )
+        image = image.at(~is_inside & np.isfinite(image.width).all(axis=1))
+        count += len(centre)
         if not len(image.low):
             break
     inner, outer = map(np.concatenate, zip(*found, strict=True))
     centre, least = as_intervals(outer).around_centre()
-    sizes = np.minimum([np.maximum(abs(centre), 1), abs(centre)], width)
+    sizes = width, np.minimum(abs(centre), width)
     radii = [*(share * size + 8 * least for size in sizes for share in _SHARES), 8 * least]
     wider = np.array([as_boxes(Interval(centre - radius, centre + radius)) for radius in radii])
     holds = _image(problem, as_intervals(wider.reshape(-1, *outer.shape[1:])))[1]
     # The first that holds, or else the box that the inflation ended with.
     best = np.vstack([holds.reshape(wider.shape[:2]), np.ones(len(outer), bool)]).argmax(axis=0)
     outer = np.concatenate([wider, outer[None]])[best, np.arange(len(outer))]
-    return Enclosures(inner, outer), count + len(holds)
+    return Enclosures(_tightened(problem, as_intervals(inner)), outer), count + len(holds)
 
 
 def extend(known: Enclosures, new: Enclosures) -> Enclosures:
     """Add those whose solutions are surely others."""
-    for inner, outer in zip(*new, strict=True):
-        meets = (known.inner[..., 0] <= inner[:, 1]) & (inner[:, 0] <= known.inner[..., 1])
-        if not meets.all(axis=1).any():
-            known = Enclosures(np.vstack([known.inner, [inner]]), np.vstack([known.outer, [outer]]))
-    return known
+    inner, outer = map(np.concatenate, zip(known, new, strict=True))
+    kept = distinct(inner, len(known.inner))
+    return Enclosures(inner[kept], outer[kept])
+
+
+def _tightened(problem: Problem, boxes: Interval) -> np.ndarray:
+    """Newton's steps go on until only rounding errors keep the boxes wide."""
+    for _ in range(_TIGHTENINGS):
+        before, boxes = boxes.width, intervals.intersect(boxes, _image(problem, boxes)[0])
+        if not np.any(boxes.width < 0.75 * before):
+            break
+    # With more equations than variables, the limits cross if they have no common root.
+    return np.sort(as_boxes(boxes))
 
 
 def _image(problem: Problem, boxes: Interval) -> tuple[Interval, np.ndarray]:
     """Newton's, and whether it lies strictly inside."""
-    image = newton.step(boxes, problem.survey(boxes).linear).image
+    image, _ = newton.step(boxes, problem.survey(boxes).linear)
     is_inside = (boxes.low < image.low) & (image.high < boxes.high)
     return image, is_inside.all(axis=1)

@@ -51,6 +51,10 @@ class Interval(NamedTuple):
         flags = self.flags[index] if np.ndim(self.flags) else self.flags
         return Interval(self.low[index], self.high[index], flags)
 
+    def columns(self, index: Any) -> "Interval":
+        """Some of those of each box."""
+        return self.at(np.s_[:, index])
+
     def around_centre(self) -> tuple[Any, Any]:
         """The centre, and a radius that reaches both limits."""
         centre = self.centre
@@ -65,7 +69,8 @@ def point(value: Any) -> Interval:
 def constant(value: Any) -> Interval:
     """Intervals of numbers that may be infinite or NaN."""
     flags = IMPROPER * ~np.isfinite(value) | UNDEFINED * np.isnan(value)
-    return Interval(np.fmin(value, HUGE), np.fmax(value, -HUGE), flags)
+    # The limits of NaN mean nothing, but in the wrong order they would say that a box is empty.
+    return Interval(np.fmin(value, HUGE), np.maximum(np.fmin(value, np.inf), -HUGE), flags)
 
 
 def outward(low: Any, high: Any, flags: Any, steps: float = 1, floor: float = TINY) -> Interval:

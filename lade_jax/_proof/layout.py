@@ -13,8 +13,8 @@ MOVED_BY_JAX = {"gather": 1, "dynamic_slice": 1, "dynamic_update_slice": 2, "pad
 
 
 def _broadcast(a: np.ndarray, *, shape: Any, broadcast_dimensions: Any, **_: Any) -> np.ndarray:
-    sizes = dict(zip(broadcast_dimensions, a.shape, strict=True))
-    return np.broadcast_to(a.reshape([sizes.get(axis, 1) for axis in range(len(shape))]), shape)
+    padded = a.reshape(a.shape + (1,) * (len(shape) - a.ndim))
+    return np.broadcast_to(np.moveaxis(padded, range(a.ndim), broadcast_dimensions), shape)
 
 
 def _slice(a: np.ndarray, *, start_indices: Any, limit_indices: Any, strides: Any) -> np.ndarray:
@@ -67,6 +67,8 @@ def move(equation: Any, sources: Arrays, indices: Arrays) -> np.ndarray:
 def scatter_targets(equation: Any, operand: Any, indices: Any, updates: Any) -> np.ndarray:
     """For each update, the flat index of the element that it goes to, or −1 if it is dropped."""
     numbers, mode = equation.params["dimension_numbers"], equation.params["mode"]
+    # A scatter drops an index that breaks its promise, whereas the gather below would clip it.
+    mode = mode if mode.name == "CLIP" else "drop"
 
     def scatter(updates: jax.Array) -> jax.Array:
         return jax.lax.scatter_add(np.zeros(operand.shape), indices, updates, numbers, mode=mode)

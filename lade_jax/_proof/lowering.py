@@ -29,11 +29,6 @@ def lower(graph: Graph, program: Any, *inputs: Any) -> Arrays:
         return _Lowering(graph).run(program, [_array(own) for own in inputs])
 
 
-def terms(*elements: Any) -> np.ndarray:
-    """These as an array that `lower` takes."""
-    return np.fromiter(elements, object, len(elements))
-
-
 class _Lowering:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._steps = graph, 0

@@ -5,7 +5,9 @@ import numpy as np
 from lade_jax._proof.enclosures import as_intervals
 
 _MOST_BOXES = 16
-_APART = 1e-6  # of a coordinate, or of the unit; rounding scatters boxes around a multiple root
+# Rounding scatters boxes around a multiple root, so a gap must be wider than this share of its
+# coordinate, and than a typical box.
+_APART = 1e-6
 
 
 def merge(boxes: np.ndarray, width: np.ndarray) -> np.ndarray:
@@ -27,7 +29,7 @@ def _widest_gap(boxes: np.ndarray, width: np.ndarray) -> tuple[float, np.ndarray
     low, high, _ = as_intervals(boxes)
     # The first k boxes to begin are the first k to end, if a gap follows them.
     begins, ends = np.sort(low, axis=0)[1:], np.sort(high, axis=0)[:-1]
-    is_gap = begins - ends > _APART * np.maximum(abs(ends), np.minimum(width, 1))
+    is_gap = begins - ends > _APART * abs(ends) + 4 * np.median(high - low, axis=0)
     if not is_gap.any():
         return 0.0, np.ones(len(boxes), bool)
     shares = (begins - ends) / width * is_gap

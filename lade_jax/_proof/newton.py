@@ -16,17 +16,10 @@ class Linear(NamedTuple):
     is_valid: np.ndarray  # the equations are Lipschitz on the box, so the mean value theorem holds
 
 
-class Step(NamedTuple):
-    """What a step has shown."""
+def step(boxes: Interval, linear: Linear) -> tuple[Interval, np.ndarray]:
+    """An image that holds every root of each box, and whether there is none in any case.
 
-    image: Interval  # it holds every root of the box
-    is_excluded: np.ndarray  # there is none, though the image may not show it
-    is_converging: np.ndarray  # the box is so small that Newton's method has its full speed
-
-
-def step(boxes: Interval, linear: Linear) -> Step:
-    """If the image lies strictly inside a box, a square system has exactly one root there.
-
+    If the image lies strictly inside a box, a square system has exactly one root there.
     With more equations than variables that is true of some combinations of them, so of no more.
     """
     centre, radius = boxes.around_centre()
@@ -50,8 +43,7 @@ def step(boxes: Interval, linear: Linear) -> Step:
     is_excluded = is_known & (top.least > _rounded_up(bottom.greatest * radius, 1))
     is_known &= ~bottom.has_zero
     image = intervals.where(is_known, image, Interval(-np.inf, np.inf))
-    is_converging = np.all(is_known & (coupling <= bottom.least * radius / 2 + 1e-300), axis=1)
-    return Step(image, is_excluded.any(axis=1), is_converging)
+    return image, is_excluded.any(axis=1)
 
 
 def product(matrix: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> tuple[Any, Any]:
@@ -77,7 +69,8 @@ def _rough_inverse(slopes: np.ndarray) -> np.ndarray:
     scaled, (count, dim) = slopes * rows * columns, slopes.shape[1:]
     square = scaled if count == dim else scaled.mT @ scaled
     try:
-        inverse = np.linalg.inv(square + 1.234e-15 * np.eye(dim))
+        # Each diagonal entry moves by a share of itself, as the variables may differ in scale.
+        inverse = np.linalg.inv(square + (1.234e-15 * square + 1e-100) * np.eye(dim))
     except np.linalg.LinAlgError:
         inverse = np.linalg.pinv(square)
     return columns.mT * (inverse if count == dim else inverse @ scaled.mT) * rows.mT

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lade_jax._proof import intervals, lowering, newton
-from lade_jax._proof.derivatives import Differentiator, likely_size
+from lade_jax._proof.derivatives import Differentiator
 from lade_jax._proof.graph import Graph, Node, Term
 from lade_jax._proof.intervals import IMPROPER, Interval, point
 from lade_jax._proof.newton import Linear
@@ -31,7 +31,7 @@ class Function(NamedTuple):
         graph, is_free = Graph(limit), bounds[:, 0] < bounds[:, 1]
         variables = [graph.node("variable", parameter=axis) for axis in np.flatnonzero(is_free)]
         x = bounds[:, 0].astype(object)
-        x[is_free] = lowering.terms(*variables)
+        x[is_free] = variables
         given = (
             np.asarray(n, aval.dtype) for n, aval in zip(numbers, program.in_avals[1:], strict=True)
         )
@@ -49,13 +49,13 @@ class Survey(NamedTuple):
     flags: np.ndarray  # of the equations anywhere in the box
     is_noise: np.ndarray  # the equations vary no more than their rounding errors
     is_excluded: np.ndarray
+    spread: np.ndarray  # of the objective, or of the equation that varies most
 
 
 class Roots:
     """The points at which all the outputs are 0."""
 
     def __init__(self, function: Function) -> None:
-        function.graph.reserve(likely_size(function.outputs, 1))
         outputs, along = function.outputs, Differentiator(function.graph).along
         slopes = [slope for variable in function.variables for slope in along(variable, outputs)]
         self.values, self._with_slopes = function.tape(outputs), function.tape(outputs + slopes)
@@ -70,14 +70,13 @@ class Roots:
     def survey(self, boxes: Interval) -> Survey:
         """The equations on the boxes."""
         both, at_centre = self._with_slopes(boxes), self.values(point(boxes.centre))
-        values, slopes = both.at(np.s_[:, : self._count]), both.at(np.s_[:, self._count :])
+        values, slopes = both.columns(np.s_[: self._count]), both.columns(np.s_[self._count :])
         shape = *boxes.low.shape, self._count
         slopes = Interval(*(part.reshape(shape).mT for part in slopes))
         flags = _any_flag(values) | _any_flag(slopes) & IMPROPER
         is_excluded = ~values.has_zero.all(axis=1)
-        return Survey(
-            Linear(at_centre, slopes, flags == 0), flags, _is_noise(values, at_centre), is_excluded
-        )
+        linear = Linear(at_centre, slopes, flags == 0)
+        return Survey(linear, flags, _is_noise(values, at_centre), is_excluded, values.width.max(1))
 
     def may_hold(self, boxes: Interval) -> np.ndarray:
         """Whether boxes that were kept earlier may still hold a solution."""
@@ -101,7 +100,6 @@ class Minima:
 
     def __init__(self, function: Function, domain: Interval, wraps: Any = False) -> None:
         """`wraps` flags the angles, whose two walls are one place."""
-        function.graph.reserve(likely_size(function.outputs, 2))
         objective, along = function.outputs, Differentiator(function.graph).along
         gradient = [along(variable, objective)[0] for variable in function.variables]
         upper = [own for n, v in enumerate(function.variables) for own in along(v, gradient[n:])]
@@ -131,7 +129,7 @@ class Minima:
             np.insert(np.where(at_lower, np.inf, 0.0), 0, self.ceiling, axis=1),
         )
         narrowed, is_open, both = self._with_gradient.narrow(boxes, allowed)
-        gradient, flags = both.at(np.s_[:, 1:]), _any_flag(both)
+        gradient, flags = both.columns(np.s_[1:]), _any_flag(both)
         # A slope of one sign leads to a wall, even across a kink. At a jump it says nothing.
         is_continuous = (both.flags[:, :1] == 0) & (flags[:, None] & IMPROPER == 0)
         boxes = intervals.where(flags[:, None] == 0, narrowed, boxes)
@@ -146,18 +144,18 @@ class Minima:
             self._with_gradient(centres),
             self._derivatives(boxes),
         )
-        self._note(centres.low, at_centre.at(np.s_[:, 0]))
+        self._note(centres.low, at_centre.columns(0))
         flags = value.flags | _any_flag(gradient) | _any_flag(hessian) & IMPROPER
         changes = intervals.multiply(gradient, intervals.subtract(boxes, centres))
-        least = at_centre.at(np.s_[:, 0])
+        least = at_centre.columns(0)
         for axis in range(boxes.low.shape[1]):
-            least = intervals.add(least, changes.at(np.s_[:, axis]))
+            least = intervals.add(least, changes.columns(axis))
         is_continuous = (value.flags == 0) & (least.flags & IMPROPER == 0)
         is_excluded = is_continuous & (least.low > self.ceiling)
-        at_centre = at_centre.at(np.s_[:, 1:])
+        at_centre = at_centre.columns(np.s_[1:])
         linear = self._conditions(boxes, at_centre, gradient, hessian)
         is_noise = _is_noise(gradient, at_centre) & (flags == 0)
-        return Survey(Linear(*linear, flags == 0), flags, is_noise, is_excluded)
+        return Survey(Linear(*linear, flags == 0), flags, is_noise, is_excluded, value.width)
 
     def may_hold(self, boxes: Interval) -> np.ndarray:
         """Whether boxes that were kept earlier may still reach under the ceiling."""
@@ -167,33 +165,26 @@ class Minima:
         """Whether the stationary point in each tiny box may be a minimum under the ceiling."""
         hessian = self._derivatives(boxes)[2]
         is_free = (boxes.low > self._domain.low) & (boxes.high < self._domain.high)
+        units = (is_free * self._domain.width)[:, None]
         centre, radius = hessian.around_centre()
-        inner = np.nan_to_num(centre * is_free[:, None] * is_free[..., None])
-        way = np.linalg.eigh(inner).eigenvectors[:, None, :, 0] * is_free[:, None]
+        inner = np.nan_to_num(centre * units * units.mT)
+        way = np.linalg.eigh(inner).eigenvectors[:, None, :, 0] * units
         curvature, error = newton.product(way, *(a.mT for a in newton.product(way, centre, radius)))
         is_saddle = (curvature < -error)[:, 0, 0]
         return self.may_hold(boxes) & ~is_saddle & ~self._falls_over_a_seam(boxes)
 
     def _falls_over_a_seam(self, boxes: Interval) -> np.ndarray:
-        """Whether each lies on an angle's wall, and the value goes on falling beyond the other."""
-        domain, falls = self._domain, np.zeros(len(boxes.low), bool)
-        for axis in np.flatnonzero(self._wraps):
-            is_axis = np.arange(len(domain.low)) == axis
-            at_lower, at_upper = boxes.low <= domain.low, boxes.high >= domain.high
-            twins = intervals.where(
-                is_axis, point(np.where(at_lower, domain.high, domain.low)), boxes
-            )
-            own, other = self.values(boxes).at(np.s_[:, 0]), self._with_gradient(twins)
-            value, slope = other.at(np.s_[:, 0]), other.at(np.s_[:, 1 + axis])
-            steepness = np.where(at_lower[:, axis], slope.low, -slope.high)
-            is_level = value.high - own.low < _SEAM * steepness * domain.width[axis]
-            falls |= (
-                (at_lower | at_upper)[:, axis]
-                & (_any_flag(other) == 0)
-                & (steepness > 0)
-                & is_level
-            )
-        return falls
+        """Whether each lies on an angle's wall, and the values are lower at or beyond the other."""
+        domain, at_lower = self._domain, boxes.low <= self._domain.low
+        is_on_seam = self._wraps & (at_lower | (boxes.high >= domain.high))
+        opposite = point(np.where(at_lower, domain.high, domain.low))
+        own = self.values(boxes)
+        beyond = self._with_gradient(intervals.where(is_on_seam, opposite, boxes))
+        value, slope = beyond.columns([0]), beyond.columns(np.s_[1:])
+        fall = np.where(at_lower, slope.low, -slope.high) * domain.width
+        goes_on = (fall > 0) & (value.low - own.high < _SEAM * fall)
+        is_lower = is_on_seam & (goes_on | (value.high < own.low))
+        return is_lower.any(axis=1) & (_any_flag(beyond) == 0)
 
     def remoteness(self, boxes: Interval) -> np.ndarray:
         """A guess at how unlikely each box is to hold a solution: the value at its centre."""
@@ -201,8 +192,7 @@ class Minima:
 
     def _derivatives(self, boxes: Interval) -> tuple[Interval, Interval, Interval]:
         every, first = self._with_hessian(boxes), 1 + len(self._hessian)
-        parts = np.s_[:, 0], np.s_[:, 1:first], np.s_[:, first + self._hessian]
-        return every.at(parts[0]), every.at(parts[1]), every.at(parts[2])
+        return every.columns(0), every.columns(np.s_[1:first]), every.columns(first + self._hessian)
 
     def _note(self, x: np.ndarray, values: Interval) -> None:
         is_inside = np.all((self._domain.low <= x) & (x <= self._domain.high), axis=1)
@@ -218,7 +208,7 @@ class Minima:
         upper = np.where(boxes.high >= self._domain.high, self._domain.high, intervals.HUGE)
         # Any positive scale is sound. This one makes the slope a Newton step, like the other two.
         curvature = abs(np.linalg.diagonal(hessian.centre))
-        unit = np.where(curvature > 1e-100, 1 / np.clip(curvature, 1e-100, 1e100), 1e100)
+        unit = 1 / np.fmin(np.fmax(curvature, 1e-150), 1e150)
 
         def terms(x: Interval, slope: Interval) -> list[Interval]:
             scaled = intervals.scale(point(unit), slope)

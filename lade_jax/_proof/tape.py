@@ -68,12 +68,13 @@ class Tape:
         self._outputs = np.array([self._rows[end] for end in self._ends], int)
         self._groups = self._grouped(self._inner)
         self.size, self.calls = len(self._rows), len(self._groups)
+        self._output_turns = self._turns(self._outputs)
 
     @property
     def digest(self) -> int:
         """A positive number that tells one function from another."""
         groups = [(g.kind, g.parameter, [own.tolist() for own in g.operands]) for g in self._groups]
-        text = repr([groups, self._constants.low.tolist(), self._outputs.tolist()])
+        text = repr([groups, np.array(self._constants).tolist(), self._outputs.tolist()])
         return 1 + int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
 
     def __call__(self, boxes: Interval) -> Interval:
@@ -135,10 +136,6 @@ class Tape:
                 needed.update(node.operands)
         nodes = [node for node in self._inner if node in needed and node.kind in narrowing.RULES]
         return [(g, [*map(self._turns, g.operands)]) for g in self._grouped(nodes)[::-1]]
-
-    @functools.cached_property
-    def _output_turns(self) -> list[tuple[Any, np.ndarray]]:
-        return self._turns(self._outputs)
 
     def _turns(self, rows: np.ndarray) -> list[tuple[Any, np.ndarray]]:
         """The places in `rows` and the rows there, in parts in which no row stands twice."""

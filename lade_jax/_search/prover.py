@@ -18,6 +18,7 @@ _MOST_OPERATIONS, _FEW_OPERATIONS = 500_000, 4000
 # Work is counted in operations on one interval. A call of NumPy costs as much as many of them.
 _CALL, _BATCH, _BOX = 1500, 100_000, 60
 _TRIAL_WORK = 20_000_000
+_EDITION = 2  # raise it whenever a false proof is mended, so that no stored one is believed
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,8 +55,17 @@ class Prover:
 
     @functools.cached_property
     def digest(self) -> int:
-        """Never 0. A stored proof holds only for a function with the same."""
-        return -1 if isinstance(self.problem, str) else self.problem.values.digest
+        """Never 0. A stored proof holds only for a function with the same, and the same rules."""
+        return -_EDITION if isinstance(self.problem, str) else self.problem.values.digest + _EDITION
+
+    def stated(self, x: np.ndarray) -> np.ndarray:
+        """From the search's points to the proof's."""
+        return self.goal.variables.decode(x)[:, self.goal.variables.free]
+
+    def searched(self, boxes: np.ndarray) -> np.ndarray:
+        """From the proof's boxes to the search's, cut off at the bounds."""
+        variables, boxes = self.goal.variables, np.clip(boxes, *self.domain.T[..., None])
+        return np.log(boxes, out=boxes, where=variables.log_scale[variables.free, None])
 
     def most_boxes(self, cover: Cover, effort: float) -> int:
         """How many a proof may examine in all, if a trial has this share of its usual work."""

@@ -42,11 +42,7 @@ def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
         yield from _mirror(run)
     else:
         yield from _examine(run)
-    run.has_enough = stopping.has_enough(run)
-    if proving.is_due(run) and proving.attempt(run):
-        run.has_enough = False  # until descents have followed what the proof points to
-    elif run.task.prover and run.task.prover.may_stop and proving.is_proved(run):
-        run.has_enough = True
+    run.has_enough = yield from proving.conclude(run, stopping.has_enough(run))
     is_due = run.spent > max(shares.opening(run) / 2, 2 * run.scanned_at)
     if is_due and run.task.has("use_zooms") and not run.has_enough:
         run.scanned_at = run.spent

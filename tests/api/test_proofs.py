@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
 
-from lade_jax import Result, maximize, minimize, roots
+from lade_jax import Result, least_squares, maximize, minimize, roots
+from lade_jax._local import roots as local_roots
 from lade_jax._proof import covering
 
 SQUARE, TURN = [(-6, 6)] * 2, (-np.pi, np.pi)
@@ -84,6 +85,7 @@ def test_more_equations_than_variables_and_no_root_at_all_are_proved():
     ("solve", "function", "place", "words"),
     [
         (roots, jnp.tan, np.pi / 2, "at (1.5708), where there is a pole"),
+        (roots, lambda x: jnp.cbrt(x - 1), 1, "at (1), where the function stops being defined, or"),
         (roots, lambda x: x * (x - 1) ** 2, 1, "at (1), where a root is multiple"),
         (roots, lambda x: jnp.where(x > 1, 1, x - 2), 1, "at (1), where the function has a jump"),
         (minimize, lambda x: abs(x - 1), 1, "at (1), where the function has a jump or a kink"),
@@ -99,6 +101,65 @@ def test_what_is_undecided_is_placed_and_explained(solve, function, place, words
 def test_two_roots_that_the_search_takes_for_one_are_not_proved():
     result = roots(lambda x: (x - 1e-40) * (x - 2e-40), (-1, 1), until="settled", prove=True)
     assert len(result.x) == 1 and not result.proved and holds(result.undecided, 2e-40)
+
+
+def test_a_minimum_that_rounding_ranks_second_is_not_ruled_out():
+    def tilted(x):
+        return (x**2 - 2) ** 2 * (x**2 - 3e6) ** 2 - 5e-10 * x
+
+    result = minimize(tilted, (0, 2000), tolerance=1e-8, until="settled")
+    assert not result.proved and np.isclose(result.undecided, 3e6**0.5).all()
+
+
+def test_roots_on_either_side_of_a_seam_are_two():
+    result = roots(lambda t: jnp.sin(t / 2) - 1e-13, (0, 2 * np.pi), periodic=True)
+    np.testing.assert_allclose(result.x[:, 0], [2e-13, 2 * np.pi - 2e-13], rtol=1e-14)
+    assert result.proved
+
+
+def test_nan_in_one_branch_does_not_empty_the_other():
+    def dip(x):
+        return jnp.where(x > 0, 1 - 2 * jnp.exp(-1e12 * (x - 3.3) ** 2), jnp.nan)
+
+    result = roots(dip, (-1, 10))
+    np.testing.assert_allclose(result.x[:, 0] - 3.3, np.log(2) ** 0.5 * np.array([-1e-6, 1e-6]))
+    assert result.proved
+
+
+@pytest.mark.parametrize("size", [1e-12, 1e-18])
+def test_a_proved_row_is_right_to_rounding(size):
+    k = np.arange(1, 4)
+    result = least_squares(lambda c: 1 / (1 + k * c / size) - 1 / (1 + k), (0, 1))
+    np.testing.assert_allclose(result.x, [[size]], rtol=1e-13)
+    assert result.proved
+
+
+def test_an_enclosed_root_is_returned_though_the_search_rejects_it(monkeypatch):
+    def reject(*given, examine=local_roots.examine):
+        found = yield from examine(*given)
+        return found._replace(is_root=found.is_root & False)
+
+    monkeypatch.setattr(local_roots, "examine", reject)
+    result = roots(lambda x: 1e-4 / (x - 1) - x, (-3, 3), budget=6000)
+    np.testing.assert_allclose(result.x[:, 0], np.sort(np.roots([1, -1, -1e-4])), rtol=1e-12)
+    assert result.proved and result.nfev == 6000 and np.all(result.fun < 1e-11)
+
+
+@pytest.mark.parametrize("scales", [(1e-30, 1e30, 1e30), (1e30, 1e30, 1e-30), (1e-30, 1e-30, 1)])
+def test_a_proof_assumes_no_scale(scales):
+    def scaled(x, units, height):
+        return height * himmelblau(x / units)
+
+    units = np.array(scales[:2])
+    result = minimize(scaled, SQUARE * units[:, None], args=(units, scales[2]))
+    assert_same_points(result.x / units, HIMMELBLAU_OPTIMA, 1e-6)
+    assert result.proved
+
+
+def test_roots_far_smaller_than_the_box_are_proved():
+    result = roots(lambda m: (m / 1.66e-27 - 1) * (m / 1.66e-27 - 4), (0, 1))
+    np.testing.assert_allclose(result.x[:, 0], [1.66e-27, 6.64e-27], rtol=1e-13)
+    assert result.proved
 
 
 def test_work_is_limited_and_repeats():
