@@ -7,7 +7,7 @@ import numpy as np
 from lade_jax._problem.objective import Goal
 from lade_jax._proof.covering import Reason
 from lade_jax._proof.enclosures import as_intervals
-from lade_jax._search import proving
+from lade_jax._search import proving, ties
 from lade_jax._search.run import Run
 
 _SHOWN, _VARIABLES_SHOWN = 3, 6
@@ -39,7 +39,7 @@ def proof_of(goal: Goal, runs: list[Run], count: int) -> Proof:
     if not (prover and tried):
         sentence = "The search ended before a proof was tried." * bool(prover and prover.insists)
         return Proof(False, bounds[None].copy(), sentence)
-    if any(proving.is_proved(run) and proving.count(run) == count for run in tried):
+    if any(proving.is_proved(run) and ties.is_sought(run).sum() == count for run in tried):
         others, within = "root" if goal.equations else "optimum as good", runs[0].task.within
         if within:
             others = "local optimum" + f" within {within:g} of the best" * (within < np.inf)

@@ -16,6 +16,8 @@ from lade_jax._proof.lowering import lower
 
 # Level wherever they have no flag.
 _LEVEL = "constant less equal if_improper not sign floor ceil trunc round_even round_away"
+# Their slopes are these multiples of exp(−x²). Newer releases of JAX use the bits of x for them.
+_BELLS = {"erf": 2 / math.sqrt(math.pi), "erfc": -2 / math.sqrt(math.pi)}
 
 
 class Differentiator:
@@ -66,9 +68,11 @@ class Differentiator:
             return operands[1 - place]
         if node.kind == "whole_power":
             return graph.mul(node.parameter, graph.power(operands[0], node.parameter - 1))
-        if node.kind == "erf":  # newer releases of JAX compute its slope from the bits of x
+        if node.kind == "log_gamma":
+            return graph.node(node.kind, *operands, parameter=node.parameter + 1)
+        if node.kind in _BELLS:
             bell = graph.node("exp", graph.neg(graph.power(operands[0], 2)))
-            return graph.node("rounded", graph.mul(2 / math.sqrt(math.pi), bell))
+            return graph.node("rounded", graph.mul(_BELLS[node.kind], bell))
         if (node, place) not in self._partials:
             rule = _rule(node.kind, node.parameter, len(operands), place)
             # JAX's rules hold constants such as log 2 and 1/3, which are rounded.

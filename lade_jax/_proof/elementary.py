@@ -1,5 +1,6 @@
 """The elementary functions on intervals."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ class Monotone(NamedTuple):
     function: Callable[[Any], Any]
     domain: tuple[float, float] = _ALL
     values: tuple[float, float] = _ALL
+    steps: int = ALLOWANCE
 
     def __call__(self, a: Interval) -> Interval:
         (first, last), flags = self.domain, a.flags
@@ -29,7 +31,7 @@ class Monotone(NamedTuple):
         if last < np.inf:
             flags = flags | IMPROPER * (a.high >= last) | UNDEFINED * (a.low > last)
         ends = [self.function(np.clip(end, first, last) + 0.0) for end in (a.low, a.high)]
-        wide = outward(np.minimum(*ends), np.maximum(*ends), flags, ALLOWANCE)
+        wide = outward(np.minimum(*ends), np.maximum(*ends), flags, self.steps)
         return intervals.intersect(wide, Interval(*self.values))
 
 
@@ -51,6 +53,8 @@ MONOTONE = {
     "atanh": Monotone(np.arctanh, (-1.0, 1.0)),
     "logistic": Monotone(lambda x: 1 / (1 + np.exp(-x)), values=(0.0, 1.0)),
     "erf": Monotone(lambda x: scipy.special.erf(x), values=(-1.0, 1.0)),
+    # SciPy rounds x² on the way to exp(−x²), which costs up to 256 steps in the tail.
+    "erfc": Monotone(lambda x: scipy.special.erfc(x), values=(0.0, 2.0), steps=1024),
 }
 
 
@@ -97,6 +101,20 @@ def power(base: Interval, exponent: Interval) -> Interval:
     value = MONOTONE["exp"](intervals.multiply(exponent, MONOTONE["log"](base)))
     is_plain = (base.low > 0) & ((base.flags | exponent.flags) & IMPROPER == 0)
     return intervals.where(is_plain, value, WHOLE_LINE)
+
+
+def log_gamma(a: Interval, order: int) -> Interval:
+    """The derivative of this order, up to 3, of log Γ. Nothing is known of it below 0."""
+    scipys = (
+        functools.partial(scipy.special.polygamma, order - 1) if order else scipy.special.gammaln
+    )
+    # The function has one minimum. Its odd derivatives rise, and its even ones fall.
+    lowest = np.clip((1.4616321449683622, 0.0, np.inf, 0.0)[order], a.low, a.high)
+    low, first, last = scipys(np.abs([lowest, a.low, a.high]))
+    flags = a.flags | IMPROPER * (a.low == 0)
+    # Near its zeros the error is absolute.
+    wide = outward(low, np.maximum(first, last), flags, ALLOWANCE, ALLOWANCE * EPSILON)
+    return intervals.where((a.low >= 0) & (a.high >= intervals.TINY), wide, WHOLE_LINE)
 
 
 def _wave(function: Callable[[Any], Any], a: Interval, crest: float) -> Interval:

@@ -29,11 +29,12 @@ Term = Node | float
 
 
 class Graph:
-    """Makes nodes, at most `limit` of them. Its simplifications are exact."""
+    """Makes nodes of `dim` variables, at most `limit` of them. Its simplifications are exact."""
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, dim: int, limit: int) -> None:
         self.limit = limit
         self._nodes: dict[tuple[Any, ...], Node] = {}
+        self.variables = [self.node("variable", parameter=axis) for axis in range(dim)]
 
     def reserve(self, count: int) -> None:
         """Refuse so many more operations, if they would pass the limit."""

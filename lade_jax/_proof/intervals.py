@@ -69,8 +69,10 @@ def point(value: Any) -> Interval:
 def constant(value: Any) -> Interval:
     """Intervals of numbers that may be infinite or NaN."""
     flags = IMPROPER * ~np.isfinite(value) | UNDEFINED * np.isnan(value)
-    # The limits of NaN mean nothing, but in the wrong order they would say that a box is empty.
-    return Interval(np.fmin(value, HUGE), np.maximum(np.fmin(value, np.inf), -HUGE), flags)
+    # NaN gets the limits of 0. Limits in the wrong order would say that a box is empty.
+    return Interval(
+        np.nan_to_num(value, neginf=-np.inf), np.nan_to_num(value, posinf=np.inf), flags
+    )
 
 
 def outward(low: Any, high: Any, flags: Any, steps: float = 1, floor: float = TINY) -> Interval:

@@ -10,23 +10,31 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
 from lade_jax._proof import layout, operations
 from lade_jax._proof.graph import Graph, Node, UnprovableError
+from lade_jax._proof.intervals import EPSILON, Interval
 from lade_jax._proof.layout import Arrays
+from lade_jax._proof.tape import Tape
 
 # Custom derivatives are passed over: they may say anything, and the values decide what is true.
 _CALLS = "jit pjit closed_call core_call remat remat2 checkpoint custom_jvp_call custom_vjp_call"
 _REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "and", "or": "or"}
-_ON_TRUTH_VALUES = {"lt", "le", "gt", "ge", "eq", "ne", "is_finite", "and", "or", "xor", "not"}
+# The operations that are exact if their result is a truth value, or a whole number.
+_EXACT = {
+    "b": "select_n lt le gt ge eq ne is_finite and or xor not",
+    "i": "select_n add sub mul neg abs sign max min clamp integer_pow sum prod cumsum dot_general",
+}
 
 
 def lower(graph: Graph, program: Any, *inputs: Any) -> Arrays:
     """The outputs of a closed jaxpr."""
     with jax.enable_x64():
-        return _Lowering(graph).run(program, [_array(own) for own in inputs])
+        given = map(_tidy, inputs, program.in_avals)
+        return _Lowering(graph).run(program, list(given))
 
 
 class _Lowering:
@@ -48,12 +56,17 @@ class _Lowering:
             self._count_step()
             try:
                 outputs = self._apply(equation, [read(atom) for atom in equation.invars])
-                outputs = outputs if isinstance(outputs, list) else [outputs]
+                outputs = outputs if isinstance(outputs, list | tuple) else [outputs]
                 for variable, output in zip(equation.outvars, outputs, strict=True):
-                    values[variable] = _tidy(_array(output), variable.aval)
-            except (TypeError, ValueError, LookupError) as error:  # as when JAX changes a primitive
+                    values[variable] = _tidy(output, variable.aval)
+                    self._check_range(values[variable], variable.aval.dtype)
+            except (
+                TypeError,
+                ValueError,
+                LookupError,
+            ) as error:  # its form is not one that we know
                 name = equation.primitive.name
-                raise UnprovableError(f"the operation `{name}` has an unknown form") from error
+                raise UnprovableError(f"the operation `{name}` has no interval rule") from error
         return [read(atom) for atom in jaxpr.outvars]
 
     def _count_step(self) -> None:
@@ -62,10 +75,22 @@ class _Lowering:
         if self._steps > 2 * self._graph.limit:
             self._graph.reserve(self._steps)
 
+    def _check_range(self, value: np.ndarray, dtype: Any) -> None:
+        """Whole numbers that vary count as reals, which is exact as long as they are small."""
+        if _varies(value) and dtype.kind in "iu":
+            far = np.full((1, len(self._graph.variables)), np.inf)
+            reach = Tape(self._graph, value.flat)(Interval(-far, far)).greatest
+            if dtype.kind == "u" or reach.max() > min(np.iinfo(dtype).max, 2**50):
+                raise UnprovableError(f"whole numbers of type {dtype} could overflow")
+
     def _apply(self, equation: Any, inputs: Arrays) -> Any:
         name, params = equation.primitive.name, equation.params
         if equation.effects or "callback" in name:
             raise UnprovableError(f"the operation `{name}` has no interval rule")
+        if _is_interpolation(params, inputs):
+            # As nodes, the table's differences are enclosed, and not rounded.
+            nodes = map(np.vectorize(self._graph.as_node, otypes="O"), inputs)
+            return lower(self._graph, jax.make_jaxpr(_polyline)(*params["jaxpr"].in_avals), *nodes)
         if name in _CALLS.split():
             return self.run(params.get("jaxpr") or params["call_jaxpr"], inputs)
         if name in ("scan", "while", "cond"):
@@ -104,8 +129,6 @@ class _Lowering:
             name = "xnor" if name == "eq" else "xor"
         if name == "polynomial":
             return self._polynomial(*inputs)
-        if len(equation.outvars) > 1 or not _is_elementwise(equation):
-            raise UnprovableError(f"the operation `{name}` has no interval rule")
         return self._elementwise(name, len(inputs), params)(*inputs)
 
     def _elementwise(self, name: str, count: int, params: Any = None) -> Any:
@@ -197,12 +220,12 @@ def _varies(value: np.ndarray) -> bool:
     return value.dtype == object
 
 
-def _tidy(value: np.ndarray, aval: Any) -> np.ndarray:
+def _tidy(value: Any, aval: Any) -> np.ndarray:
     """In its proper shape, and as plain numbers if no term is left in it."""
-    value = value.reshape(aval.shape)
-    if _varies(value) and not any(isinstance(own, Node | operations.Complex) for own in value.flat):
-        return value.astype(aval.dtype)
-    return value
+    value = _array(value).reshape(aval.shape)
+    if _varies(value) and any(isinstance(own, Node | operations.Complex) for own in value.flat):
+        return value
+    return value if value.dtype == aval.dtype else value.astype(aval.dtype)
 
 
 def _fixed(name: str, indices: Arrays) -> Arrays:
@@ -211,24 +234,32 @@ def _fixed(name: str, indices: Arrays) -> Arrays:
     return indices
 
 
-def _is_elementwise(equation: Any) -> bool:
-    return all(atom.aval.ndim in (0, equation.outvars[0].aval.ndim) for atom in equation.invars)
-
-
 def _check_types(equation: Any) -> None:
-    """Only double precision is taken for exact arithmetic. Whole numbers could overflow."""
-    name = equation.primitive.name
-    source, target = (
-        np.dtype(atom.aval.dtype) for atom in (equation.invars[0], equation.outvars[0])
-    )
+    """Only double precision is taken for exact arithmetic."""
+    name, source = equation.primitive.name, equation.invars[0].aval.dtype
+    target = equation.outvars[0].aval.dtype
     if name == "convert_element_type":
-        is_exact = source.kind == "b" or (
-            target in (float, complex) and np.can_cast(source, target)
-        )
-        is_exact &= source.kind not in "iu"
-    elif target.kind == "b":
-        is_exact = name.removeprefix("reduce_") in {*_ON_TRUTH_VALUES, "select_n"}
+        is_exact = source.kind == "b" or source.kind == target.kind == "i"
+        is_exact |= target in (float, complex) and np.can_cast(source, target)
     else:
-        is_exact = target in (float, complex)
+        exact = _EXACT.get(target.kind, "").split()
+        is_exact = target in (float, complex) or name.removeprefix("reduce_") in exact
     if not is_exact:
         raise UnprovableError(f"the operation `{name}` has no interval rule for {target}")
+
+
+def _is_interpolation(params: dict[str, Any], inputs: Arrays) -> bool:
+    """Whether a call is `jnp.interp` itself, with a plain table. Its search has no rule."""
+    if params.get("name") != "_interp" or len(inputs) != 3:
+        return False
+    program, (x, knots, values) = params["jaxpr"], inputs
+    original = jax.make_jaxpr(jnp.interp)(*program.in_avals).eqns[-1].params["jaxpr"]
+    # JAX takes knots that are very close for one, and subtracts values in their own precision.
+    is_plain = not _varies(knots) and np.all(np.diff(knots) > EPSILON**2) and values.itemsize == 8
+    return _varies(x) and is_plain and str(original) == str(program)
+
+
+def _polyline(x: jax.Array, knots: jax.Array, values: jax.Array) -> jax.Array:
+    """`jnp.interp` with one term for each kink, so that its slopes are enclosed tightly."""
+    bends = jnp.diff(jnp.diff(values) / jnp.diff(knots), prepend=0.0, append=0.0)
+    return (values[0] + values[-1] + abs(x[..., None] - knots) @ bends) / 2

@@ -40,8 +40,8 @@ def as_complex(term: Any) -> Complex:
     return Complex(term, 0.0) if isinstance(term, Node) else Complex(term.real, term.imag)
 
 
-def _plain(kind: str) -> Callable[..., Term]:
-    return lambda graph, *terms: graph.node(kind, *terms)
+def _plain(kind: str, parameter: Any = None) -> Callable[..., Term]:
+    return lambda graph, *terms: graph.node(kind, *terms, parameter=parameter)
 
 
 def _is_infinite(term: Term, sign: int) -> bool:
@@ -85,7 +85,18 @@ def _select(graph: Graph, which: Term, *cases: Term) -> Term:
         return cases[int(which)]
     if len(cases) != 2:
         raise UnprovableError("the operation `select_n` has an interval rule only for two cases")
-    return graph.choose(which, *cases)
+    return _normal_distribution(graph, *cases) or graph.choose(which, *cases)
+
+
+def _normal_distribution(graph: Graph, no: Term, yes: Term) -> Node | None:
+    """JAX's `ndtr` chooses among three forms of erfc(−a). As one node, it has no seeming jumps."""
+    for erf in getattr(yes, "operands", ()):
+        if erf.kind == "erf" and yes is graph.add(1.0, erf):
+            (a,) = erf.operands
+            tail = graph.node("erfc", graph.node("abs", a))
+            if no is graph.choose(_less(graph, 0.0, a, "<"), tail, graph.sub(2.0, tail)):
+                return graph.node("erfc", graph.neg(a))
+    return None
 
 
 def _clamp(graph: Graph, low: Term, a: Term, high: Term) -> Term:
@@ -101,6 +112,8 @@ _REAL: dict[str, Callable[..., Any]] = {
     "log2": lambda graph, a: graph.div(graph.node("log", a), graph.node("log", 2.0)),
     "rsqrt": lambda graph, a: graph.div(1.0, graph.node("sqrt", a)),
     "one_minus_square": lambda graph, a: graph.sub(1.0, graph.power(a, 2)),
+    "lgamma": _plain("log_gamma", 0),
+    "digamma": _plain("log_gamma", 1),
     "rem": _remainder,
     "clamp": _clamp,
     "select_n": _select,

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lade_jax._proof import intervals, lowering, newton
+from lade_jax._proof import intervals, newton
 from lade_jax._proof.derivatives import Differentiator
-from lade_jax._proof.graph import Graph, Node, Term
+from lade_jax._proof.graph import Graph, Term
 from lade_jax._proof.intervals import IMPROPER, Interval, point
 from lade_jax._proof.newton import Linear
 from lade_jax._proof.tape import Tape
@@ -16,30 +16,6 @@ from lade_jax._proof.tape import Tape
 _ZERO = point(0.0)
 _SEAM = 1e-9  # of a period, which is rounded: values that differ by less of a move are level
 _NOISE = 4  # times the rounding error at the centre; a smaller box would show no more
-
-
-class Function(NamedTuple):
-    """A traced function in a graph."""
-
-    graph: Graph
-    variables: list[Node]
-    outputs: list[Term]
-
-    @classmethod
-    def of(cls, program: Any, numbers: list[Any], bounds: np.ndarray, limit: int) -> "Function":
-        """The program takes a point and then `numbers`. A variable with equal bounds is fixed."""
-        graph, is_free = Graph(limit), bounds[:, 0] < bounds[:, 1]
-        variables = [graph.node("variable", parameter=axis) for axis in np.flatnonzero(is_free)]
-        x = bounds[:, 0].astype(object)
-        x[is_free] = variables
-        given = (
-            np.asarray(n, aval.dtype) for n, aval in zip(numbers, program.in_avals[1:], strict=True)
-        )
-        return cls(graph, variables, lowering.lower(graph, program, x, *given)[0].tolist())
-
-    def tape(self, outputs: list[Term]) -> Tape:
-        """For some terms of its graph."""
-        return Tape(self.graph, self.variables, outputs)
 
 
 class Survey(NamedTuple):
@@ -55,10 +31,10 @@ class Survey(NamedTuple):
 class Roots:
     """The points at which all the outputs are 0."""
 
-    def __init__(self, function: Function) -> None:
-        outputs, along = function.outputs, Differentiator(function.graph).along
-        slopes = [slope for variable in function.variables for slope in along(variable, outputs)]
-        self.values, self._with_slopes = function.tape(outputs), function.tape(outputs + slopes)
+    def __init__(self, graph: Graph, outputs: list[Term]) -> None:
+        along = Differentiator(graph).along
+        slopes = [slope for variable in graph.variables for slope in along(variable, outputs)]
+        self.values, self._with_slopes = Tape(graph, outputs), Tape(graph, outputs + slopes)
         self._count = len(outputs)
         self.tapes = [self.values] * 4 + [self._with_slopes]  # as often as a box needs each
 
@@ -98,13 +74,15 @@ class Minima:
     Inside the domain the gradient is 0 at a minimum, and on a wall it points inward.
     """
 
-    def __init__(self, function: Function, domain: Interval, wraps: Any = False) -> None:
+    def __init__(
+        self, graph: Graph, objective: list[Term], domain: Interval, wraps: Any = False
+    ) -> None:
         """`wraps` flags the angles, whose two walls are one place."""
-        objective, along = function.outputs, Differentiator(function.graph).along
-        gradient = [along(variable, objective)[0] for variable in function.variables]
-        upper = [own for n, v in enumerate(function.variables) for own in along(v, gradient[n:])]
-        self.values, self._with_gradient = map(function.tape, (objective, objective + gradient))
-        self._with_hessian = function.tape(objective + gradient + upper)
+        along = Differentiator(graph).along
+        gradient = [along(variable, objective)[0] for variable in graph.variables]
+        upper = [own for n, v in enumerate(graph.variables) for own in along(v, gradient[n:])]
+        self.values, self._with_gradient = Tape(graph, objective), Tape(graph, objective + gradient)
+        self._with_hessian = Tape(graph, objective + gradient + upper)
         self.tapes = [self.values] * 3 + [self._with_gradient] * 4 + [self._with_hessian]
         self._domain, self._wraps = domain, wraps
         self._ceiling_over: Callable[[float], float] = float

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ RULES: dict[str, Any] = {
     **{name: getattr(elementary, name) for name in ("sin", "cos", "tan", "cosh", "atan2")},
     "real_power": elementary.real_power,
     "pow": elementary.power,
+    "log_gamma": elementary.log_gamma,
     "less": lambda a, b, _: piecewise.less(a, b),
     "equal": piecewise.equal,
     "if_improper": lambda a, _: piecewise.if_improper(a),
@@ -58,12 +59,14 @@ class Tape:
         calls: The number of groups, each of which costs some time whatever the batch.
     """
 
-    def __init__(self, graph: Graph, variables: list[Node], outputs: Sequence[Term]) -> None:
+    def __init__(self, graph: Graph, outputs: Iterable[Term]) -> None:
         self._ends = [graph.as_node(output) for output in outputs]
         nodes = ancestry(self._ends)
         constants = [node for node in nodes if node.kind == "constant"]
         self._inner = sorted((node for node in nodes if node.operands), key=_group_key)
-        self._rows = {node: row for row, node in enumerate([*variables, *constants, *self._inner])}
+        self._rows = {
+            node: row for row, node in enumerate(graph.variables + constants + self._inner)
+        }
         self._constants = intervals.constant(np.reshape([c.parameter for c in constants], (-1, 1)))
         self._outputs = np.array([self._rows[end] for end in self._ends], int)
         self._groups = self._grouped(self._inner)

@@ -4,8 +4,9 @@ import numpy as np
 
 from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._proof import enclosures, intervals
+from lade_jax._proof import enclosures
 from lade_jax._proof.enclosures import as_boxes, as_intervals
+from lade_jax._proof.intervals import TINY, outward, point
 from lade_jax._search.prover import Prover
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Solutions, rows
@@ -16,7 +17,7 @@ _BLURS = 4  # so many times its blur, a row may be from its solution
 def matches(run: Run, prover: Prover, x: np.ndarray) -> np.ndarray:
     """The indices, (2, n), of each point and a wanted enclosure that holds it, but for rounding."""
     inner = as_intervals(prover.searched(run.enclosed.inner))
-    both = enclosures.pairs(as_boxes(intervals.outward(*inner, 4)), as_boxes(intervals.point(x)))
+    both = enclosures.pairs(as_boxes(outward(*inner, 4)), as_boxes(point(x)))
     return both[:, run.is_enclosure_wanted[both[1]]]
 
 
@@ -38,33 +39,26 @@ def adopt(run: Run, prover: Prover) -> Asks[None]:
     held, taken = matches(run, prover, table.x)
     inner, outer = map(prover.searched, vacant(run, taken))
     # A solution that may lie on a wall, or at 0, most likely does.
-    likely = *space.box.T, 0.0
-    is_likely = [(inner[..., 0] <= place) & (place <= inner[..., 1]) for place in likely]
-    x, index = np.select(is_likely, likely, as_intervals(inner).centre), np.full(len(inner), -1)
-    if len(
-        loose := np.setdiff1d(np.flatnonzero(~table.is_void & ~is_undecided(run, prover)), held)
-    ):
+    likely, sides = [*space.box.T, 0.0], as_intervals(inner)
+    is_within = [(sides.low <= place) & (place <= sides.high) for place in likely]
+    x, index = np.select(is_within, likely, sides.centre), np.full(len(inner), -1)
+
+    loose = np.setdiff1d(np.flatnonzero(~table.is_void & ~is_undecided(run, prover)), held)
+    if len(loose):
         nearest = loose[space.nearest(x, table.x[loose])]
         reach = np.ptp(outer, axis=2) / 2 + _BLURS * table.blur[nearest]
         is_beside = np.all(abs(space.shortest(x - table.x[nearest])) <= reach, axis=1)
         index[is_beside] = nearest[is_beside]
+
     # Only with as many equations as variables does an enclosure show that a solution is there.
     is_new = (index < 0) & (prover.goal.equations == len(space.box))
     is_new &= is_new.cumsum() <= run.task.capacity - len(table.x)
     index[is_new] = len(table.x) + np.arange(is_new.sum())
-
-    outputs = yield from evaluate(space, x[index >= 0])
     # Tolerances of 0 would say that the residuals are level there.
-    new = rows(
-        Solutions,
-        space,
-        x,
-        blur=np.ptp(inner, axis=2),
-        tolerances=intervals.TINY,
-        found_at=run.spent,
-    )
+    new = rows(Solutions, space, x, blur=sides.width, tolerances=TINY, found_at=run.spent)
+    table, x, index = join([table, take(new, is_new)]), x[index >= 0], index[index >= 0]
+
+    outputs = yield from evaluate(space, x)
     if np.isfinite(outputs).all():  # floats can overflow where exact arithmetic does not
-        table, violation = join([table, take(new, is_new)]), abs(outputs[:, 1:]).max(1, initial=0)
-        run.solutions = change(
-            table, index[index >= 0], x=x[index >= 0], value=outputs[:, 0], violation=violation
-        )
+        violation = abs(outputs[:, 1:]).max(axis=1, initial=0)
+        run.solutions = change(table, index, x=x, value=outputs[:, 0], violation=violation)

@@ -10,8 +10,9 @@ from lade_jax._problem.evaluators import TracedEvaluator
 from lade_jax._problem.objective import Goal
 from lade_jax._proof.covering import Cover
 from lade_jax._proof.enclosures import as_intervals
-from lade_jax._proof.graph import UnprovableError
-from lade_jax._proof.problems import Function, Minima, Problem, Roots
+from lade_jax._proof.graph import Graph, UnprovableError
+from lade_jax._proof.lowering import lower
+from lade_jax._proof.problems import Minima, Problem, Roots
 
 MOST_BOXES = 10**7
 _MOST_OPERATIONS, _FEW_OPERATIONS = 500_000, 4000
@@ -45,11 +46,23 @@ class Prover:
     @functools.cached_property
     def problem(self) -> Problem | str:
         """Or why there can be no proof."""
+        goal, variables = self.goal, self.goal.variables
+        if self.traced is None:
+            return "the function is called from Python, and not traced"
+        if goal.constraints or variables.integrality.any():
+            return "proofs know neither constraints nor whole numbers"
+        if not np.ptp(self.domain, axis=1).any():
+            return "no variable can move"
         try:
-            function, variables = self._function(), self.goal.variables
-            if self.goal.equations:
-                return Roots(function._replace(outputs=function.outputs[1:]))
-            return Minima(function, as_intervals(self.domain), variables.periodic[variables.free])
+            graph = Graph(len(self.domain), _MOST_OPERATIONS if self.insists else _FEW_OPERATIONS)
+            x = variables.bounds[:, 0].astype(object)
+            x[variables.free] = graph.variables
+            outputs = lower(graph, self.traced.stated, x, *self.traced.numbers)[0].tolist()
+            if goal.equations:
+                return Roots(graph, outputs[1:])
+            return Minima(
+                graph, outputs, as_intervals(self.domain), variables.periodic[variables.free]
+            )
         except UnprovableError as obstacle:
             return str(obstacle)
 
@@ -75,14 +88,3 @@ class Prover:
         work = _TRIAL_WORK * effort
         work -= cover.batches * (_BATCH + _CALL * sum(tape.calls for tape in tapes))
         return int(work / (sum(tape.size for tape in tapes) + _BOX * len(self.domain)))
-
-    def _function(self) -> Function:
-        goal, bounds = self.goal, self.goal.variables.bounds
-        if self.traced is None:
-            raise UnprovableError("the function is called from Python, and not traced")
-        if goal.constraints or goal.variables.integrality.any():
-            raise UnprovableError("proofs know neither constraints nor whole numbers")
-        if not np.ptp(bounds, axis=1).any():
-            raise UnprovableError("no variable can move")
-        limit = _MOST_OPERATIONS if self.insists else _FEW_OPERATIONS
-        return Function.of(self.traced.stated, self.traced.numbers, bounds, limit)

@@ -95,11 +95,6 @@ def is_proved(run: Run) -> bool:
     return not len(account(run, run.task.prover).box)
 
 
-def count(run: Run) -> int:
-    """How many solutions a run's proof speaks of."""
-    return int(ties.is_sought(run).sum())
-
-
 def _effort(run: Run) -> float:
     """A short search gets a short trial, so that a failure adds little to its time."""
     return min(run.task.budget, _SETTLING if run.task.until else _FULL_BUDGET) / _FULL_BUDGET
@@ -140,8 +135,8 @@ def _queue_starts(run: Run, prover: Prover, problem: Problem, cover: Cover) -> i
     boxes = covering.most_promising(
         problem, cover, int(_MOST_STARTS * _effort(run)) * (not len(run.directions))
     )
-    boxes = np.concatenate([enclosed.vacant(run, taken).inner, boxes])
-    x = prover.searched(as_boxes(point(as_intervals(boxes).centre)))[..., 0]
-    scale = np.maximum(np.ptp(prover.searched(boxes), axis=2), _LEAST_STEP * space.typical(x))
+    boxes = prover.searched(np.concatenate([enclosed.vacant(run, taken).inner, boxes]))
+    x = boxes.mean(axis=2)
+    scale = np.maximum(np.ptp(boxes, axis=2), _LEAST_STEP * space.typical(x))
     run.starts = join([rows(Starts, space, x, scale=scale), run.starts])
     return len(x)

@@ -3,6 +3,8 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy
+from jax.scipy import special, stats
 from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
 
 from lade_jax import Result, least_squares, maximize, minimize, roots
@@ -159,6 +161,23 @@ def test_a_proof_assumes_no_scale(scales):
 def test_roots_far_smaller_than_the_box_are_proved():
     result = roots(lambda m: (m / 1.66e-27 - 1) * (m / 1.66e-27 - 4), (0, 1))
     np.testing.assert_allclose(result.x[:, 0], [1.66e-27, 6.64e-27], rtol=1e-13)
+    assert result.proved
+
+
+@pytest.mark.parametrize(
+    ("solve", "function", "expected"),
+    [
+        (roots, lambda x: stats.norm.cdf(x - 2) - scipy.stats.norm.cdf(1), [3]),
+        (roots, lambda x: special.erfc(x) - 1e-20, [scipy.special.erfcinv(1e-20)]),
+        (minimize, special.gammaln, [1.4616321449683622]),
+        (roots, lambda x: jnp.interp(x, np.arange(4), np.array([0, 2, 3, 1])) - 2, [1, 2.5]),
+        (minimize, lambda x: jnp.where(x > 3, 2, 1) * ((x - 1) * (x - 5)) ** 2, [1, 5]),
+    ],
+    ids=["norm.cdf", "erfc", "gammaln", "interp", "whole numbers"],
+)
+def test_proofs_pass_through_what_statisticians_write(solve, function, expected):
+    result = solve(function, (0, 9))
+    np.testing.assert_allclose(np.sort(result.x[:, 0]), expected, rtol=1e-12)
     assert result.proved
 
 

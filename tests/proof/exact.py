@@ -6,7 +6,18 @@ import numpy as np
 from lade_jax._proof.intervals import HUGE, IMPROPER, TINY, UNDEFINED, Interval
 
 _EDGES = [0, 5e-324, 1e-310, TINY, 1e-160, 1e-17, 0.5, 1, 1.5, 2, 3, 709.8, 1e15, 1e160, HUGE]
-_EDGES += [np.pi / 2, np.pi, 1.5 * np.pi, 2 * np.pi, 1e6 * np.pi, 22, 355, np.inf]
+_EDGES += [
+    np.pi / 2,
+    np.pi,
+    1.5 * np.pi,
+    2 * np.pi,
+    1e6 * np.pi,
+    22,
+    26.5,
+    355,
+    1.4616321449683622,
+    np.inf,
+]
 
 
 def _within(low, high, function, at_ends=None):
@@ -33,6 +44,13 @@ def _pow(x, y):
     return (-1 if x < 0 and int(y) % 2 else 1) * _saturating(mp.exp)(y * mp.log(abs(x)))
 
 
+def _log_gamma(x, order):
+    """Below 0 the rule must say nothing, which it shows by allowing for NaN."""
+    if x <= 0:
+        return None
+    return mp.psi(order - 1, x) if order else mp.loggamma(x)
+
+
 _INF, _POLES = mp.inf, (-mp.inf, mp.inf)
 # By the name of the rule, and any parameter.
 UNARY = {
@@ -43,6 +61,8 @@ UNARY = {
     **{(n,): _saturating(getattr(mp, n)) for n in ["exp", "expm1", "sinh", "cosh", "tanh", "erf"]},
     **{("whole_power", n): lambda x, n=n: x**n for n in (2, 3, 4, 7, 40)},
     **{("real_power", p): lambda x, p=p: _pow(x, mp.mpf(p)) for p in (0.5, 1.5, -0.3, 1 / 3)},
+    **{("log_gamma", n): lambda x, n=n: _log_gamma(x, n) for n in range(4)},
+    ("erfc",): _saturating(mp.erfc),
     ("neg",): lambda x: -x,
     ("abs",): abs,
     ("trunc",): lambda x: mp.mpf(int(x)),

@@ -82,15 +82,14 @@ def problem(seed):
     domain += random.choice([0, 0.3, 1, 50], domain.shape) * [-1, 1]
     domain[:, 1] += domain[:, 0] == domain[:, 1]
 
-    graph = Graph(10**5)
-    x = [graph.node("variable", parameter=axis) for axis in range(dim)]
+    graph = Graph(dim, 10**5)
+    x = graph.variables
     outputs = [
         _evaluate(t, x, lambda name, *a: operations.apply(graph, name, {}, *a)) for t in trees
     ]
-    function = problems.Function(graph, x, outputs)
     if seed % 2:
-        return problems.Minima(function, enclosures.as_intervals(domain)), domain, points
-    return problems.Roots(function), domain, points
+        return problems.Minima(graph, outputs, enclosures.as_intervals(domain)), domain, points
+    return problems.Roots(graph, outputs), domain, points
 
 
 def check(seed):

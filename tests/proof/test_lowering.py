@@ -4,14 +4,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy import stats
 
 from lade_jax._proof.derivatives import Differentiator
-from lade_jax._proof.graph import UnprovableError
+from lade_jax._proof.graph import Graph, UnprovableError
 from lade_jax._proof.intervals import Interval, point
-from lade_jax._proof.problems import Function
+from lade_jax._proof.lowering import lower
+from lade_jax._proof.tape import Tape
 
 pytestmark = pytest.mark.usefixtures("float64")
-BOUNDS = np.array([(0.1, 0.9)] * 3)
 MATRIX = np.arange(6.0).reshape(2, 3) - 2
 ELEMENTARY = (
     "sqrt cbrt exp exp2 expm1 log log2 log1p sin cos tan arcsin arccos arctan sinh cosh tanh "
@@ -65,20 +66,20 @@ PROGRAMS = {
     "calls": lambda x: (
         jax.jit(jax.checkpoint(jax.nn.softplus))(x) + jax.nn.softmax(x) + jax.nn.sigmoid(x)
     ),
+    "statistics": lambda x: stats.norm.cdf(9 * x - 5) + stats.norm.logcdf(-x) + stats.t.pdf(1.0, x),
+    "a table": lambda x: jnp.interp(8 * x - 4, *MATRIX**3) + jnp.interp(x[0], np.arange(3), x),
+    "whole numbers": lambda x: jnp.where(x > 0.5, 1, -2) * x + (2 * jnp.sum(x < 0.4) - 1),
     "loops": loops,
     "complex numbers": complex_parts,
     "a gradient": jax.grad(lambda x: jnp.sum(jnp.exp(-x) * x[0]) + x[1:] @ x[:2]),
 }
 
 
-def graph_of(function, limit=10**4):
-    return Function.of(jax.make_jaxpr(function)(BOUNDS[:, 0]), [], BOUNDS, limit)
-
-
 def with_slopes(function):
-    own = graph_of(function)
-    along = Differentiator(own.graph).along
-    return own.tape(own.outputs + [s for v in own.variables for s in along(v, own.outputs)])
+    graph = Graph(3, 10**4)
+    outputs = lower(graph, jax.make_jaxpr(function)(np.zeros(3)), graph.variables)[0].tolist()
+    along = Differentiator(graph).along
+    return Tape(graph, outputs + [s for v in graph.variables for s in along(v, outputs)])
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
@@ -110,7 +111,14 @@ def test_a_custom_derivative_is_not_believed():
     ("function", "words"),
     [
         (jnp.sort, "`sort` has no interval rule"),
-        (jax.scipy.special.gammaln, "`lgamma` has no interval rule"),
+        (lambda x: jnp.linalg.solve(np.eye(3) + x, x), "`lu` has no interval rule"),
+        (lambda x: jnp.where(x > 0, 2**40, 1) ** 2 * x, "int64 could overflow"),
+        (lambda x: (x > 0).astype(jnp.int8) * 100 * 2 * x, "int8 could overflow"),
+        (lambda x: (x > 0).astype(jnp.uint8) * x, "uint8 could overflow"),
+        (lambda x: jnp.where(x > 0, 3, 1) // 2 * x, "no interval rule for int64"),
+        (lambda x: jnp.interp(x, MATRIX[0, ::-1], MATRIX[1]), "no interval rule"),
+        (lambda x: jnp.interp(x, MATRIX[0], np.float32(MATRIX[1])), "no interval rule"),
+        (lambda x: jnp.interp(x, *MATRIX, left="extrapolate"), "no interval rule"),
         (lambda x: x.astype(jnp.float32) + x, "no interval rule for float32"),
         (lambda x: jnp.arange(3.0)[x.astype(int)], "no interval rule for int64"),
         (lambda x: jax.lax.while_loop(lambda y: y[0] < 9, jnp.exp, x), "`while` has no fixed"),
@@ -122,4 +130,4 @@ def test_a_custom_derivative_is_not_believed():
 )
 def test_anything_else_is_named(function, words):
     with pytest.raises(UnprovableError, match=words):
-        graph_of(function)
+        with_slopes(function)
