@@ -16,7 +16,9 @@ from lade_experiments._reporting import tables
 from lade_experiments._running import cluster, pieces, workers
 from lade_experiments._running import experiment as experiments
 from lade_experiments._running import folder as folders
+from lade_experiments._running.fingerprints import Fingerprints
 from lade_experiments._running.outputs import rows, write_outputs
+from lade_experiments._running.own_code import OwnCode
 from lade_functions import OfficialData
 from lade_jax._for_experiments import write_atomically
 
@@ -42,16 +44,19 @@ def complete(
     if folders.is_one(out):  # the command that began it may name parameters that have since gone
         experiment = experiment.migrated()
     experiment.check()
+    specs = experiment.algorithm, experiment.functions
+    fingerprints = Fingerprints(*specs, OwnCode(*specs))
     with contextlib.ExitStack() as stack:
         client = resources.scheduler and stack.enter_context(cluster.connect(resources.scheduler))
-        folder = stack.enter_context(folders.claim(out, experiment))
+        folder = stack.enter_context(folders.claim(out, experiment, fingerprints))
         total = sum(problems.budget(run_id.problem) for run_id in experiment.run_ids())
         done = sum(record["evaluations"] for record in folder.records.values())
         if done < total:
             _warn_of_other_releases(folder)
             # `disable=None` shows the bar in a terminal only.
             bar = tqdm(total=total, initial=done, unit=" evals", unit_scale=True, disable=None)
-            solved = _solve_rest(folder, data, resources, client, stack.enter_context(bar).update)
+            progress = stack.enter_context(bar).update
+            solved = _solve_rest(folder, data, resources, client, fingerprints, progress)
             for piece in stack.enter_context(contextlib.closing(solved)):
                 folder.add(piece)
         write_outputs(folder)
@@ -76,12 +81,13 @@ def _solve_rest(
     data: OfficialData | None,
     resources: Resources,
     client: Any,
+    fingerprints: Fingerprints,
     progress: workers.Progress,
 ) -> Any:
     cut = functools.partial(pieces.cut, folder.experiment, folder.records, data=data)
     if client:
         work = cut(cluster.room(client, folder.experiment))
-        return cluster.solve_on(client, work, progress, resources.cache)
+        return cluster.solve_on(client, work, fingerprints, progress, resources.cache)
     if workers.prefers_processes() and not resources.in_process:
         count = resources.workers or workers.most_processes()
         work = cut(pieces.Room(count))

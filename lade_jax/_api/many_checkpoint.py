@@ -31,10 +31,9 @@ class ManyCheckpoint(Saver):
             self.save(fresh)  # a bad path fails at once
             return fresh
         header, arrays = npz_files.read(self._path, _KIND, FORMAT_VERSION)
+        self._check_call(header["problem"])
         with npz_files.reading(self._path, _KIND):
-            results = stacking.unpack(header, arrays)
-            call, outputs = header["problem"], arrays["witnesses"]
-        self._check_call(call)
+            results, outputs = stacking.unpack(header, arrays), arrays["witnesses"]
         self._check_functions(header, witnesses.agree(self._evaluate, outputs))
         self._engine.seeds = np.array(self._call[SEED], np.uint32)
         return [fresh[0] if result.status == "failed" else result for result in results]

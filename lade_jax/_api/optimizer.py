@@ -164,7 +164,7 @@ class Optimizer:
             stated |= (
                 _old_call(header, arrays) if is_old else migration.without_retired(header["call"])
             )
-            stated["config"], has_asked = Config(**header["config"]), bool(header["has_asked"])
+            stated["config"] = Config(**header["config"])
             limits = migration.limits_of(arrays["limits"]) if is_old else arrays["limits"]
         loaded = cls(constraints=constraints, **stated)
         (fresh, engine), is_same = loaded._setup, np.array_equal(limits, loaded._goal.limits)
@@ -180,7 +180,7 @@ class Optimizer:
                 raise ValueError(
                     f"{path} was saved with other constraints. Pass the same as constraints=."
                 )
-        loaded._has_asked = has_asked
+        loaded._has_asked = header["has_asked"]
         return loaded
 
     def _points(self) -> np.ndarray:
@@ -204,9 +204,9 @@ def _until(until: int) -> int | str | None:
 def _old_call(header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
     """The options that a file of format 1 has in its arrays. Its stream becomes the seed."""
     usual = vars(user_params(arrays["bounds"].shape[1], header["preset"], {}))
-    stored = {n: arrays[f"params.{n}"][0].item() for n in sorted(usual) if f"params.{n}" in arrays}
+    stored = {n: arrays[f"params.{n}"][0].item() for n in usual if f"params.{n}" in arrays}
     changes = {name: own for name, own in stored.items() if own != usual[name]}
-    if "tolerance" in changes or "relative_tolerance" in changes:
+    if changes.keys() & {"tolerance", "relative_tolerance"}:
         changes |= {name: stored[name] for name in ("relative_tolerance", "measure_ties")}
     return changes | {
         "runs": len(arrays["stream"]),

@@ -23,6 +23,7 @@ _IMPLICIT = """
     __call__ __init__ __post_init__ __getitem__ __self__ __func__ __wrapped__
     fget func pyfunc args keywords kwds data
 """
+_PATH = r"^/|^\w:\\|\.[a-z]\w*$"  # from the root, or to a file with a suffix
 
 Parts = Iterator[tuple[str, Any]]
 
@@ -38,8 +39,8 @@ def digests(roots: dict[str, Any]) -> dict[str, str]:
         for name, value in waiting:
             with contextlib.suppress(Exception):  # what cannot be read is known only by its effect
                 if isinstance(value, str | PathLike):
-                    # Outside `args`, more than a word is mostly the path or the label of a log.
-                    if name.startswith("args") or str(value).isidentifier():
+                    # Outside `args`, a path mostly says where a log goes, or the project lies.
+                    if name.startswith("args") or not re.search(_PATH, str(value)):
                         hashes[name].update(_text(value))
                 elif isinstance(value, Number | Set | bytes | range | slice | Enum):
                     hashes[name].update(_text(value))
@@ -47,9 +48,11 @@ def digests(roots: dict[str, Any]) -> dict[str, str]:
                     array = np.asanyarray(value)
                     content = _text(array.tolist()) if array.dtype.hasobject else array.tobytes()
                     hashes[name].update(content)
-                elif id(value) not in seen:
-                    seen[id(value)] = value  # which keeps another from getting that id
+                else:
                     hashes[name].update(_text(getattr(value, "__name__", type(value).__name__)))
+                    if id(value) in seen:
+                        continue
+                    seen[id(value)] = value  # which keeps another from getting that id
                     waiting += ((name + key, part) for key, part in _parts(value, read))
                     if name.startswith("args"):  # all its fields count, as `asdict` names none
                         read.update(getattr(value, "__dataclass_fields__", ()))
@@ -78,7 +81,7 @@ def _text(value: Any) -> bytes:
 
 
 def _has_attributes(value: Any) -> bool:
-    """Any that count."""
+    """Those of a library's modules and classes do not count, nor do a container's methods."""
     if inspect.ismodule(value) or inspect.isclass(value):
         return not is_library(value)
     return type(value) not in (dict, tuple, list)
@@ -120,8 +123,8 @@ def _parts_of_function(function: Any, read: set[str]) -> Parts:
         if operation.startswith(("RAISE", "RETURN", "STORE", "POP_TOP")):  # a statement's last
             is_raising = "RAISE" in operation
         elif isinstance(operand, str) and not (is_raising or "FAST" in operation):
-            if operation in scopes:
-                parts[f".{operand}"] = scopes[operation].get(operand)
+            if operand in scopes.get(operation, ()):
+                parts[f".{operand}"] = scopes[operation][operand]
             else:
                 read.add(operand)
     yield from parts.items()

@@ -33,17 +33,20 @@ class Fingerprint:
             self._program[f"traced program ({tools})"] = str(traced.digest)
 
     def parts(self) -> dict[str, str]:
-        """What is to be stored: the digest of each part that has stayed as it was."""
-        self._parts = dict(sorted(self._parts.items() & digests(self._roots).items()))
+        """What is to be stored: the digest of each part, or nothing for one that has changed."""
+        now = digests(self._roots)
+        self._parts = {n: part if now.get(n) == part else "" for n, part in self._parts.items()}
         return self._parts | self._program
 
     def difference(self, stored: dict[str, str]) -> str:
         """The parts that differ, in words, or nothing. One that either side lacks says nothing."""
+        self._parts |= {name: "" for name in stored if not stored[name]}  # state remains state
         same_program = self._program.items() & stored.items()
         names = [
             name
             for name, part in self.parts().items()
-            if stored.get(name, part) != part and (name.startswith("args") or not same_program)
+            if part not in ("", stored.get(name, part))
+            and (name.startswith("args") or not same_program)
         ]
         if not names or os.environ.get(_OVERRIDE):
             return ""

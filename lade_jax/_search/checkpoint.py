@@ -110,9 +110,7 @@ class Checkpoint(Saver):
             return search
         header, arrays = npz_files.read(self._path, "checkpoint", FORMAT_VERSION)
         is_old = header["version"] < 3
-        with npz_files.reading(self._path, "checkpoint"):
-            call = self._old_call(header) if is_old else header["problem"]
-        self._check_call(call)
+        self._check_call(self._old_call(header) if is_old else header["problem"])
         with npz_files.reading(self._path, "checkpoint"):
             runs = (migration if is_old else storage).runs_in(header, arrays, fresh)
         if runs[0].spent:  # or nothing can be stale

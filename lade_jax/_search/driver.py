@@ -25,7 +25,7 @@ def finish(
     progress: bool | None = False,
 ) -> str | None:
     """Return "stopped" if the callback, by returning True, ended the search early."""
-    runs, ending, reported = search.runs, None, -np.inf
+    runs, reported = search.runs, -np.inf
     half_interval = max(runs[0].task.budget // _CALLBACKS_AT_LEAST, 16) // 2
     most = max((half_interval if callback else _MOST_POINTS) // len(runs), 8)
 
@@ -38,7 +38,7 @@ def finish(
             store.save_if_due(search)
 
     with progress_bar.bar(sum(run.task.budget for run in runs), spent(), progress, "evals") as bar:
-        while not (search.is_done or ending):
+        while not search.is_done:
             # A costly function may take hours over one batch.
             _serve(search, evaluate, most, has_news if store or not bar.disable else None)
             search.go_on()
@@ -46,8 +46,8 @@ def finish(
             if callback and (spent() >= reported + half_interval or search.is_done):
                 reported = spent()
                 if callback() and not search.is_done:
-                    ending = "stopped"
-    return ending
+                    return "stopped"
+    return None
 
 
 def _serve(

@@ -21,8 +21,9 @@ DEPENDENT = {
     "a mask": "A = np.ma.array([1.0, 2.0], mask=[K == 1, 0]); f = lambda x: A",
     "a closure": "f = (lambda k: lambda x: x * k)(K)",
     "a default": "def f(x, *, k=K): return x * k",
-    "a word": "kind = 'ab'[K - 1]; f = lambda x: kind == 'a'",
+    "text": "strategy = f'rand/{K}/bin'; f = lambda x: strategy",
     "a list that gains an entry": "wells = [(3, 5)] * (K - 1); f = lambda x: wells",
+    "a second None": "args = None, {1: None, 2: 0.5}[K]; f = lambda x, a, b: b",
     "the keys of a dict": "wells = {K: 5}; f = lambda x: wells",
     "text in args": "args = ({'formula': f'x + {K}'},); f = lambda x, a: a",
     "a dataclass in args": """
@@ -31,7 +32,7 @@ f = lambda x, well: dataclasses.astuple(well)""",
     "a helper": "g = functools.cache(lambda: K); f = lambda x: g()",
     "a partial": "f = functools.partial(lambda x, k: k, k=K)",
     "a module": "m = types.ModuleType('mine'); m.k = K; f = lambda x: m.k",
-    "a table": "import pandas; T = pandas.DataFrame({'n': ['a'], 'k': [K]}); f = lambda x: T",
+    "a table of objects": "T = np.array([['a', K]], object); f = lambda x: T",
     "a spline": """
 from scipy.interpolate import CubicSpline
 spline = CubicSpline([0, 1, 2], [0, K, 0])
@@ -62,7 +63,7 @@ INDEPENDENT = {
 log, points = logging.getLogger(f"run{K}"), queue.Queue()
 def f(x): log.debug(x), points.put(x)""",
     "a bar": "import tqdm; bar = tqdm.trange(K, file=io.StringIO()); f = lambda x: bar.update()",
-    "a path": "path = f'runs/{K}.log'; f = lambda x: path",
+    "a path": "paths = f'runs/{K}.log', f'/home/{K}'; f = lambda x: paths",
     "a reason to raise": "def f(x):\n    if x == K: raise OSError\n    return x",
     "a namesake of a parameter": "x = real = K; f = lambda x: x.real",
     "an attribute that is not read": """

@@ -16,7 +16,9 @@ from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError, needs_extra
 from lade_experiments._running import code_cache
 from lade_experiments._running.experiment import Experiment
+from lade_experiments._running.fingerprints import Fingerprints, Parts
 from lade_experiments._running.launching import one_core_environment
+from lade_experiments._running.own_code import OwnCode
 from lade_experiments._running.pieces import Piece, Room
 from lade_experiments._running.solving import solve
 from lade_experiments._running.workers import Progress, room_here
@@ -28,6 +30,10 @@ _PIECES_A_THREAD = 2  # submitted and unfinished
 _LEAST_SUBMITTED = 16
 # These log a traceback for a lost connection, which we report in a line.
 _LOGGERS = "distributed", "distributed.client", "tornado", "asyncio"
+
+# In a worker: the fingerprints that it took on importing the code of the last command.
+_imported: dict[Any, Parts] = {}
+_import_lock = threading.Lock()
 
 
 class Cards(NamedTuple):
@@ -101,7 +107,7 @@ def room_of(threads: dict[str, int], cards: dict[str, Cards | None]) -> Room:
 
 
 def solve_on(
-    client: Any, pieces: list[Piece], progress: Progress, cache: bool
+    client: Any, pieces: list[Piece], fingerprints: Fingerprints, progress: Progress, cache: bool
 ) -> Iterator[dict[str, Any]]:
     """Yield each piece as it ends. The scheduler hands a dead worker's pieces to another."""
     from distributed import as_completed
@@ -112,10 +118,15 @@ def solve_on(
         with _failures_named():
             wanted = max(_PIECES_A_THREAD * sum(client.nthreads().values()), _LEAST_SUBMITTED)
             for piece in itertools.islice(waiting, max(wanted - running.count(), 0)):
-                running.add(client.submit(_solve, piece, cache, pure=False))
+                running.add(client.submit(_solve, piece, fingerprints.code, cache, pure=False))
             future = next(running)
-            solved = future.result()
+            solved, parts = future.result()
             future.release()
+        if difference := fingerprints.difference(parts):
+            raise UserError(
+                f"A worker ran your code with other data: there, {difference}. "
+                "Give it the files that your code reads, and seed what it draws on import."
+            )
         progress(sum(record["evaluations"] for record in solved["runs"]))
         yield solved
 
@@ -134,11 +145,17 @@ def _cards(experiment: Experiment, dims: set[int]) -> Cards | None:
     return Cards(socket.gethostname(), names, {dim: own.widest(dim) for dim in dims})
 
 
-def _solve(piece: Piece, cache: bool) -> dict[str, Any]:
+def _solve(piece: Piece, code: OwnCode, cache: bool) -> tuple[dict[str, Any], Parts]:
     _prepare()
     if cache:
         code_cache.enable()
-    return solve(piece)
+    with _import_lock:
+        if code.command not in _imported:
+            _imported.clear()
+            code.install()
+            _imported[code.command] = Fingerprints(piece.algorithm, piece.functions, code).parts()
+        parts = _imported[code.command]
+    return solve(piece), parts
 
 
 @contextlib.contextmanager

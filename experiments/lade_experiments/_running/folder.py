@@ -1,6 +1,6 @@
 """The folder of an experiment. It keeps every finished run, whatever happens to the command.
 
-    experiment.json   what is run; a folder serves one experiment
+    experiment.json   what is run, with the fingerprints of a researcher's own code
     runs/*.json       finished runs, a file for each piece, each written whole or not at all
 
 Everything else in it is derived from those two, and written again when the command ends.
@@ -19,6 +19,7 @@ import filelock
 
 from lade_experiments._errors import UserError
 from lade_experiments._running.experiment import Experiment, RunId
+from lade_experiments._running.fingerprints import Fingerprints, Parts
 from lade_experiments._running.solving import Record
 from lade_jax._for_experiments import write_atomically
 
@@ -38,6 +39,7 @@ class Folder:
     experiment: Experiment
     records: dict[RunId, Record] = dataclasses.field(default_factory=dict)
     environments: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    fingerprints: Parts = dataclasses.field(default_factory=dict)
 
     def add(self, solved: dict[str, Any]) -> None:
         """Store a solved piece."""
@@ -53,6 +55,18 @@ class Folder:
             self.records[RunId(record["problem"], record["setting"], record["run"])] = record
         if solved["environment"] not in self.environments:
             self.environments.append(solved["environment"])
+
+    def describe(self, fingerprints: Parts) -> None:
+        """Write the manifest, unless it is there and has these."""
+        if is_one(self.path) and fingerprints == self.fingerprints:
+            return
+        fields = dataclasses.asdict(self.experiment)
+        for version, names in _ADDED.items():
+            for name in names * (version > _version(self.experiment)):
+                del fields[name]
+        manifest = {"experiment": fields} | ({"fingerprints": fingerprints} if fingerprints else {})
+        write_json(self.path / _MANIFEST, self.experiment, manifest)
+        self.fingerprints = fingerprints
 
     def runs_of(self, problem: int, setting: int) -> list[Record]:
         """The finished runs of one setting on one problem, in order."""
@@ -71,6 +85,7 @@ def load(path: Path) -> Folder:
         raise UserError(f"{path} has no {_MANIFEST}. Name the --out folder of an experiment.")
     with _reading(path / _MANIFEST, "Restore it, or use another folder.") as manifest:
         folder = Folder(path, Experiment.from_json(manifest["experiment"]).migrated())
+        folder.fingerprints = manifest.get("fingerprints", {})
     for file in sorted(path.glob("runs/problem*.json")):
         with _reading(file, "Delete it, and its runs will be made again.") as solved:
             folder.remember(solved)
@@ -78,16 +93,16 @@ def load(path: Path) -> Folder:
 
 
 @contextlib.contextmanager
-def claim(path: Path, experiment: Experiment) -> Iterator[Folder]:
+def claim(path: Path, experiment: Experiment, fingerprints: Fingerprints) -> Iterator[Folder]:
     """Become the one writer of a folder that is new, empty or holds this same experiment."""
     if path.exists() and not path.is_dir():
         raise UserError(f"{path} is a file. Give --out a folder.")
     path.mkdir(parents=True, exist_ok=True)
-    has_manifest = (path / _MANIFEST).exists
-    if not has_manifest() and any(not entry.name.startswith(".") for entry in path.iterdir()):
+    if not is_one(path) and any(not entry.name.startswith(".") for entry in path.iterdir()):
         raise UserError(f"{path} holds other files. Give --out a new or empty folder.")
     try:
-        lock: Any = filelock.FileLock(path / _LOCK).acquire(blocking=False)
+        # A soft lock would outlive a command that was killed on another node.
+        lock: Any = filelock.FileLock(path / _LOCK, fallback_to_soft=False).acquire(blocking=False)
     except filelock.Timeout:
         raise UserError(f"Another command is writing to {path}. Wait, or change --out.") from None
     except (NotImplementedError, OSError) as error:
@@ -96,19 +111,22 @@ def claim(path: Path, experiment: Experiment) -> Iterator[Folder]:
         print(f"lade: {path} cannot be locked, so run only one command on it.", file=sys.stderr)
         lock = contextlib.nullcontext()
     with lock:
-        if not has_manifest():
-            fields = dataclasses.asdict(experiment)
-            for version, names in _ADDED.items():
-                for name in names * (version > _version(experiment)):
-                    del fields[name]
-            write_json(path / _MANIFEST, experiment, {"experiment": fields})
-        folder = load(path)
+        folder = load(path) if is_one(path) else Folder(path, experiment)
         if folder.experiment != experiment:
             raise UserError(
                 f"{path} was made with other {_differences(folder.experiment, experiment)} "
                 f"(see its {_MANIFEST}). Repeat that command, or give --out a new folder."
             )
-        yield folder
+        if folder.records and (difference := fingerprints.difference(folder.fingerprints)):
+            raise UserError(
+                f"{path} was made with other code or data: {difference}. "
+                "Undo the edit, or give --out a new folder."
+            )
+        folder.describe(fingerprints.parts())
+        try:
+            yield folder
+        finally:  # runs in this process have shown what is only the code's own state
+            folder.describe(fingerprints.parts())
 
 
 def write_json(

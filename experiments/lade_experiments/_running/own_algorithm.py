@@ -63,6 +63,15 @@ def run(spec: str, task: Any, keys: jax.Array) -> Iterator[Found]:
         ) from None
 
 
+def _check_shape(shape: tuple[int, ...], task: Any) -> None:
+    """In one dimension, a number is a point too."""
+    if (shape or (1,))[-1] != task.dim:
+        raise UserError(
+            f"The algorithm gave the objective shape {shape}. Give it a point, ({task.dim},), "
+            f"or points as rows, (n, {task.dim})."
+        )
+
+
 def _values(task: Any, x: Any) -> jax.Array:
     """At points with any leading axes; −∞ outside the box."""
     x, (lower, upper) = jnp.asarray(x, float), task.bounds.T
@@ -75,6 +84,7 @@ def _all_at_once(method: Callable[..., Any], task: Any, keys: jax.Array) -> Iter
 
     @jax.custom_jvp
     def objective(x: jax.Array) -> jax.Array:
+        _check_shape(x.shape, task)
         return checkpoint_name(_values(task, x), _MARK)
 
     @objective.defjvp
@@ -120,6 +130,7 @@ def _from_python(method: Callable[..., Any], task: Any, seed: int) -> Found:
     def objective(x: Any) -> Any:
         nonlocal asked
         points = np.array(x, float, order="C")
+        _check_shape(points.shape, task)
         rows, values = points.reshape(-1, task.dim), np.full(points.shape[:-1], -np.inf)
         if asked >= 2 * task.budget:
             raise UserError(

@@ -39,6 +39,45 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_solutions(bench, tmp_path
     assert solutions(tmp_path) == solutions(bench[0])
 
 
+METHOD = """
+from pathlib import Path
+STEP = float(Path(__file__).with_name("step.txt").read_text())
+
+def method(objective, bounds, budget, seed):
+    from . import guess
+    return [[guess.X + STEP]]
+"""
+
+
+@pytest.mark.slow
+def test_a_worker_runs_the_callers_code_and_its_other_data_are_refused(tmp_path):
+    def write(machine, name, text):
+        (tmp_path / machine / "lab").mkdir(parents=True, exist_ok=True)
+        (tmp_path / machine / "lab" / name).write_text(text)
+
+    def run(out):
+        flags = "--functions", 2, "--runs", 1, "--algorithm", "lab.mine:method", "--no-cache"
+        flags += "--out", out, "--scheduler", cluster.scheduler_address
+        return lade("bench", *flags, cwd=tmp_path / "caller", check=False)
+
+    for machine, text in {"caller": METHOD, "worker": "an older copy"}.items():
+        write(machine, "mine.py", text)
+        write(machine, "step.txt", "0")
+    cluster = LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, Client(cluster) as client:
+        client.run(os.chdir, tmp_path / "worker")
+        for x in ("0.1", "0.25"):
+            write("caller", "guess.py", f"X = {x}")
+            assert (ended := run(x)).returncode == 0, ended.stderr
+            assert solutions(tmp_path / "caller" / x)["problem002run001.dat"].startswith(x)
+        assert "differs in the module lab.guess" in run("0.1").stderr
+        write("worker", "step.txt", "0.5")
+        assert "there, the algorithm differs in method.STEP" in run("stale").stderr
+    assert not list(tmp_path.glob("caller/stale/runs/*"))
+
+
 def test_pieces_fit_the_share_that_a_worker_has_of_its_cards():
     def lanes(*workers):
         cards = {

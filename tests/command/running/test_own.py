@@ -43,6 +43,12 @@ def downhill(objective, bounds, budget, key):
 def broken(objective, bounds, budget, seed):
     return 1 / 0
 
+def sideways(objective, bounds, budget, seed):
+    return objective(np.zeros((1, 5)))
+
+def sideways_in_jax(objective, bounds, budget, key):
+    return objective(jnp.zeros((1, 5)))
+
 def misshapen(objective, bounds, budget, seed):
     return np.zeros((2, 3))
 """
@@ -83,6 +89,34 @@ def test_a_stored_folder_is_taken_up_unless_a_problem_has_changed(tmp_path, caps
 
 
 @pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("T, 401)", "T, 402)", "the algorithm differs in grid's code"),
+        ("[[-1], [1]]", "[[-1], [1.0001]]", "problem 901 differs in optima"),
+        ("- 1) ** 2\n", "- 1) ** 2 + (x[0] == 0.123)\n", "the function of problem 901 differs"),
+        ("return 1 / 0", "return 2 / 0  # another method", None),
+    ],
+)
+def test_a_folder_is_refused_if_what_made_it_was_edited(old, new, words, tmp_path, capsys):
+    for _ in range(2):  # its list of what it was told is no edit
+        assert bench("--algorithm", "mine:grid") == 0
+    before = (tmp_path / "results/experiment.json").read_bytes()
+    (tmp_path / "mine.py").write_text(MINE.replace(old, new) + "\n")
+    del sys.modules["mine"]
+    assert bench("--algorithm", "mine:grid") == (2 if words else 0)
+    if words:
+        assert words in capsys.readouterr().err
+        assert (tmp_path / "results/experiment.json").read_bytes() == before
+
+
+def test_an_algorithm_that_made_no_run_may_be_mended(tmp_path):
+    assert bench("--algorithm", "mine:broken") == 2
+    (tmp_path / "mine.py").write_text(MINE.replace("return 1 / 0", "return [[1.0]]"))
+    del sys.modules["mine"]
+    assert bench("--algorithm", "mine:broken") == 0
+
+
+@pytest.mark.parametrize(
     ("spec", "words"),
     [
         ("mine:endless", "long after its budget"),
@@ -91,6 +125,8 @@ def test_a_stored_folder_is_taken_up_unless_a_problem_has_changed(tmp_path, caps
         ("mine:downhill", "values alone"),
         ("mine:broken", r"ZeroDivisionError in line \d+"),
         ("mine:misshapen", r"returned shape \(2, 3\)"),
+        ("mine:sideways", r"gave the objective shape \(1, 5\)"),
+        ("mine:sideways_in_jax", r"gave the objective shape \(1, 5\)"),
         ("mine:bowl", "must take"),
         ("yours:method", "No module named 'yours'"),
         ("mine.py", "write module:name"),

@@ -125,12 +125,14 @@ def test_an_unreadable_piece_is_named_and_kept(copy, content, message, capsys):
     assert piece.name in error and message in error and piece.read_text() == content
 
 
-def test_a_folder_that_cannot_be_locked_is_still_used(bench, monkeypatch, tmp_path, capsys):
-    def refuse(*_, **__):
-        raise OSError(errno.ENOLCK, "No locks available")
+@pytest.mark.parametrize("cause", [errno.ENOLCK, errno.ENOSYS])
+def test_a_folder_that_cannot_be_locked_is_still_used(cause, bench, monkeypatch, tmp_path, capsys):
+    def refuse(*_):
+        raise OSError(cause, os.strerror(cause))
 
-    monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
+    monkeypatch.setattr("fcntl.flock", refuse)
     out = shutil.copytree(bench[0], tmp_path / "out")
+    (out / ".lock").write_text("12345\nanother-node\n")  # as a soft lock is left by `kill -9`
     assert main([*map(str, BENCH), "--out", str(out)]) == 0
     assert "cannot be locked" in capsys.readouterr().err
 
