@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
-from lade_jax._api.conditions import with_constraints, with_equations, with_residuals
+from lade_jax._api.conditions import with_constraints, with_count
 from lade_jax._api.presets import make_params, warn_of_idle
 from lade_jax._api.statement import read_variables
 from lade_jax._core import forks
@@ -114,13 +114,8 @@ def make_goal(
         function, args, variables, sign or -1, bool(options["vectorized"]), manner, jac, **fields
     )
     with our_settings():
-        goal = (
-            with_residuals(goal)
-            if options.get("least_squares")
-            else goal
-            if sign
-            else with_equations(goal)
-        )
+        if not sign or options.get("least_squares"):
+            goal = with_count(goal, "residuals" if sign else "equations")
         return with_constraints(goal, options["constraints"])
 
 
@@ -153,10 +148,9 @@ def within_of(within: Any, seeks_roots: bool) -> float:
 
 def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
     """The parameters. Unless a tolerance is given, ties are measured, and it only steers."""
-    relative = 0.0 if "tolerance" in changes else 1e-7
     usual = {
         "tolerance": 0.0,
-        "relative_tolerance": relative,
+        "relative_tolerance": 0.0 if "tolerance" in changes else 1e-7,
         "refine_to": 0.01,
         "refine_best": True,
         "measure_ties": not {"tolerance", "relative_tolerance"} & set(changes),
@@ -180,4 +174,4 @@ def run_seeds(seed: Any, runs: int) -> np.ndarray:
     else:
         seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0, 2**63 - 1)
         words = np.array(divmod(seed, 2**32))
-    return np.column_stack([np.tile(words, (runs, 1)), np.arange(runs)]).astype(np.uint32)
+    return np.array([[*words, run] for run in range(runs)], np.uint32)

@@ -9,32 +9,21 @@ import numpy as np
 from lade_jax._problem.calling import caller
 from lade_jax._problem.objective import Constraint, Goal, parts_of, real_numbers
 
-MAX_CONDITIONS, MAX_RESIDUALS = 1000, 10**6
+_LIMITS = {
+    "equations": ("equations or constraints", 1000, "Combine some, or use least_squares."),
+    "residuals": ("residuals", 10**6, "Average the data in bins."),
+}
+_NUMBERS = "a real number, or a vector of them"
 _FORMS = "Give a LinearConstraint, a NonlinearConstraint or a dict as for SciPy, or a list."
 
 
-def with_equations(goal: Goal) -> Goal:
-    """The goal of making all that its function returns zero."""
-    _check_count(count := _count_returned(goal))
-    return dataclasses.replace(goal, equations=count)
-
-
-def with_residuals(goal: Goal) -> Goal:
-    """The goal of making the sum of their squares least."""
-    if (count := _count_returned(goal)) > MAX_RESIDUALS:
-        raise ValueError(
-            f"There are {count:,} residuals; the limit is {MAX_RESIDUALS:,}. "
-            "Average the data in bins."
-        )
-    return dataclasses.replace(goal, residuals=count)
-
-
-def _count_returned(goal: Goal) -> int:
-    goal.manner.checks += 1
-    with np.errstate(all="ignore"):
-        returned = goal.ask(goal.given(_some_point(goal)), False, *goal.leading())[0]
+def with_count(goal: Goal, kind: str) -> Goal:
+    """The goal for which all that its function returns are "equations", or "residuals"."""
+    returned = goal.read_call(goal.check_points()[0], None, lambda returned, _: returned)
     returned = parts_of(returned) if goal.variables.is_complex else returned
-    return real_numbers(returned, None, "The function", "a real number, or a vector of them").size
+    count: Any = real_numbers(returned, None, "The function", _NUMBERS).size
+    _check_count(count, kind)
+    return dataclasses.replace(goal, **{kind: count})
 
 
 def with_constraints(goal: Goal, constraints: Any) -> Goal:
@@ -45,7 +34,7 @@ def with_constraints(goal: Goal, constraints: Any) -> Goal:
         else [constraints] * (constraints is not None)
     )
     read = tuple(_read(goal, f"Constraint {number}", each) for number, each in enumerate(listed))
-    _check_count(sum(constraint.limits.shape[1] for constraint in read))
+    _check_count(sum(constraint.limits.shape[1] for constraint in read), "equations")
     return dataclasses.replace(goal, constraints=read)
 
 
@@ -55,21 +44,12 @@ def _read(goal: Goal, who: str, given: Any) -> Constraint:
             f"{who} has keep_feasible, but infeasible points are evaluated too. Leave it out."
         )
     function, jac, args, takes_vector, limits = _parts(who, given, len(goal.variables.bounds))
-    x = _some_point(goal)[0]
+    x = goal.variables.decode(goal.check_points()[0])
     with np.errstate(all="ignore"):
         returned = caller(function, args, goal.manner)(
             x if takes_vector else goal.variables.present(x)
         )
-    size = real_numbers(returned, None, who, "a real number, or a vector of them").size
-    if (
-        np.asarray(returned).dtype == bool
-        and np.all(np.equal(limits[0], 0))
-        and np.all(np.greater(limits[1], 0))
-    ):
-        raise ValueError(
-            f"{who} returns a truth value, which is never below 0. Return a number that is "
-            "negative where it is violated, such as x[0] - 1."
-        )
+    size = real_numbers(returned, None, who, _NUMBERS).size
     if goal.jac and not callable(jac):
         raise ValueError(
             f"The objective has a jac, but {who.lower()} has none. Give both or neither."
@@ -80,6 +60,11 @@ def _read(goal: Goal, who: str, given: Any) -> Constraint:
         raise ValueError(
             f"{who} gives {size} value(s). Give it one lb and ub, or as many."
         ) from None
+    if np.asarray(returned).dtype == bool and np.all((lower == 0) & (upper > 0)):
+        raise ValueError(
+            f"{who} returns a truth value, which is never below 0. Return a number that is "
+            "negative where it is violated, such as x[0] - 1."
+        )
     if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
         raise ValueError(
             f"{who} has lb {lower} and ub {upper}, which no number meets. Correct them."
@@ -111,13 +96,7 @@ def _parts(
     return lambda x: x @ matrix.T, lambda x: matrix, (), True, (given.lb, given.ub)
 
 
-def _some_point(goal: Goal) -> np.ndarray:
-    return goal.variables.decode(goal.check_points()[:1])
-
-
-def _check_count(count: int) -> None:
-    if count > MAX_CONDITIONS:
-        raise ValueError(
-            f"There are {count:,} equations or constraints; the limit is {MAX_CONDITIONS:,}. "
-            "Combine some, or use least_squares."
-        )
+def _check_count(count: int, kind: str) -> None:
+    name, limit, remedy = _LIMITS[kind]
+    if count > limit:
+        raise ValueError(f"There are {count:,} {name}; the limit is {limit:,}. {remedy}")

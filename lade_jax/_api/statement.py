@@ -48,7 +48,12 @@ def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
     try:
         rows = [x0] if isinstance(x0, Mapping) else x0
         if isinstance(rows, list | tuple):
-            rows = [_flat(variables, row) if isinstance(row, Mapping) else row for row in rows]
+            rows = [
+                layouts.flatten(variables.layout, variables.names, row)
+                if isinstance(row, Mapping)
+                else row
+                for row in rows
+            ]
         x = np.array(rows, complex if variables.is_complex else float)
         x = parts(np.atleast_1d(x)) if variables.is_complex else x
         x = (
@@ -97,25 +102,16 @@ def _complex_pairs(pairs: Any) -> np.ndarray:
     return real
 
 
-def _flat(variables: Variables, point: Mapping[str, Any]) -> Any:
-    if variables.layout:
-        return layouts.flatten(variables.layout, point)
-    return [point[name] for name in variables.names]
-
-
 def _is_number(limit: Any) -> bool:
     return isinstance(limit, Number) or getattr(limit, "ndim", None) == 0
 
 
 def _flags(option: str, given: Any, names: tuple[str, ...], dim: int) -> np.ndarray:
     if isinstance(given, Mapping):
-        flat = _by_path(given, "")
-        given = [name for name, flag in flat.items() if flag or not _named(names, name).any()]
-    elif isinstance(given, str):
-        given = [given]
+        given = [name for name, flag in _by_path(given) if flag or not _named(names, name).any()]
     elif isinstance(given, set | frozenset | Iterator):
         given = list(given)
-    flags = np.asarray(False if given is None else given)
+    flags = np.atleast_1d(False if given is None else given)
     if flags.dtype.kind == "U" or (names and not flags.size):
         if unknown := [str(name) for name in flags if not _named(names, name).any()]:
             raise ValueError(
@@ -124,7 +120,7 @@ def _flags(option: str, given: Any, names: tuple[str, ...], dim: int) -> np.ndar
         return np.any([np.zeros(dim, bool), *(_named(names, name) for name in flags)], axis=0)
     if (
         flags.dtype.kind not in "biuf"
-        or flags.shape not in ((), (1,), (dim,))
+        or flags.shape not in ((1,), (dim,))
         or not np.isin(flags, (0, 1)).all()
     ):
         raise ValueError(
@@ -135,22 +131,18 @@ def _flags(option: str, given: Any, names: tuple[str, ...], dim: int) -> np.ndar
 
 def _named(names: tuple[str, ...], whole: str) -> np.ndarray:
     """Flags for the variable so named, or else for those of that array or dict."""
-    return np.array(
-        [name == whole if whole in names else layouts.is_part_of(name, whole) for name in names],
-        bool,
-    )
+    if whole in names:
+        return np.equal(names, whole)
+    return np.array([name.startswith((f"{whole}.", f"{whole}[")) for name in names], bool)
 
 
-def _by_path(flags: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, own in flags.items():
-        if isinstance(own, Mapping):
-            flat |= _by_path(own, f"{prefix}{key}.")
-        else:
-            flat |= {
-                f"{prefix}{key}{list(i) if i else ''}": flag for i, flag in np.ndenumerate(own)
-            }
-    return flat
+def _by_path(flags: Any, *path: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(flags, Mapping):
+        for key, inner in flags.items():
+            yield from _by_path(inner, *path, str(key))
+    else:
+        for index, flag in np.ndenumerate(flags):
+            yield layouts.name_of(path, index), flag
 
 
 def _check_kind(variables: Variables, axis: int, kinds: list[str]) -> None:

@@ -6,7 +6,8 @@ A layout is the JSON text of those dicts, with a shape at each leaf.
 import functools
 import json
 import math
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,22 +19,19 @@ def read(bounds: Mapping[Any, Any]) -> tuple[tuple[str, ...], list[Any], str]:
     """The name and the pair of each variable; and the layout, unless it is a dict of numbers."""
     flat: dict[str, Any] = {}
 
-    def shapes(tree: Mapping[Any, Any], prefix: str) -> dict[str, Any]:
-        if odd := [key for key in tree if not isinstance(key, str)]:
-            raise TypeError(f"bounds has the key {odd[0]!r}. Name each variable with a string.")
-        return {key: shape(own, prefix + key) for key, own in tree.items()}
-
-    def shape(own: Any, name: str) -> Any:
+    def shapes(own: Any, *path: str) -> Any:
         if isinstance(own, Mapping):
-            return shapes(own, f"{name}.")
-        pairs = _as_pairs(own, name)
+            if odd := [key for key in own if not isinstance(key, str)]:
+                raise TypeError(f"bounds has the key {odd[0]!r}. Name each variable with a string.")
+            return {key: shapes(inner, *path, key) for key, inner in own.items()}
+        pairs = _as_pairs(own, name_of(path))
         for index in np.ndindex(pairs.shape[:-1]):
-            if (label := name + (str(list(index)) if index else "")) in flat:
+            if (label := name_of(path, index)) in flat:
                 raise ValueError(f"bounds names {label!r} twice. Rename one of them.")
             flat[label] = pairs[index] if index else own
         return pairs.shape[:-1]
 
-    tree = shapes(bounds, "")
+    tree = shapes(bounds)
     return (
         tuple(flat),
         list(flat.values()),
@@ -41,46 +39,40 @@ def read(bounds: Mapping[Any, Any]) -> tuple[tuple[str, ...], list[Any], str]:
     )
 
 
+def name_of(path: tuple[str, ...], index: tuple[int, ...] = ()) -> str:
+    """Such as "layer.weights[0, 1]"."""
+    return ".".join(path) + (str(list(index)) if index else "")
+
+
 def pairs_of(layout: str, bounds: Any) -> dict[str, Any]:
     """The dicts from which `read` gives this layout and these pairs, (D, 2)."""
-    lower, upper = (unflatten(layout, side) for side in np.transpose(bounds))
-
-    def paired(low: Any, high: Any) -> Any:
-        return (
-            {key: paired(low[key], high[key]) for key in low}
-            if isinstance(low, dict)
-            else (low, high)
-        )
-
-    return dict(paired(lower, upper))
+    sides = np.transpose(bounds)
+    return _built(layout, lambda _, part, shape: tuple(sides[:, part].reshape(2, *shape)))
 
 
 def unflatten(layout: str, x: Any, is_whole: np.ndarray | None = None) -> dict[str, Any]:
     """From points, (..., D). A leaf that has only whole numbers gets an integer type."""
-    tree: dict[str, Any] = {}
-    for path, shape, part in _leaves(layout):
-        leaf = x[..., part].reshape((*x.shape[:-1], *shape))
-        branch = functools.reduce(lambda own, key: own.setdefault(key, {}), path[:-1], tree)
-        branch[path[-1]] = (
-            leaf.astype(int) if is_whole is not None and is_whole[part].all() else leaf
-        )[()]
-    return tree
+
+    def leaf(_: Any, part: slice, shape: tuple[int, ...]) -> Any:
+        values = x[..., part].reshape(x.shape[:-1] + shape)
+        return (values.astype(int) if is_whole is not None and is_whole[part].all() else values)[()]
+
+    return _built(layout, leaf)
 
 
-def flatten(layout: str, tree: Mapping[str, Any]) -> np.ndarray:
-    """The inverse. Leaves may have leading axes."""
+def flatten(layout: str, names: tuple[str, ...], tree: Mapping[str, Any]) -> np.ndarray:
+    """The inverse, also for a dict of numbers, which has no layout. Leaves may have more axes."""
     parts = []
-    for path, shape, _ in _leaves(layout):
-        leaf = np.asarray(functools.reduce(lambda own, key: own[key], path, tree)) + 0.0
-        if leaf.shape[leaf.ndim - len(shape) :] != shape:
-            raise ValueError(f"{'.'.join(path)} has shape {leaf.shape}, and its bounds {shape}.")
-        parts.append(leaf.reshape(*leaf.shape[: leaf.ndim - len(shape)], -1))
+
+    def collect(path: tuple[str, ...], _: slice, shape: tuple[int, ...]) -> None:
+        leaf = np.asarray(functools.reduce(operator.getitem, path, tree)) + 0.0
+        leading = leaf.shape[: leaf.ndim - len(shape)]
+        if leaf.shape != leading + shape:
+            raise ValueError(f"{name_of(path)} has shape {leaf.shape}, and its bounds {shape}.")
+        parts.append(leaf.reshape(*leading, -1))
+
+    _built(layout or json.dumps(dict.fromkeys(names, ())), collect)
     return np.concatenate(parts, axis=-1)
-
-
-def is_part_of(name: str, whole: str) -> bool:
-    """Whether a variable lies in the array or the dict so named."""
-    return name.startswith((f"{whole}.", f"{whole}["))
 
 
 def _as_pairs(own: Any, name: str) -> np.ndarray:
@@ -95,15 +87,14 @@ def _as_pairs(own: Any, name: str) -> np.ndarray:
     return np.stack([*sides], axis=-1)
 
 
-@functools.lru_cache(maxsize=64)
-def _leaves(layout: str) -> list[tuple[tuple[str, ...], tuple[int, ...], slice]]:
-    def walk(tree: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], tuple[int, ...]]]:
-        for key, own in tree.items():
-            yield from (
-                walk(own, (*path, key)) if isinstance(own, dict) else [((*path, key), tuple(own))]
-            )
+def _built(layout: str, leaf: Callable[..., Any]) -> Any:
+    """The dicts, with `leaf(path, its part of the flat vector, shape)` at each leaf, in order."""
+    first = 0
 
-    leaves, first = [], 0
-    for path, shape in walk(json.loads(layout), ()):
-        leaves.append((path, shape, slice(first, first := first + math.prod(shape))))
-    return leaves
+    def build(tree: Any, *path: str) -> Any:
+        nonlocal first
+        if isinstance(tree, dict):
+            return {key: build(inner, *path, key) for key, inner in tree.items()}
+        return leaf(path, slice(first, first := first + math.prod(tree)), tuple(tree))
+
+    return build(json.loads(layout))

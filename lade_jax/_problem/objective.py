@@ -1,5 +1,6 @@
 """The user's functions, as the outputs of one evaluation: an objective to minimise, and others."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -108,9 +109,7 @@ class Goal:
     def check_points(self) -> np.ndarray:
         """A few points of the search's box, always the same."""
         lower, upper = self.variables.box.T
-        return lower + (upper - lower) * np.random.default_rng(0).random(
-            (_CHECK_POINTS, len(lower))
-        )
+        return np.random.default_rng(0).uniform(lower, upper, (_CHECK_POINTS, len(lower)))
 
     def given(self, x: Any) -> Any:
         """The argument of `function` for the user's points: all if it is vectorized, else one."""
@@ -118,34 +117,32 @@ class Goal:
 
     def check(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
         """Evaluate one point from Python, outside any run and its budget."""
-        return self._checked(point, case, self.outputs_of)
+        return self.read_call(point, case, self.outputs_of)[0]
 
     def check_residuals(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
         """Likewise, for all that `function` returns."""
-        return self._checked(point, case, lambda returned, x: self.values_of(returned, 1))
+        return self.read_call(point, case, lambda returned, x: self.values_of(returned, 1))[0]
 
-    def _checked(self, point: np.ndarray, case: int | None, read: Any) -> np.ndarray:
+    def read_call(self, point: np.ndarray, case: int | None, read: Any) -> Any:
+        """Likewise, for what `read` makes of that and the user's points."""
         self.manner.checks += 1
         x = self.variables.decode(point[None])
         with np.errstate(all="ignore"):
-            return read(self.ask(self.given(x.copy()), False, *self.leading(case))[0], x)[0]
+            return read(self.ask(self.given(x.copy()), False, *self.leading(case))[0], x)
 
     def values_of(self, returned: Any, count: int, xp: Any = np) -> Any:
         """What `function` returned for so many points, as a row of real numbers for each."""
-        is_vector, size = (
-            bool(self.equations or self.residuals),
-            self.equations or self.residuals or 1,
-        )
-        wanted = f"{size} real number(s)" if is_vector else "one real number"
+        length = self.equations or self.residuals  # 0 for a single value
+        wanted = f"{length} real number(s)" if length else "one real number"
         if self.vectorized:
-            wanted += f" for each row, shape {(count, size) if is_vector else (count,)}"
+            wanted += f" for each row, shape {(count, length) if length else (count,)}"
         returned = parts_of(returned, xp) if self.variables.is_complex else returned
-        values = real_numbers(returned, count * size, "The objective", wanted, xp)
-        if is_vector and values.ndim > 1 and self.vectorized and len(values) != count:
+        values = real_numbers(returned, count * (length or 1), "The objective", wanted, xp)
+        if length and values.ndim > 1 and self.vectorized and len(values) != count:
             raise BadReturnError(
                 f"The objective returned shape {values.shape}. It must return {wanted}."
             )
-        return values.reshape(count, size)
+        return values.reshape(count, -1)
 
     def outputs_of(self, returned: Any, x: Any, xp: Any = np) -> Any:
         """From what `function` returned for the user's points `x` to their outputs, (n, M)."""
@@ -155,26 +152,23 @@ class Goal:
         parts = [xp.zeros_like(values[:, :1]), values] if self.equations else [-self.sign * values]
         for constraint, call in zip(self.constraints, self._constraint_callers, strict=True):
             parts.append(xp.stack([self._constrain(constraint, call, row, xp) for row in x]))
-        return parts[0] if len(parts) == 1 else xp.concatenate(parts, axis=1)
+        return xp.concatenate(parts, axis=1)
 
     def with_derivatives(self, outputs: np.ndarray, answer: Any, x: np.ndarray) -> np.ndarray:
         """The answer to a request for derivatives along the search's axes, from that of `ask`."""
-        (count, dim), size = x.shape, self.equations or self.residuals or 1
+        values = self.values_of(answer[0], len(x))
         if not self.jac:
-            return np.hstack([outputs, self.values_of(answer[0], count)])
-        own = self._jacobian(answer[1], count * size, "jac").reshape(count, size, dim)
+            return np.hstack([outputs, values])
+        own = self._jacobian(answer[1], values.size, "jac").reshape(*values.shape, -1)
         units = np.where(self.variables.log_scale, x, 1.0)[:, None]
         if self.is_plain_fit:
-            return fit_model(
-                self.values_of(answer[0], count), (own * units)[..., self.variables.free]
-            )
+            return fit_model(values, (own * units)[..., self.variables.free])
         if self.residuals:
-            own = 2 * self.values_of(answer[0], count)[:, None] @ own
+            own = 2 * values[:, None] @ own
         parts = [0 * own[:, :1], own] if self.equations else [-self.sign * own]
         for constraint in self.constraints:
             assert constraint.jac
-            given = (self._given_to(constraint, row) for row in x)
-            each = (constraint.jac(point, *constraint.args) for point in given)
+            each = (constraint.jac(self._given_to(constraint, row), *constraint.args) for row in x)
             size = constraint.limits.shape[1]
             parts.append(np.stack([self._jacobian(a, size, "A constraint's jac") for a in each]))
         slopes = np.hstack(parts) * units
@@ -182,10 +176,9 @@ class Goal:
 
     def _jacobian(self, returned: Any, rows: int, who: str) -> np.ndarray:
         names, dim = self.variables.names, len(self.variables.bounds)
-        if isinstance(returned, dict) and self.variables.layout:
-            returned = layouts.flatten(self.variables.layout, returned)
-        elif isinstance(returned, dict) and set(returned) == set(names):
-            returned = np.stack([returned[name] for name in names], axis=-1)
+        if isinstance(returned, dict):
+            with contextlib.suppress(KeyError, ValueError):  # which leaves it to be refused below
+                returned = layouts.flatten(self.variables.layout, names, returned)
         returned = returned.toarray() if hasattr(returned, "toarray") else returned
         wanted = f"the slopes along the {dim} variable(s), shape {(rows, dim)[rows == 1 :]}"
         slopes = real_numbers(returned, rows * dim, who, wanted)
