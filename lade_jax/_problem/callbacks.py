@@ -1,4 +1,4 @@
-"""Letting 64-bit numbers through `jax.pure_callback`, on whichever thread it runs.
+"""Letting 64-bit numbers through `pure_callback` and `io_callback`, on whichever thread it runs.
 
 `jax.enable_x64` holds for one thread. On any other, JAX rounds the arguments and the results of a
 callback to 32 bits. So they cross as 32-bit words, which it leaves alone.
@@ -9,11 +9,16 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental import io_callback
 from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 
 from lade_jax._core.engine import has_float64
 
 _WIDE = "float64", "int64", "uint64", "complex128"
+_CALLBACKS: dict[str, Any] = {
+    "pure_callback": (jax.pure_callback, "vmap_method"),
+    "io_callback": (io_callback, "ordered"),
+}
 
 
 def unrounded(function: Callable[..., Any], *args: Any) -> Any:
@@ -31,7 +36,7 @@ def _rewritten(part: Any) -> Any:
 
 def _rewritten_equation(equation: Any) -> Any:
     params = equation.params
-    if equation.primitive.name != "pure_callback":
+    if equation.primitive.name not in _CALLBACKS:
         return equation.replace(params=jax.tree.map(_rewritten, params))
     takes, gives = ([atom.aval for atom in side] for side in (equation.invars, equation.outvars))
 
@@ -45,9 +50,8 @@ def _rewritten_equation(equation: Any) -> Any:
     @jax.jit  # which makes it one equation
     def call(*values: Any) -> list[Any]:
         shapes = [jax.eval_shape(_to_words, aval) for aval in gives]
-        words = jax.pure_callback(
-            on_host, shapes, *map(_to_words, values), vmap_method=params["vmap_method"]
-        )
+        callback, option = _CALLBACKS[equation.primitive.name]
+        words = callback(on_host, shapes, *map(_to_words, values), **{option: params[option]})
         return list(map(_from_words, words, gives))
 
     (called,) = jax.make_jaxpr(call)(*takes).eqns
