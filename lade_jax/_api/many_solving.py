@@ -1,6 +1,7 @@
 """The way of `solve_many`: descents for pieces of the cases, then searches for those in doubt."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -156,6 +157,9 @@ class Job:
     def _finished(self, result: Result, case: int) -> Result:
         if result.status in ("running", "failed"):
             return result
+        if error := self._traced and self._traced.bad_index(self._goal, case):
+            unsolved = many_reporting.unfinished(self._goal)
+            return dataclasses.replace(unsolved, status="failed", message=error, nfev=result.nfev)
         if self._options["polish"] and self._traced:
             result = polish.polish(result, self._goal, self._traced.alone(case))
         if self._goal.residuals:

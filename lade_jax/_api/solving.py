@@ -47,7 +47,7 @@ def traced_goal(goal: Goal, options: dict[str, Any]) -> TracedEvaluator | None:
                     f"{name} is for a function called from Python. Leave out jit=True."
                 )
             jit = False
-    return trace(goal, jit, insists=options.get("polish", False))
+    return trace(goal, jit)
 
 
 def set_up(
@@ -121,6 +121,9 @@ def solve(
     """Run the search. Also return its status, if it has not run to its end."""
     traced, store = setup.engine.traced, None
     workers = None if options["workers"] is None else working.check(options["workers"])
+    if goal.manner.evaluated:  # so that a function with side effects is called `nfev` times
+        setup.runs[0].charge(*goal.manner.evaluated)
+        goal.manner.checks -= 1
     if options["checkpoint"] is None:
         search = Search(*setup)
     else:

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-TYPE_WORDS = "float32", "f32", "dtype"  # in an error that may come of mixing precisions
+_ABOUT_TYPES = "float32|f32|dtype"  # in an error that may come of mixing precisions
 # A callback may fail because JAX has rounded it to 32 bits; but not one that is meant for 32.
 _ROUNDED = r"(?s)error calling callback(?!.*Expected: float32)"
+_PANDAS_IN_JAX = r"<class 'pandas.*valid JAX type|scalar arguments, got <class 'pandas"
 
 
 def first_manner(users_x64: bool) -> SimpleNamespace:
@@ -19,9 +20,10 @@ def first_manner(users_x64: bool) -> SimpleNamespace:
 
     `is_single` is set if they fail in JAX's 64-bit mode, which the user has off, and
     `takes_jax_arrays` if NumPy's will not do. `checks` counts the calls that found such things out.
+    `evaluated` is the point and the outputs of one that had side effects, for the search to charge.
     """
     return SimpleNamespace(
-        may_be_single=not users_x64, is_single=False, takes_jax_arrays=False, checks=0
+        may_be_single=not users_x64, is_single=False, takes_jax_arrays=False, checks=0, evaluated=()
     )
 
 
@@ -58,11 +60,16 @@ def caller(function: Callable[..., Any], args: tuple[Any, ...], manner: Any) -> 
             returned = once(given, case, takes_jax_arrays, is_single)
         except Exception as error:
             lacks_method = isinstance(getattr(error, "obj", None), np.ndarray | np.generic)
-            is_about_types = any(word in str(error) for word in TYPE_WORDS)
+            is_about_types = re.search(_ABOUT_TYPES, str(error))
             if lacks_method and not (is_sure or takes_jax_arrays):
                 manner.takes_jax_arrays = True
             elif is_about_types and manner.may_be_single and not (is_sure or is_single):
                 manner.is_single = True
+            elif re.search(_PANDAS_IN_JAX, str(error)):
+                raise TypeError(
+                    "The function gives JAX a column or a table of pandas, which it does not take. "
+                    'Convert that first, as in table["time"].to_numpy().'
+                ) from error
             else:
                 raise
         else:

@@ -1,6 +1,7 @@
 """The cases of `solve_many`: a pytree of arrays with a leading axis."""
 
 import dataclasses
+import operator
 from typing import Any
 
 import jax
@@ -23,18 +24,19 @@ class Cases:
         if hasattr(given, "columns"):
             given = {name: given[name] for name in given.columns}
         pairs, structure = jax.tree.flatten_with_path(given, lambda own: isinstance(own, list))
+        if any(operator.length_hint(leaf) > MAX_CASES for _, leaf in pairs):
+            raise ValueError(f"There are more than {MAX_CASES:,} cases. Solve them in parts.")
         try:
-            leaves = [np.array(leaf) for _, leaf in pairs]
+            leaves = [_as_array(leaf) for _, leaf in pairs]
         except (TypeError, ValueError):
             leaves = []
         sizes = {len(leaf) if leaf.ndim and leaf.dtype.kind != "O" else 0 for leaf in leaves}
         if len(sizes) != 1 or not min(sizes):
             raise ValueError(
-                f"cases is {given!r:.60}. Give an array with a row for each case, or a dict of "
-                "such arrays, all of one length. What the cases share goes in args."
+                f"cases is {given!r:.60}. Give an array of numbers or strings with a row for each "
+                "case, or a dict of such arrays, all of one length. What the cases share goes in "
+                "args."
             )
-        if min(sizes) > MAX_CASES:
-            raise ValueError(f"There are more than {MAX_CASES:,} cases. Solve them in parts.")
         paths = [jax.tree_util.keystr(path, simple=True, separator=".") for path, _ in pairs]
         return cls(leaves, [path or "case" for path in paths], structure)
 
@@ -42,7 +44,15 @@ class Cases:
         return len(self.leaves[0])
 
     def __getitem__(self, index: int) -> Any:
-        return jax.tree.unflatten(self.structure, [leaf[index].copy() for leaf in self.leaves])
+        """A lone whole number is one of Python's, which never overflow."""
+        return self.structure.unflatten(
+            int(leaf[index]) if _has_integers(leaf) else leaf[index].copy() for leaf in self.leaves
+        )
+
+    def extremes(self) -> set[Any]:
+        """The cases in which one such is least or greatest, and so most likely to overflow."""
+        columns = filter(_has_integers, self.leaves)
+        return {case for column in columns for case in (column.argmin(), column.argmax())}
 
     def some(self, index: Any) -> "Cases":
         """Those at these indices."""
@@ -55,3 +65,15 @@ class Cases:
         # Ranks, so that neither a log scale nor an outlier crowds the rest together.
         ranks = (np.unique(column, return_inverse=True)[1] for column in columns.T[:65])
         return np.column_stack([own / max(own.max(), 1) for own in ranks])
+
+
+def _has_integers(leaf: np.ndarray) -> bool:
+    return leaf.ndim == 1 and leaf.dtype.kind in "iu"
+
+
+def _as_array(leaf: Any) -> np.ndarray:
+    """A masked number is NaN. The strings that pandas holds as objects become NumPy's."""
+    array = np.ma.array(leaf)
+    if np.ma.is_masked(array):
+        array = (array * 1.0).filled(np.nan)
+    return np.array(array.tolist() if array.dtype == object else array)

@@ -55,6 +55,23 @@ class TracedEvaluator:
         own.each, own.numbers = [], [*(rows[owner] for rows in self.each), *self.numbers]
         return own
 
+    def bad_index(self, goal: Goal, owner: int) -> str | None:
+        """How the owner's integers index past the end of an array, which JAX would let pass."""
+        if not self._checked:
+            return None
+        with self.objective.scope():
+            return self._checked(goal.check_points()[0], self.alone(owner).numbers)[0].get()
+
+    @functools.cached_property
+    def _checked(self) -> Any:
+        from jax.experimental.checkify import checkify, index_checks
+
+        # The loops of solvers such as diffrax's step past the end on purpose.
+        has_indices = any(rows.dtype.kind in "iu" for rows in self.each)
+        if has_indices and "while[" not in str(self.objective.program):
+            return jax.jit(checkify(self.objective.every, index_checks))
+        return None
+
     def outputs(
         self, points: np.ndarray, wants_derivatives: bool = False, owners: Any = 0
     ) -> np.ndarray:
@@ -88,7 +105,7 @@ class PythonEvaluator:
         self,
         goal: Goal,
         spread: Spread | None = None,
-        cases: np.ndarray | None = None,
+        cases: Any = (0,),
         fail: Callable[[int, Exception, bool], np.ndarray] | None = None,
     ) -> None:
         self._goal, self._spread, self._cases, self._fail = goal, spread, cases, fail
@@ -98,13 +115,13 @@ class PythonEvaluator:
     ) -> Iterator[np.ndarray]:
         """The answers in order, each as soon as it is known, so that an error loses none."""
         goal, x = self._goal, self._goal.variables.decode(points)
-        owners = np.broadcast_to(0 if self._cases is None else owners, len(x))
+        owners = np.broadcast_to(owners if goal.cases else 0, len(x))
         firsts = np.arange(len(x))
         if goal.vectorized and not self._spread:
             firsts = np.flatnonzero(np.diff(owners, prepend=-1))
         groups = np.split(x, firsts[1:]) if len(firsts) < len(x) else x[:, None]
         questions = (
-            (goal.given(group.copy()), wants_derivatives, *self._case(owner))
+            (goal.given(group.copy()), wants_derivatives, *goal.leading(self._cases[owner]))
             for group, owner in zip(groups, owners[firsts], strict=True)
         )
         returned = (
@@ -124,9 +141,6 @@ class PythonEvaluator:
                     len(group), axis=0
                 )
             yield outputs
-
-    def _case(self, owner: int) -> tuple[Any, ...]:
-        return () if self._cases is None else self._goal.leading(self._cases[owner])
 
 
 @functools.lru_cache(maxsize=32)

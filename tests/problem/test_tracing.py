@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental import io_callback
 from objectives import BOX
 from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
 
@@ -66,8 +67,8 @@ def test_a_caught_exception_does_not_freeze_a_penalty(notices, any_seed):
 
     result = minimize(guarded, [(0.1, 5)], budget=500, seed=any_seed)
     np.testing.assert_allclose([*result.x[0], *result.fun], 1, atol=1e-6)
-    assert "other values" in notices()
-    with pytest.raises(TypeError, match="other values"):
+    assert "cannot be traced" in notices()
+    with pytest.raises(TypeError, match="cannot be traced"):
         minimize(guarded, [(0.1, 5)], jit=True)
 
 
@@ -87,7 +88,7 @@ def test_an_integer_in_args_keeps_pythons_arithmetic(notices, any_seed):
 def test_a_random_objective_is_not_frozen(notices, any_seed):
     random = np.random.default_rng(any_seed)
     result = minimize(lambda x: x @ x + 0.1 * random.normal(), BOX, budget=3000, seed=any_seed)
-    assert "noisy" in notices() and "noisy" in result.message and 0.1 < result.noise < 1
+    assert "side effects" in notices() and "noisy" in result.message and 0.1 < result.noise < 1
     assert_same_points(result.x, [(0, 0)], atol=0.7)
 
 
@@ -127,14 +128,18 @@ def test_side_effects_work_as_in_python(notices, capsys):
 
 
 def test_the_calls_besides_the_search_are_counted():
-    log = iter(range(10**6))  # an iterator's state is hidden, so this one is traced
+    assert minimize(himmelblau, BOX, budget=50).nfev_checks == 5
 
-    def function(x):
-        next(log)
-        return himmelblau(x)
 
-    result = minimize(function, BOX, budget=50)
-    assert next(log) == result.nfev_checks == 5
+def test_a_function_that_tells_a_tracer_from_an_array_is_not_traced(notices):
+    result = minimize(lambda x: (x - isinstance(x, float)) ** 2, (-2, 2), budget=200)
+    assert_same_points(result.x, [[1]])
+    assert "other values" in notices()
+
+
+def test_noise_from_numpys_global_generator_is_not_frozen(notices):
+    minimize(lambda x: x @ x + np.random.normal(), BOX, budget=50)  # noqa: NPY002
+    assert "noisy" in notices()
 
 
 def test_an_objective_that_needs_jax_arrays_is_traced(notices):
@@ -180,6 +185,26 @@ def test_a_callback_in_float64(any_seed):
     assert result.fun.max() < 1e-20 and not jax.config.jax_enable_x64
 
 
+def test_an_io_callback_keeps_64_bits_on_any_thread():
+    seen = []
+
+    def on_host(x):
+        seen.append(x.dtype)
+        return np.mean((np.asarray(x) - 1 / 3) ** 2)
+
+    def function(x):
+        return io_callback(on_host, jax.ShapeDtypeStruct((), np.float64), x * jnp.ones(2000))
+
+    assert minimize(function, (0, 1), jit=True, budget=100).fun[0] < 1e-25
+    assert set(seen[-100:]) == {np.dtype(float)}
+
+
+def test_an_error_at_a_check_point_still_has_a_partial_result():
+    with pytest.raises(ValueError, match=r"math domain error|expected a positive") as caught:
+        minimize(lambda x: math.log(x - 7), (0, 10))
+    assert caught.value.partial_result.status == "failed"
+
+
 @pytest.mark.parametrize(
     "setting",
     [
@@ -220,6 +245,19 @@ def test_named_whole_numbers_do_not_overflow():
         lambda z: (z["a"] ** 2 - 10**6) ** 2 + z["b"] ** 2, bounds, integrality=True, budget=1500
     )
     assert (result.x.tolist(), result.fun.tolist()) == ([[1000, 0]], [0])
+
+
+def test_a_column_of_pandas_in_jax_gets_an_error_with_the_remedy():
+    times = pytest.importorskip("pandas").Series([0.0, 1.0])
+    with pytest.raises(TypeError, match="to_numpy"):
+        lade_jax.least_squares(lambda rate: jnp.exp(-rate * times) - 0.5, (0, 1))
+
+
+def test_an_integer_in_args_does_not_overflow_where_no_check_would_see_it():
+    def well(x, n):
+        return -jnp.exp(-1e6 * (x - n**10 / 1e20) ** 2)
+
+    assert_same_points(minimize(well, (-2, 2), args=(100,)).x, [[1]])
 
 
 def test_a_masked_value_counts_as_nan():
