@@ -144,6 +144,11 @@ def intersect(a: Interval, b: Interval) -> Interval:
     return Interval(np.fmax(a.low, b.low), np.fmin(a.high, b.high), a.flags)
 
 
+def hull(a: Interval, b: Interval) -> Interval:
+    """The least intervals that hold both. They have no flags."""
+    return Interval(np.minimum(a.low, b.low), np.maximum(a.high, b.high))
+
+
 def where(flags: Any, a: Interval, b: Interval) -> Interval:
     """As `numpy.where`."""
     return Interval(*(np.where(flags, own, other) for own, other in zip(a, b, strict=True)))

@@ -33,8 +33,7 @@ _EXACT = {
 def lower(graph: Graph, program: Any, *inputs: Any) -> Arrays:
     """The outputs of a closed jaxpr."""
     with jax.enable_x64():
-        given = map(_tidy, inputs, program.in_avals)
-        return _Lowering(graph).run(program, list(given))
+        return _Lowering(graph).run(program, [*map(_tidy, inputs, program.in_avals)])
 
 
 class _Lowering:

@@ -38,7 +38,7 @@ def opposite(truth: Interval) -> Interval:
 def choose(truth: Interval, no: Interval, yes: Interval) -> Interval:
     """As `where`. A branch that is not taken has no effect, even if it is NaN."""
     only_no, only_yes = yes.flags & UNDEFINED != 0, no.flags & UNDEFINED != 0
-    hull = Interval(np.minimum(no.low, yes.low), np.maximum(no.high, yes.high))
+    hull = intervals.hull(no, yes)
     either = intervals.where(only_no, no, intervals.where(only_yes, yes, hull))
     flags = JUMP | (no.flags | yes.flags) & IMPROPER | no.flags & yes.flags & UNDEFINED
     either = either._replace(flags=flags)

@@ -58,9 +58,7 @@ class Roots:
         """Whether boxes that were kept earlier may still hold a solution."""
         return np.ones(len(boxes.low), bool)
 
-    def is_wanted(self, boxes: Interval) -> np.ndarray:
-        """Whether the root in each tiny box is a solution."""
-        return self.may_hold(boxes)
+    is_wanted = may_hold  # every root is a solution
 
     def remoteness(self, boxes: Interval) -> np.ndarray:
         """A guess at how unlikely each box is to hold a solution: how far its slopes vary."""
@@ -117,15 +115,11 @@ class Minima:
 
     def survey(self, boxes: Interval) -> Survey:
         """The conditions for a minimum on the boxes. It also lowers the ceiling."""
-        centres = point(boxes.centre)
-        at_centre, (value, gradient, hessian) = (
-            self._with_gradient(centres),
-            self._derivatives(boxes),
-        )
-        self._note(centres.low, at_centre.columns(0))
+        at_centre = self._with_gradient(centres := point(boxes.centre))
+        value, gradient, hessian = self._derivatives(boxes)
+        self._note(centres.low, least := at_centre.columns(0))
         flags = value.flags | _any_flag(gradient) | _any_flag(hessian) & IMPROPER
         changes = intervals.multiply(gradient, intervals.subtract(boxes, centres))
-        least = at_centre.columns(0)
         for axis in range(boxes.low.shape[1]):
             least = intervals.add(least, changes.columns(axis))
         is_continuous = (value.flags == 0) & (least.flags & IMPROPER == 0)
@@ -186,7 +180,7 @@ class Minima:
         upper = np.where(boxes.high >= self._domain.high, self._domain.high, intervals.HUGE)
         # Any positive scale is sound. This one makes the slope a Newton step, like the other two.
         curvature = abs(np.linalg.diagonal(hessian.centre))
-        unit = 1 / np.fmin(np.fmax(curvature, 1e-150), 1e150)
+        unit = 1 / np.clip(curvature, 1e-150, 1e150)
 
         def terms(x: Interval, slope: Interval) -> list[Interval]:
             scaled = intervals.scale(point(unit), slope)
@@ -200,10 +194,11 @@ class Minima:
         values = intervals.maximum(least, intervals.minimum(slope, most))
         least, slope, most = (a.at(np.s_[..., None]) for a in terms(boxes, gradient))
         free, held = intervals.scale(point(unit[..., None]), hessian), point(np.eye(unit.shape[1]))
-        either = Interval(np.minimum(free.low, held.low), np.maximum(free.high, held.high))
         is_free = (slope.low > least.high) & (slope.high < most.low)
         is_held = (slope.high < least.low) | (slope.low > most.high)
-        return values, intervals.where(is_free, free, intervals.where(is_held, held, either))
+        return values, intervals.where(
+            is_free, free, intervals.where(is_held, held, intervals.hull(free, held))
+        )
 
 
 Problem = Roots | Minima

@@ -75,10 +75,10 @@ class Tape:
 
     @property
     def digest(self) -> int:
-        """A positive number that tells one function from another."""
+        """A number, not below 0, that tells one function from another."""
         groups = [(g.kind, g.parameter, [own.tolist() for own in g.operands]) for g in self._groups]
         text = repr([groups, np.array(self._constants).tolist(), self._outputs.tolist()])
-        return 1 + int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
 
     def __call__(self, boxes: Interval) -> Interval:
         """The outputs, (B, M)."""

@@ -7,6 +7,7 @@ from lade_jax._local.requests import Asks, evaluate
 from lade_jax._proof import enclosures
 from lade_jax._proof.enclosures import as_boxes, as_intervals
 from lade_jax._proof.intervals import TINY, outward, point
+from lade_jax._search import sameness
 from lade_jax._search.prover import Prover
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Solutions, rows
@@ -43,22 +44,26 @@ def adopt(run: Run, prover: Prover) -> Asks[None]:
     is_within = [(sides.low <= place) & (place <= sides.high) for place in likely]
     x, index = np.select(is_within, likely, sides.centre), np.full(len(inner), -1)
 
-    loose = np.setdiff1d(np.flatnonzero(~table.is_void & ~is_undecided(run, prover)), held)
-    if len(loose):
-        nearest = loose[space.nearest(x, table.x[loose])]
-        reach = np.ptp(outer, axis=2) / 2 + _BLURS * table.blur[nearest]
-        is_beside = np.all(abs(space.shortest(x - table.x[nearest])) <= reach, axis=1)
-        index[is_beside] = nearest[is_beside]
+    may_move = ~(table.is_void | table.is_on_continuum | is_undecided(run, prover))
+    if len(loose := np.setdiff1d(np.flatnonzero(may_move), held)):
+        row = take(table, nearest := loose[space.nearest(x, table.x[loose])])
+        # A row is of the same solution if it lies in the outer box, or nothing parts the two.
+        is_beside = np.all(abs(space.shortest(x - row.x)) <= np.ptp(outer, axis=2) / 2, axis=1)
+        row = take(row, is_far := ~is_beside)
+        is_beside[is_far] = yield from sameness.are_joined(run, row, row._replace(x=x[is_far]))
+        moving, first = np.unique(nearest[is_beside], return_index=True)
+        index[np.flatnonzero(is_beside)[first]] = moving
 
     # Only with as many equations as variables does an enclosure show that a solution is there.
     is_new = (index < 0) & (prover.goal.equations == len(space.box))
     is_new &= is_new.cumsum() <= run.task.capacity - len(table.x)
     index[is_new] = len(table.x) + np.arange(is_new.sum())
     # Tolerances of 0 would say that the residuals are level there.
-    new = rows(Solutions, space, x, blur=sides.width, tolerances=TINY, found_at=run.spent)
-    table, x, index = join([table, take(new, is_new)]), x[index >= 0], index[index >= 0]
+    new = rows(Solutions, space, x[is_new], tolerances=TINY, found_at=run.spent)
+    x, blur, index = (column[index >= 0] for column in (x, sides.width, index))
 
     outputs = yield from evaluate(space, x)
     if np.isfinite(outputs).all():  # floats can overflow where exact arithmetic does not
-        violation = abs(outputs[:, 1:]).max(axis=1, initial=0)
-        run.solutions = change(table, index, x=x, value=outputs[:, 0], violation=violation)
+        value, violation = outputs[:, 0], abs(outputs[:, 1:]).max(axis=1, initial=0)
+        table = join([table, new])
+        run.solutions = change(table, index, x=x, blur=blur, value=value, violation=violation)

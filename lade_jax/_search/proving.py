@@ -111,7 +111,7 @@ def _ceiling(run: Run, best: float) -> float:
 
 
 def _undecided(boxes: np.ndarray, reason: Reason) -> Undecided:
-    return Undecided(boxes, np.full(len(boxes), int(reason)))
+    return Undecided(boxes, np.full(len(boxes), reason))
 
 
 def _record(run: Run, prover: Prover, problem: Problem, cover: Cover) -> None:
