@@ -99,14 +99,9 @@ def _prune(problem: Problem, domain: np.ndarray, cover: Cover) -> Cover:
     # However small a box is, Newton's steps may yet take it into an enclosure.
     may_gain = np.any(is_coarse | (16 * after.width < before.width), axis=1)
     is_spot = is_open & (survey.is_noise | ~may_gain)
-    reasons = np.select(
-        [survey.spread == np.inf, survey.flags & IMPROPER != 0, survey.flags != 0],
-        [Reason.POLE, Reason.EDGE, Reason.JUMP],
-        Reason.MULTIPLE,
-    )
-    cover = _enclose(problem, domain, cover, after.centre[is_spot & (survey.flags == 0)])
+    if is_spot.any():
+        cover = _add_spots(problem, domain, cover, boxes[is_spot], survey.flags[is_spot])
     is_open &= ~is_spot
-    is_spot[is_spot] = ~contains(cover.enclosed.outer, boxes[is_spot])
 
     # A box that Newton's step has much reduced gains more from another than from a cut.
     has_shrunk = np.all((after.width <= before.width / 2) | ~is_coarse, axis=1)
@@ -116,10 +111,27 @@ def _prune(problem: Problem, domain: np.ndarray, cover: Cover) -> Cover:
     parts = np.concatenate([parts, boxes[is_open & has_shrunk]])
     return cover._replace(
         waiting=(*waiting, parts) if len(parts) else waiting,
-        spots=np.concatenate([cover.spots, boxes[is_spot]]),
-        reasons=np.concatenate([cover.reasons, reasons[is_spot]]),
         examined=cover.examined + len(batch),
         batches=cover.batches + 1,
+    )
+
+
+def _add_spots(
+    problem: Problem, domain: np.ndarray, cover: Cover, spots: np.ndarray, flags: np.ndarray
+) -> Cover:
+    """Enclose what solutions they hold, and keep the rest."""
+    cover = _enclose(problem, domain, cover, as_intervals(spots[flags == 0]).centre)
+    # Spots crowd around a pole, and count as part of it.
+    values = problem.values(as_intervals(spots + np.diff(domain) * [-_FINEST, _FINEST]))
+    reasons = np.select(
+        [np.isinf(values.width).any(axis=1), flags & IMPROPER != 0, flags != 0],
+        [Reason.POLE, Reason.EDGE, Reason.JUMP],
+        Reason.MULTIPLE,
+    )
+    is_left = ~contains(cover.enclosed.outer, spots)
+    return cover._replace(
+        spots=np.concatenate([cover.spots, spots[is_left]]),
+        reasons=np.concatenate([cover.reasons, reasons[is_left]]),
     )
 
 

@@ -41,9 +41,9 @@ class _Lowering:
         self._graph, self._steps = graph, 0
 
     def run(self, program: Any, inputs: Arrays) -> Arrays:
-        jaxpr, constants = getattr(program, "jaxpr", program), getattr(program, "consts", [])
+        jaxpr = getattr(program, "jaxpr", program)
         values = dict(zip(jaxpr.invars, inputs, strict=True))
-        values |= zip(jaxpr.constvars, map(_array, constants), strict=True)
+        values |= zip(jaxpr.constvars, map(_array, getattr(program, "consts", [])), strict=True)
 
         def read(atom: Any) -> np.ndarray:
             if isinstance(atom, Literal):
@@ -88,7 +88,7 @@ class _Lowering:
             raise UnprovableError(f"the operation `{name}` has no interval rule")
         if _is_interpolation(params, inputs):
             # As nodes, the table's differences are enclosed, and not rounded.
-            nodes = map(np.vectorize(self._graph.as_node, otypes="O"), inputs)
+            nodes = map(np.frompyfunc(self._graph.as_node, 1, 1), inputs)
             return lower(self._graph, jax.make_jaxpr(_polyline)(*params["jaxpr"].in_avals), *nodes)
         if name in _CALLS.split():
             return self.run(params.get("jaxpr") or params["call_jaxpr"], inputs)

@@ -38,8 +38,7 @@ def opposite(truth: Interval) -> Interval:
 def choose(truth: Interval, no: Interval, yes: Interval) -> Interval:
     """As `where`. A branch that is not taken has no effect, even if it is NaN."""
     only_no, only_yes = yes.flags & UNDEFINED != 0, no.flags & UNDEFINED != 0
-    hull = intervals.hull(no, yes)
-    either = intervals.where(only_no, no, intervals.where(only_yes, yes, hull))
+    either = intervals.where(only_no, no, intervals.where(only_yes, yes, intervals.hull(no, yes)))
     flags = JUMP | (no.flags | yes.flags) & IMPROPER | no.flags & yes.flags & UNDEFINED
     either = either._replace(flags=flags)
     return intervals.where(truth.high == 0, no, intervals.where(truth.low == 1, yes, either))

@@ -25,7 +25,6 @@ class Survey(NamedTuple):
     flags: np.ndarray  # of the equations anywhere in the box
     is_noise: np.ndarray  # the equations vary no more than their rounding errors
     is_excluded: np.ndarray
-    spread: np.ndarray  # of the objective, or of the equation that varies most
 
 
 class Roots:
@@ -52,7 +51,7 @@ class Roots:
         flags = _any_flag(values) | _any_flag(slopes) & IMPROPER
         is_excluded = ~values.has_zero.all(axis=1)
         linear = Linear(at_centre, slopes, flags == 0)
-        return Survey(linear, flags, _is_noise(values, at_centre), is_excluded, values.width.max(1))
+        return Survey(linear, flags, _is_noise(values, at_centre), is_excluded)
 
     def may_hold(self, boxes: Interval) -> np.ndarray:
         """Whether boxes that were kept earlier may still hold a solution."""
@@ -127,7 +126,7 @@ class Minima:
         at_centre = at_centre.columns(np.s_[1:])
         linear = self._conditions(boxes, at_centre, gradient, hessian)
         is_noise = _is_noise(gradient, at_centre) & (flags == 0)
-        return Survey(Linear(*linear, flags == 0), flags, is_noise, is_excluded, value.width)
+        return Survey(Linear(*linear, flags == 0), flags, is_noise, is_excluded)
 
     def may_hold(self, boxes: Interval) -> np.ndarray:
         """Whether boxes that were kept earlier may still reach under the ceiling."""

@@ -60,7 +60,7 @@ class Tape:
     """
 
     def __init__(self, graph: Graph, outputs: Iterable[Term]) -> None:
-        self._ends = [graph.as_node(output) for output in outputs]
+        self._ends = list(map(graph.as_node, outputs))
         nodes = ancestry(self._ends)
         constants = [node for node in nodes if node.kind == "constant"]
         self._inner = sorted((node for node in nodes if node.operands), key=_group_key)

@@ -12,8 +12,6 @@ from lade_jax._search.prover import Prover
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Solutions, rows
 
-_BLURS = 4  # so many times its blur, a row may be from its solution
-
 
 def matches(run: Run, prover: Prover, x: np.ndarray) -> np.ndarray:
     """The indices, (2, n), of each point and a wanted enclosure that holds it, but for rounding."""
@@ -27,13 +25,6 @@ def vacant(run: Run, taken: np.ndarray) -> enclosures.Enclosures:
     return take(run.enclosed, np.setdiff1d(np.flatnonzero(run.is_enclosure_wanted), taken))
 
 
-def is_undecided(run: Run, prover: Prover) -> np.ndarray:
-    """Flags for the solutions that may lie where the proof has shown nothing."""
-    x, reach = run.solutions.x, _BLURS * run.solutions.blur
-    around = np.stack([x - reach, x + reach], axis=-1)[:, None]
-    return enclosures.meet(around, prover.searched(run.undecided.box)).any(axis=1)
-
-
 def adopt(run: Run, prover: Prover) -> Asks[None]:
     """Move rows into the vacant enclosures beside them, and enter the roots that have no row."""
     space, table = run.task.space, run.solutions
@@ -44,7 +35,7 @@ def adopt(run: Run, prover: Prover) -> Asks[None]:
     is_within = [(sides.low <= place) & (place <= sides.high) for place in likely]
     x, index = np.select(is_within, likely, sides.centre), np.full(len(inner), -1)
 
-    may_move = ~(table.is_void | table.is_on_continuum | is_undecided(run, prover))
+    may_move = ~(table.is_void | table.is_on_continuum)
     if len(loose := np.setdiff1d(np.flatnonzero(may_move), held)):
         row = take(table, nearest := loose[space.nearest(x, table.x[loose])])
         # A row is of the same solution if it lies in the outer box, or nothing parts the two.

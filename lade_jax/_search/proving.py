@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lade_jax._local.lanes import join
+from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks
 from lade_jax._local.space import EPSILON
 from lade_jax._proof import covering, enclosures, merging
@@ -17,6 +17,7 @@ from lade_jax._search.tables import Starts, Undecided, rows
 
 _MOST_STARTS = 256  # from undecided boxes
 _LEAST_STEP = 1e-6  # of the typical length: the first step from a box, which may have no width
+_BLURS = 4  # so many times its blur, a row may be from the undecided box that holds its solution
 _FULL_BUDGET = 100_000
 _SETTLING = 20_000  # evaluations, which is about what a search with `until` takes
 
@@ -77,13 +78,14 @@ def account(run: Run, prover: Prover) -> Undecided:
 
     Each wanted enclosure must hold one of the sought solutions, and each of those must be in one.
     """
-    is_sought = ties.is_sought(run)
-    both = enclosed.matches(run, prover, x := run.solutions.x[is_sought])
+    table = take(run.solutions, ties.is_sought(run))
+    both = enclosed.matches(run, prover, table.x)
     for side in range(2):  # no row stands for two solutions, and no solution for two rows
         both = both[:, np.unique(both[side], return_index=True)[1]]
-    is_stray = ~enclosed.is_undecided(run, prover)[is_sought]
-    is_stray[both[0]] = False
-    strays = _undecided(as_boxes(point(prover.stated(x[is_stray]))), Reason.MULTIPLE)
+    around = table.x[..., None] + table.blur[..., None] * [-_BLURS, _BLURS]
+    is_placed = enclosures.meet(around[:, None], prover.searched(run.undecided.box)).any(axis=1)
+    is_placed[both[0]] = True
+    strays = _undecided(as_boxes(point(prover.stated(table.x[~is_placed]))), Reason.MULTIPLE)
     vacant = np.clip(enclosed.vacant(run, both[1]).inner, *prover.domain.T[..., None])
     return join([run.undecided, strays, _undecided(vacant, Reason.UNCONFIRMED)])
 

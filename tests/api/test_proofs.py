@@ -1,5 +1,7 @@
 """`proved` and `undecided`, as a user meets them."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
 from lade_jax import Result, least_squares, maximize, minimize, roots
 from lade_jax._local import roots as local_roots
 from lade_jax._proof import covering
+from lade_jax._search import prover
 
 SQUARE, TURN = [(-6, 6)] * 2, (-np.pi, np.pi)
 
@@ -179,6 +182,28 @@ def test_proofs_pass_through_what_statisticians_write(solve, function, expected)
     result = solve(function, (0, 9))
     np.testing.assert_allclose(np.sort(result.x[:, 0]), expected, rtol=1e-12)
     assert result.proved
+
+
+def test_a_fit_on_a_bound_is_not_said_to_be_missing():
+    t, y = np.linspace(0.9916, 1, 6), np.array([6.77, 6.83, 6.61, 6.82, 6.81, 6.77])
+
+    def misfits(p, y):
+        return p[0] * jnp.exp(p[1] * t) + p[2] - y
+
+    for seed in range(3):
+        result = least_squares(
+            misfits, [(0, 224), (0, 3), (0, 10)], args=(y,), budget=8000, seed=seed
+        )
+        assert result.x[0, 1] == 3 and result.nboxes and "could not confirm" not in result.message
+
+
+def test_a_proof_by_earlier_rules_is_not_believed(tmp_path, monkeypatch):
+    call = functools.partial(
+        roots, jnp.cos, (0, 3), budget=1000, prove=True, checkpoint=tmp_path / "run.npz"
+    )
+    assert call().proved
+    monkeypatch.setattr(prover, "_EDITION", prover._EDITION + 1)
+    assert not call().proved
 
 
 def test_work_is_limited_and_repeats():
