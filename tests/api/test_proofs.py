@@ -184,6 +184,7 @@ def test_proofs_pass_through_what_statisticians_write(solve, function, expected)
     assert result.proved
 
 
+@pytest.mark.slow
 def test_a_fit_on_a_bound_is_not_said_to_be_missing():
     t, y = np.linspace(0.9916, 1, 6), np.array([6.77, 6.83, 6.61, 6.82, 6.81, 6.77])
 
