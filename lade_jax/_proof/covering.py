@@ -8,7 +8,8 @@ import numpy as np
 from lade_jax._proof import enclosures, intervals, newton
 from lade_jax._proof.enclosures import Enclosures, as_boxes, as_intervals, contains
 from lade_jax._proof.intervals import IMPROPER, Interval
-from lade_jax._proof.problems import Problem, Survey
+from lade_jax._proof.newton import Survey
+from lade_jax._proof.problems import Problem
 
 MOST_BYTES = 2**28  # of the boxes that wait
 _NUMBERS = 2**20  # in one array of a batch
@@ -91,9 +92,9 @@ def _prune(problem: Problem, domain: np.ndarray, cover: Cover) -> Cover:
     batch, waiting = _next_batch(cover.waiting, _batch_size(problem, len(domain)))
     before = problem.narrow(as_intervals(batch))
     survey = problem.survey(before)
-    image, is_excluded = newton.step(before, survey.linear)
+    image, is_excluded = newton.step(before, survey)
     boxes = as_boxes(after := intervals.intersect(before, image))
-    is_open = np.all(after.low <= after.high, axis=1) & ~(survey.is_excluded | is_excluded)
+    is_open = np.all(after.low <= after.high, axis=1) & ~is_excluded
     is_open[is_open] = ~contains(cover.enclosed.outer, boxes[is_open])
     is_coarse = after.width > np.maximum(_FINEST * after.greatest, _finest_at_zero(domain, cover))
     # However small a box is, Newton's steps may yet take it into an enclosure.
@@ -171,7 +172,7 @@ def _enclose(problem: Problem, domain: np.ndarray, cover: Cover, x: np.ndarray) 
 
 def _urges(survey: Survey, boxes: Interval, domain: np.ndarray) -> np.ndarray:
     """How much cutting each side promises: its share in each equation's spread, summed."""
-    smear = survey.linear.slopes.greatest * boxes.width[:, None]
+    smear = survey.slopes.greatest * boxes.width[:, None]
     shares = np.sum(smear / (smear.sum(axis=2, keepdims=True) + intervals.TINY), axis=1)
     sides = boxes.width / np.ptp(domain, axis=1)
     sides = sides / sides.max(axis=1, keepdims=True)

@@ -98,6 +98,6 @@ def _tightened(problem: Problem, boxes: Interval) -> np.ndarray:
 
 def _image(problem: Problem, boxes: Interval) -> tuple[Interval, np.ndarray]:
     """Newton's, and whether it lies strictly inside."""
-    image, _ = newton.step(boxes, problem.survey(boxes).linear)
+    image, _ = newton.step(boxes, problem.survey(boxes))
     is_inside = (boxes.low < image.low) & (image.high < boxes.high)
     return image, is_inside.all(axis=1)

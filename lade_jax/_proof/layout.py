@@ -9,7 +9,7 @@ import numpy as np
 Arrays = list[np.ndarray]
 
 # How many of the first operands hold elements; the others are indices.
-MOVED_BY_JAX = {"gather": 1, "dynamic_slice": 1, "dynamic_update_slice": 2, "pad": 2}
+MOVED_BY_JAX = {"gather": 1, "dynamic_slice": 1, "dynamic_update_slice": 2, "pad": 2, "tile": 1}
 
 
 def _broadcast(a: np.ndarray, *, shape: Any, broadcast_dimensions: Any, **_: Any) -> np.ndarray:
@@ -18,8 +18,7 @@ def _broadcast(a: np.ndarray, *, shape: Any, broadcast_dimensions: Any, **_: Any
 
 
 def _slice(a: np.ndarray, *, start_indices: Any, limit_indices: Any, strides: Any) -> np.ndarray:
-    index: Any = *map(slice, start_indices, limit_indices, strides or [1] * a.ndim), ...
-    return a[index]
+    return a[*map(slice, start_indices, limit_indices, strides or [1] * a.ndim)]
 
 
 def _reshape(a: np.ndarray, *, new_sizes: Any, dimensions: Any, **_: Any) -> np.ndarray:
@@ -39,12 +38,11 @@ IN_NUMPY: dict[str, Callable[..., Any]] = {
     "iota": _iota,
     "squeeze": lambda a, *, dimensions: a.squeeze(tuple(dimensions)),
     "transpose": lambda a, *, permutation: a.transpose(permutation),
-    "rev": lambda a, *, dimensions: np.flip(a, dimensions) if a.ndim else a,
+    "rev": lambda a, *, dimensions: np.flip(a, dimensions),
     "concatenate": lambda *parts, dimension: np.concatenate(parts, dimension),
     "stack": lambda *parts, axis: np.stack(parts, axis),
     "unstack": lambda a, *, axis: [part.squeeze(axis) for part in np.split(a, a.shape[axis], axis)],
     "split": lambda a, *, sizes, axis: np.split(a, np.cumsum(sizes)[:-1], axis),
-    "tile": lambda a, *, reps: np.tile(a, reps),
     **dict.fromkeys(["copy", "copy_p", "stop_gradient", "name"], lambda a, **_: a),
 }
 

@@ -86,10 +86,10 @@ class _Lowering:
         name, params = equation.primitive.name, equation.params
         if equation.effects or "callback" in name:
             raise UnprovableError(f"the operation `{name}` has no interval rule")
-        if _is_interpolation(params, inputs):
-            # As nodes, the table's differences are enclosed, and not rounded.
+        if plain := _plain_form(params, inputs):
+            # As nodes, a table's differences are enclosed, and not rounded.
             nodes = map(np.frompyfunc(self._graph.as_node, 1, 1), inputs)
-            return lower(self._graph, jax.make_jaxpr(_polyline)(*params["jaxpr"].in_avals), *nodes)
+            return lower(self._graph, plain, *nodes)
         if name in _CALLS.split():
             return self.run(params.get("jaxpr") or params["call_jaxpr"], inputs)
         if name in ("scan", "while", "cond"):
@@ -143,7 +143,7 @@ class _Lowering:
             half = len(a) // 2
             pairs = self._elementwise(name, 2)(a[:half], a[half : 2 * half])
             a = np.concatenate([pairs, a[2 * half :]])
-        return a[0, ...]
+        return a[0]
 
     def _dot(self, a: np.ndarray, b: np.ndarray, summed: Any, batch: Any) -> np.ndarray:
         def as_matrices(own: np.ndarray, side: int) -> np.ndarray:
@@ -247,15 +247,30 @@ def _check_types(equation: Any) -> None:
         raise UnprovableError(f"the operation `{name}` has no interval rule for {target}")
 
 
-def _is_interpolation(params: dict[str, Any], inputs: Arrays) -> bool:
-    """Whether a call is `jnp.interp` itself, with a plain table. Its search has no rule."""
-    if params.get("name") != "_interp" or len(inputs) != 3:
-        return False
-    program, (x, knots, values) = params["jaxpr"], inputs
-    original = jax.make_jaxpr(jnp.interp)(*program.in_avals).eqns[-1].params["jaxpr"]
-    # JAX takes knots that are very close for one, and subtracts values in their own precision.
-    is_plain = not _varies(knots) and np.all(np.diff(knots) > EPSILON**2) and values.itemsize == 8
-    return _varies(x) and is_plain and str(original) == str(program)
+def _plain_form(params: dict[str, Any], inputs: Arrays) -> Any:
+    """The jaxpr of an equal function, if a call is of one that JAX computes by bits or a search."""
+    if params.get("name") == "ndtr":
+        original, plain = (
+            jax.scipy.special.ndtr,
+            lambda x: jax.lax.erfc(-0.7071067811865476 * x) / 2,
+        )
+    elif params.get("name") == "_interp" and len(inputs) == 3 and _is_plain_table(*inputs):
+        original, plain = jnp.interp, _polyline  # type: ignore[assignment]
+    else:
+        return None
+    # A function of the user's may have the same name.
+    own, other = (jax.make_jaxpr(f)(*params["jaxpr"].in_avals) for f in (plain, original))
+    return own if str(other.eqns[-1].params.get("jaxpr")) == str(params["jaxpr"]) else None
+
+
+def _is_plain_table(x: np.ndarray, knots: np.ndarray, values: np.ndarray) -> Any:
+    """JAX takes knots that are very close for one, and subtracts values in their own precision."""
+    return (
+        _varies(x)
+        and not _varies(knots)
+        and np.all(np.diff(knots) > EPSILON**2)
+        and values.itemsize == 8
+    )
 
 
 def _polyline(x: jax.Array, knots: jax.Array, values: jax.Array) -> jax.Array:

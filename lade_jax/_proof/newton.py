@@ -8,24 +8,26 @@ from lade_jax._proof import intervals
 from lade_jax._proof.intervals import EPSILON, TINY, Interval
 
 
-class Linear(NamedTuple):
+class Survey(NamedTuple):
     """Equations on boxes: their values at the centres, (B, M), and slopes throughout, (B, M, D)."""
 
     at_centre: Interval
     slopes: Interval
-    is_valid: np.ndarray  # the equations are Lipschitz on the box, so the mean value theorem holds
+    flags: np.ndarray  # without any they are Lipschitz on the box, so the mean value theorem holds
+    is_noise: np.ndarray  # they vary no more than their rounding errors
+    is_excluded: np.ndarray  # the values alone show that a box holds no solution
 
 
-def step(boxes: Interval, linear: Linear) -> tuple[Interval, np.ndarray]:
+def step(boxes: Interval, survey: Survey) -> tuple[Interval, np.ndarray]:
     """An image that holds every root of each box, and whether there is none in any case.
 
     If the image lies strictly inside a box, a square system has exactly one root there.
     With more equations than variables that is true of some combinations of them, so of no more.
     """
     centre, radius = boxes.around_centre()
-    values, value_errors = linear.at_centre.around_centre()
-    slopes, slope_errors = linear.slopes.around_centre()
-    is_valid = linear.is_valid & np.isfinite(slope_errors).all(axis=(1, 2))
+    values, value_errors = survey.at_centre.around_centre()
+    slopes, slope_errors = survey.slopes.around_centre()
+    is_valid = (survey.flags == 0) & np.isfinite(slope_errors).all(axis=(1, 2))
     is_valid &= np.isfinite(value_errors).all(axis=1)
     inverse = _rough_inverse(np.where(is_valid[:, None, None], slopes, 0.0))
     matrix, errors = product(inverse, slopes, slope_errors)
@@ -43,7 +45,7 @@ def step(boxes: Interval, linear: Linear) -> tuple[Interval, np.ndarray]:
     is_excluded = is_known & (top.least > _rounded_up(bottom.greatest * radius, 1))
     is_known &= ~bottom.has_zero
     image = intervals.where(is_known, image, Interval(-np.inf, np.inf))
-    return image, is_excluded.any(axis=1)
+    return image, survey.is_excluded | is_excluded.any(axis=1)
 
 
 def product(matrix: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> tuple[Any, Any]:

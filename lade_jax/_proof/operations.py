@@ -89,7 +89,7 @@ def _select(graph: Graph, which: Term, *cases: Term) -> Term:
 
 
 def _normal_distribution(graph: Graph, no: Term, yes: Term) -> Node | None:
-    """JAX's `ndtr` chooses among three forms of erfc(−a). As one node, it has no seeming jumps."""
+    """In JAX 0.10, `ndtr` chooses among three forms of erfc(−a), which would seem to jump."""
     for erf in getattr(yes, "operands", ()):
         if erf.kind == "erf" and yes is graph.add(1.0, erf):
             (a,) = erf.operands

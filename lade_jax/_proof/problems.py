@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +10,12 @@ from lade_jax._proof import intervals, newton
 from lade_jax._proof.derivatives import Differentiator
 from lade_jax._proof.graph import Graph, Term
 from lade_jax._proof.intervals import IMPROPER, Interval, point
-from lade_jax._proof.newton import Linear
+from lade_jax._proof.newton import Survey
 from lade_jax._proof.tape import Tape
 
 _ZERO = point(0.0)
 _SEAM = 1e-9  # of a period, which is rounded: values that differ by less of a move are level
 _NOISE = 4  # times the rounding error at the centre; a smaller box would show no more
-
-
-class Survey(NamedTuple):
-    """Of some boxes."""
-
-    linear: Linear
-    flags: np.ndarray  # of the equations anywhere in the box
-    is_noise: np.ndarray  # the equations vary no more than their rounding errors
-    is_excluded: np.ndarray
 
 
 class Roots:
@@ -50,8 +41,7 @@ class Roots:
         slopes = Interval(*(part.reshape(shape).mT for part in slopes))
         flags = _any_flag(values) | _any_flag(slopes) & IMPROPER
         is_excluded = ~values.has_zero.all(axis=1)
-        linear = Linear(at_centre, slopes, flags == 0)
-        return Survey(linear, flags, _is_noise(values, at_centre), is_excluded)
+        return Survey(at_centre, slopes, flags, _is_noise(values, at_centre), is_excluded)
 
     def may_hold(self, boxes: Interval) -> np.ndarray:
         """Whether boxes that were kept earlier may still hold a solution."""
@@ -61,7 +51,7 @@ class Roots:
 
     def remoteness(self, boxes: Interval) -> np.ndarray:
         """A guess at how unlikely each box is to hold a solution: how far its slopes vary."""
-        slopes = self.survey(boxes).linear.slopes
+        slopes = self.survey(boxes).slopes
         return np.nan_to_num(slopes.width / slopes.greatest, nan=2).max(axis=2).sum(axis=1)
 
 
@@ -126,7 +116,7 @@ class Minima:
         at_centre = at_centre.columns(np.s_[1:])
         linear = self._conditions(boxes, at_centre, gradient, hessian)
         is_noise = _is_noise(gradient, at_centre) & (flags == 0)
-        return Survey(Linear(*linear, flags == 0), flags, is_noise, is_excluded)
+        return Survey(*linear, flags, is_noise, is_excluded)
 
     def may_hold(self, boxes: Interval) -> np.ndarray:
         """Whether boxes that were kept earlier may still reach under the ceiling."""

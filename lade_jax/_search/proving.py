@@ -83,7 +83,7 @@ def account(run: Run, prover: Prover) -> Undecided:
     for side in range(2):  # no row stands for two solutions, and no solution for two rows
         both = both[:, np.unique(both[side], return_index=True)[1]]
     around = table.x[..., None] + table.blur[..., None] * [-_BLURS, _BLURS]
-    is_placed = enclosures.meet(around[:, None], prover.searched(run.undecided.box)).any(axis=1)
+    is_placed = np.any(enclosures.meet(around[:, None], prover.searched(run.undecided.box)), axis=1)
     is_placed[both[0]] = True
     strays = _undecided(as_boxes(point(prover.stated(table.x[~is_placed]))), Reason.MULTIPLE)
     vacant = np.clip(enclosed.vacant(run, both[1]).inner, *prover.domain.T[..., None])

@@ -63,6 +63,13 @@ for name, reference in {"lgamma": 0, "digamma": 1}.items():
     fixed(name, getattr(lax, name), each(exact.UNARY["log_gamma", reference]))
 fixed("round away", lax.round, each(exact.UNARY["round_away",]))
 fixed("round to even", jnp.round, each(mp.nint))
+if hasattr(lax, "log2"):  # older releases divide by a rounded constant instead
+    fixed("log2", lax.log2, each(lambda a: mp.log(a, 2) if a >= 0 else None))
+fixed(
+    "the slope of asin",
+    jax.grad(lambda v: jnp.sum(lax.asin(v))),
+    each(lambda a: 1 / mp.sqrt(1 - a * a) if abs(a) <= 1 else None),
+)
 fixed("square", lax.square, each(lambda a: a * a))
 fixed("rsqrt", lax.rsqrt, each(lambda a: 1 / mp.sqrt(a) if a >= 0 else None))
 fixed("ndtr", special.ndtr, each(lambda a: mp.erfc(-a * float(np.sqrt(0.5))) / 2))

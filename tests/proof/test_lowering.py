@@ -66,7 +66,7 @@ PROGRAMS = {
     "calls": lambda x: (
         jax.jit(jax.checkpoint(jax.nn.softplus))(x) + jax.nn.softmax(x) + jax.nn.sigmoid(x)
     ),
-    "statistics": lambda x: stats.norm.cdf(9 * x - 5) + stats.norm.logcdf(-x) + stats.t.pdf(1.0, x),
+    "statistics": lambda x: stats.norm.cdf(9 * x - 5) + stats.gamma.logpdf(2.0, x),
     "a table": lambda x: jnp.interp(8 * x - 4, *MATRIX**3) + jnp.interp(x[0], np.arange(3), x),
     "whole numbers": lambda x: jnp.where(x > 0.5, 1, -2) * x + (2 * jnp.sum(x < 0.4) - 1),
     "loops": loops,
@@ -91,6 +91,14 @@ def test_values_and_slopes_are_those_of_jax(name):
         tight, wide = tape(point(x)), tape(Interval(x - 0.03, x + 0.05))
     np.testing.assert_allclose([tight.low, tight.high], [expected] * 2, 1e-10, 1e-11)
     assert np.all((wide.low <= expected + 1e-12) & (expected - 1e-12 <= wide.high))
+
+
+def test_a_function_is_not_known_by_its_name_alone():
+    def ndtr(x):
+        return 2 * x
+
+    values = with_slopes(jax.jit(ndtr))(point(np.ones((1, 3)))).low[0, :3]
+    np.testing.assert_allclose(values, 2)
 
 
 def test_a_custom_derivative_is_not_believed():
