@@ -42,7 +42,8 @@ class Traced:
     @classmethod
     def of(cls, traced: Any) -> "Traced":
         """From what `jax.jit(...).trace` returns."""
-        text, program = traced.lower().as_text(), traced.jaxpr
+        program = traced.jaxpr
+        text = f"{program.in_avals} {traced.lower().as_text()}"  # lowering drops unused inputs
         # The text does not say which Python function a callback runs.
         equations = (equation for part in _programs(program) for equation in part.eqns)
         called = tuple(id(own.params["callback"]) for own in equations if "callback" in own.params)

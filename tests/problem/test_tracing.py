@@ -38,6 +38,12 @@ def test_objectives_share_compiled_code_only_if_their_data_are_equal(way, float6
     assert traced(np.zeros(5000)) == traced(np.zeros(5000)) != traced(changed)
 
 
+def test_programs_that_differ_only_in_unused_inputs_are_not_confused():
+    alone = minimize(lambda x: (x - 1) ** 2, (-3, 3), budget=200, prove=False)
+    batch = lade_jax.solve_many(lambda x, _: (x - 1) ** 2, (-3, 3), [0.0], budget=200, until=None)
+    np.testing.assert_allclose([alone.x, batch.x[0]], 1, atol=1e-6)
+
+
 def test_the_second_of_two_objectives_over_large_arrays_gets_its_own_answer():
     def fitted(data):
         return minimize(lambda x: jnp.mean((x[0] - data) ** 2), [(-10, 10)], budget=3000).x
