@@ -2,7 +2,7 @@
 
 import contextlib
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import jax
@@ -11,19 +11,21 @@ import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 from lade_jax._api.conditions import with_constraints, with_count
-from lade_jax._api.presets import make_params, warn_of_idle
+from lade_jax._api.parameter_types import Options, Seed
+from lade_jax._api.presets import asks_for_lade, check_names, make_params, warn_of_idle
 from lade_jax._api.statement import read_variables
 from lade_jax._core import forks
 from lade_jax._core.engine import has_float64
+from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import MAX_BUDGET, MAX_PEAKS, whole_number
 from lade_jax._paper.parameters import Params
+from lade_jax._problem import workers
 from lade_jax._problem.calling import first_manner
 from lade_jax._problem.objective import Goal
 from lade_jax._problem.variables import Variables
 from lade_jax._search.run import SETTLED
 
-Seed = int | jax.Array | np.random.Generator | None
-
+_SIGNS = {"maximize": 1, "roots": 0, "least_squares": -1}
 _MOST_RESIDUALS = 10**9  # computed in a run of the default length
 
 
@@ -52,22 +54,30 @@ def _refuse_transformations() -> None:
         )
 
 
-def sign_of(options: dict[str, Any]) -> int:
-    """From the flags `maximize` and `roots`, as `make_goal` takes it."""
-    if (
-        len(
-            chosen := [name for name in ("maximize", "roots", "least_squares") if options.get(name)]
-        )
-        > 1
-    ):
-        raise ValueError(f"{chosen[0]} and {chosen[1]} are both set. Choose one.")
-    return 0 if options["roots"] else 1 if options["maximize"] else -1
+def options_of(door: Any, arguments: Options, grid: Iterable[Options] = ({},)) -> Options:
+    """The arguments of a front `door`, with what they say before the function is called.
 
-
-def check_callback(callback: Any) -> None:
-    """Refuse one that cannot be called."""
-    if not (callback is None or callable(callback)):
+    It adds `variables`; `sign`, which is 0 for roots; `settings`, the parameters for each entry of
+    `grid`; and `wants_engine`.
+    """
+    preset, params = arguments["preset"], arguments["params"]
+    check_names(params, also=door.__kwdefaults__)
+    if not ((callback := arguments.get("callback")) is None or callable(callback)):
         raise TypeError(f"callback is {callback!r:.60}. Pass a function of the result so far.")
+    aims = [name for name in _SIGNS if arguments.get(name)]
+    if len(aims) > 1:
+        raise ValueError(f"{aims[0]} and {aims[1]} are both set. Choose one.")
+    variables = _variables_of(arguments)
+    with our_settings():
+        settings = [user_params(len(variables.free), preset, params | entry) for entry in grid]
+    return arguments | {
+        "variables": variables,
+        "sign": _SIGNS[aims[0]] if aims else -1,
+        "settings": settings,
+        "wants_engine": asks_for_lade(preset, params),
+        "runs": whole_number("runs", arguments["runs"], 1, MAX_RUNS),
+        "workers": workers.check(arguments["workers"]),
+    }
 
 
 def target_of(target: Any, seeks_roots: bool) -> float:
@@ -76,9 +86,7 @@ def target_of(target: Any, seeks_roots: bool) -> float:
         return np.nan
     if seeks_roots:
         raise ValueError("A root needs no target. Leave it out.")
-    if not (
-        np.ndim(target) == 0 and np.asarray(target).dtype.kind in "fiu" and np.isfinite(target)
-    ):
+    if not (_is_real(target) and np.isfinite(target)):
         raise ValueError(f"target must be a finite number, got {target!r:.60}.")
     return float(target)
 
@@ -91,7 +99,7 @@ def until_of(until: Any) -> int:
 
 
 def make_goal(
-    function: Any, variables: Variables, sign: int, options: dict[str, Any], **fields: Any
+    function: Any, variables: Variables, sign: int, options: Options, **fields: Any
 ) -> Goal:
     """Check the arguments that state the problem. Call it under the user's own settings.
 
@@ -119,8 +127,12 @@ def make_goal(
         return with_constraints(goal, options["constraints"])
 
 
-def variables_of(options: dict[str, Any]) -> Variables:
-    """The variables that a front door's arguments state."""
+def goal_of(options: Options, **fields: Any) -> Goal:
+    """Likewise, from what `options_of` gives."""
+    return make_goal(options["fun"], options["variables"], options["sign"], options, **fields)
+
+
+def _variables_of(options: Options) -> Variables:
     bounds, x0 = options["bounds"], options["x0"]
     is_one_pair = np.size(getattr(bounds, "lb", ())) == np.size(getattr(bounds, "ub", ())) == 1
     if is_one_pair and np.ndim(x0):  # as in SciPy, it then holds for each variable of x0
@@ -141,9 +153,13 @@ def within_of(within: Any, seeks_roots: bool) -> float:
         return 0.0
     if seeks_roots:
         raise ValueError("Every root is sought in any case. Leave within out.")
-    if not (np.ndim(within) == 0 and np.asarray(within).dtype.kind in "fiu" and within >= 0):
+    if not (_is_real(within) and within >= 0):
         raise ValueError(f"within must be a number from 0 to inf, got {within!r:.60}.")
     return float(within)
+
+
+def _is_real(value: Any) -> bool:
+    return np.ndim(value) == 0 and np.asarray(value).dtype.kind in "fiu"
 
 
 def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
@@ -162,7 +178,7 @@ def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
     return params
 
 
-def run_seeds(seed: Any, runs: int) -> np.ndarray:
+def run_seeds(seed: Seed, runs: int) -> np.ndarray:
     """For each run, the two words of the key and its own number. Nothing is compiled for it."""
     is_array = isinstance(seed, jax.Array | np.ndarray)
     if is_array and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key) and seed.shape == ():

@@ -1,11 +1,18 @@
 """Every best fit, with its error bars."""
 
 from collections.abc import Callable
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
-from lade_jax._api.arguments import Seed
 from lade_jax._api.minimize import optimize
-from lade_jax._api.parameter_types import Parameters
+from lade_jax._api.parameter_types import (
+    Budget,
+    Function,
+    Jac,
+    Parameters,
+    Seed,
+    Until,
+    Workers,
+)
 from lade_jax._api.result import Result
 from lade_jax._api.statement import Flags
 from lade_jax._core.parameters import Config
@@ -13,18 +20,18 @@ from lade_jax._files.npz_files import PathLike
 
 
 def least_squares(
-    fun: Callable[..., Any],
+    fun: Function,
     bounds: Any,
     *,
     absolute_sigma: bool = False,
     args: Any = (),
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Jac = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
-    budget: int | float | None = None,
+    budget: Budget = None,
     seed: Seed = 0,
     runs: int = 1,
     preset: str = "plus",
@@ -32,11 +39,11 @@ def least_squares(
     vectorized: bool = False,
     polish: bool = False,
     callback: Callable[[Result], Any] | None = None,
-    until: int | Literal["settled"] | None = None,
+    until: Until = None,
     target: float | None = None,
     within: float | None = None,
     prove: bool | None = None,
-    workers: int | Callable[..., Any] | None = None,
+    workers: Workers = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
@@ -61,4 +68,4 @@ def least_squares(
         >>> sorted(fit.x[:, 0].round(6).tolist()), fit.stderr[:, 0].round(6).tolist()
         ([-2.0, 2.0], [0.25, 0.25])
     """
-    return optimize(least_squares, -1, **locals())
+    return optimize(least_squares, locals(), least_squares=True)

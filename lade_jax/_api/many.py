@@ -1,14 +1,20 @@
 """Many cases of one problem in one call."""
 
-import inspect
 from collections.abc import Callable
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
-from lade_jax._api.arguments import Seed, our_settings, user_params
+from lade_jax._api.arguments import options_of, our_settings
 from lade_jax._api.batch import Batch
 from lade_jax._api.many_solving import Job, goal_of_cases
-from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import check_names
+from lade_jax._api.parameter_types import (
+    Budget,
+    Function,
+    Jac,
+    Parameters,
+    Seed,
+    Until,
+    Workers,
+)
 from lade_jax._api.statement import Flags
 from lade_jax._core.parameters import Config
 from lade_jax._files.npz_files import PathLike
@@ -16,7 +22,7 @@ from lade_jax._problem.cases import Cases
 
 
 def solve_many(
-    fun: Callable[..., Any],
+    fun: Function,
     bounds: Any,
     cases: Any,
     *,
@@ -25,13 +31,13 @@ def solve_many(
     least_squares: bool = False,
     absolute_sigma: bool = False,
     args: Any = (),
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Jac = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
-    budget: int | float | None = None,
+    budget: Budget = None,
     seed: Seed = 0,
     runs: int = 1,
     preset: str = "plus",
@@ -39,11 +45,11 @@ def solve_many(
     vectorized: bool = False,
     polish: bool = False,
     callback: Callable[[Batch], Any] | None = None,
-    until: int | Literal["settled"] | None = "settled",
+    until: Until = "settled",
     target: float | None = None,
     within: float | None = None,
     prove: bool | None = False,
-    workers: int | Callable[..., Any] | None = None,
+    workers: Workers = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
@@ -70,10 +76,7 @@ def solve_many(
         >>> [result.x[:, 0].tolist() for result in batch.results]
         [[], [-2.0, 2.0]]
     """
-    options = dict(locals())
-    check_names(params, also=inspect.getfullargspec(solve_many).kwonlyargs)
-    goal = goal_of_cases(fun, Cases.of(cases), options)
+    options = options_of(solve_many, locals())
+    goal = goal_of_cases(Cases.of(cases), options)
     with our_settings():
-        return Job(
-            goal, user_params(len(goal.variables.free), preset, dict(params)), options
-        ).finish()
+        return Job(goal, options).finish()

@@ -3,26 +3,22 @@
 import contextlib
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
-from lade_jax._api import many_reporting, polish
-from lade_jax._api.arguments import check_callback, make_goal, sign_of, variables_of
+from lade_jax._api import many_reporting
+from lade_jax._api.arguments import goal_of
 from lade_jax._api.batch import Batch
 from lade_jax._api.many_checkpoint import ManyCheckpoint
-from lade_jax._api.presets import asks_for_lade
+from lade_jax._api.parameter_types import Options
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
-from lade_jax._api.solving import Setup, set_up, traced_goal
-from lade_jax._api.uncertainty import with_error_bars
-from lade_jax._core.memory import MAX_RUNS
-from lade_jax._core.parameters import whole_number
+from lade_jax._api.solving import finished, set_up, traced_goal
 from lade_jax._many.opening import Asked, Opening
-from lade_jax._paper.parameters import Params
 from lade_jax._problem import workers
 from lade_jax._problem.cases import Cases
-from lade_jax._problem.evaluators import PythonEvaluator
+from lade_jax._problem.evaluators import CaseError, PythonEvaluator
 from lade_jax._problem.objective import BadReturnError, Goal
 from lade_jax._search import driver, progress
 from lade_jax._search.search import Search
@@ -33,17 +29,12 @@ _TRACED_GROUP = 64  # runs of one search
 _EXAMPLES = 8
 
 
-class _CaseError(Exception):
-    """An error of the function, which ends only its own case, unlike one of the workers."""
-
-
-def goal_of_cases(fun: Any, cases: Cases, options: dict[str, Any]) -> Goal:
+def goal_of_cases(cases: Cases, options: Options) -> Goal:
     """It is checked on the first of a few cases for which `fun` raises no exception."""
-    sign, variables, errors = sign_of(options), variables_of(options), []
-    check_callback(options["callback"])
+    errors = []
     for example in np.unique(np.linspace(0, len(cases) - 1, _EXAMPLES).astype(int)).tolist():
         try:
-            goal = make_goal(fun, variables, sign, options, cases=cases, example=example)
+            goal = goal_of(options, cases=cases, example=example)
             goal.check(goal.check_points()[0])
         except BadReturnError:
             raise
@@ -57,22 +48,17 @@ def goal_of_cases(fun: Any, cases: Cases, options: dict[str, Any]) -> Goal:
 class Job:
     """One call. A case's result has the status "running" until it is final."""
 
-    def __init__(self, goal: Goal, params: Params, options: dict[str, Any]) -> None:
+    def __init__(self, goal: Goal, options: Options) -> None:
         assert goal.cases
-        self._goal, self._cases, self._params = goal, goal.cases, params
-        self._runs = whole_number("runs", options["runs"], 1, MAX_RUNS)
-        self._wants_engine = asks_for_lade(options["preset"], options["params"])
-        self._workers = None if options["workers"] is None else workers.check(options["workers"])
-        self._traced = traced_goal(goal, options)
-        if options["polish"]:
-            polish.require_gradient(goal, self._traced and self._traced.alone(goal.example))
-        self._setup = self._set_up(np.array([goal.example]), options)
+        self._goal, self._cases, self._traced = goal, goal.cases, traced_goal(goal, options)
+        example = self._traced and self._traced.some(np.array([goal.example]))
+        self._setup = set_up(goal, options, example)
         self._results = [many_reporting.unfinished(goal)] * len(goal.cases)
         self._store = None
         if options["checkpoint"] is not None:
             self._store = ManyCheckpoint(goal, *self._setup, options)
             self._results = self._store.resume(self._results)
-        self._options: dict[str, Any] = options | {"seed": self._setup.engine.seeds[0, :2]}
+        self._options = options | {"seed": self._setup.engine.seeds[0, :2]}
 
     def finish(self) -> Batch:
         """Solve the cases that are left."""
@@ -104,33 +90,25 @@ class Job:
                 self._open(asked, piece)
                 yield
         # The cases of a group end together, so those of a costly Python function go one by one.
-        size = max(_TRACED_GROUP // self._runs, 1) if self._traced else 1
+        size = max(_TRACED_GROUP // self._options["runs"], 1) if self._traced else 1
         if not (left := self._running()).size:
             return
         features = self._cases.features()
-        with workers.spreading(self._goal, self._workers) as spread:
+        with workers.spreading(self._goal, self._options["workers"]) as spread:
             for group in _parts(left, size):
                 self._search(group, features, spread)
                 yield
 
     def _asked_of_descents(self) -> Asked | None:
         """None if every case needs a search of its own."""
-        options, run, traced = (
-            self._options,
-            self._setup.runs[0].snapshot(),
-            self._setup.engine.traced,
-        )
-        task, is_plain = run.task, set(options["params"]) <= {"tolerance"} and self._runs == 1
+        run, traced = self._setup.runs[0].snapshot(), self._setup.engine.traced
+        task, params = run.task, self._options["params"]
+        is_plain = set(params) <= {"tolerance"} and len(self._setup.runs) == 1
         if not (traced and task.space.has_derivatives and is_plain and task.until):
             return None
-        if (
-            self._wants_engine
-            or task.prover
-            or self._goal.constraints
-            or traced.objective.has_callbacks
-        ):
+        if task.wants_engine or task.prover or self._goal.constraints or task.space.is_whole.any():
             return None
-        if task.space.is_whole.any() or not np.isnan(task.target) or traced.objective.is_single:
+        if traced.objective.has_callbacks or traced.objective.is_single or np.isfinite(task.target):
             return None
         first, answer = survey(run), None
         with contextlib.suppress(StopIteration), np.errstate(all="ignore"):
@@ -138,7 +116,7 @@ class Job:
                 answer = traced.outputs(*first.send(answer))  # type: ignore[arg-type]
         if not run.has_derivatives or run.resolution.max() > task.space.resolution.max():
             return None
-        tolerance = options["params"].get("tolerance", np.nan)
+        tolerance = params.get("tolerance", np.nan)
         return Asked(
             task.space, task.budget, task.until, task.within, tolerance, task.capacity, task.guesses
         )
@@ -160,35 +138,24 @@ class Job:
         if error := self._traced and self._traced.bad_index(self._goal, case):
             unsolved = many_reporting.unfinished(self._goal)
             return dataclasses.replace(unsolved, status="failed", message=error, nfev=result.nfev)
-        if self._options["polish"] and self._traced:
-            result = polish.polish(result, self._goal, self._traced.alone(case))
-        if self._goal.residuals:
-            is_absolute = bool(self._options["absolute_sigma"])
-            result = with_error_bars(result, self._goal, self._traced, is_absolute, case)
-        return result
-
-    def _set_up(self, group: np.ndarray, options: dict[str, Any], lent: Any = None) -> Setup:
-        traced = self._traced and self._traced.some(np.repeat(group, self._runs))
-        settings = [self._params] * len(group)
-        return set_up(self._goal, settings, self._runs, self._wants_engine, options, traced, lent)
+        return finished(result, self._goal, self._traced, self._options, case)
 
     def _search(self, group: np.ndarray, features: np.ndarray, spread: Any) -> None:
         """As single calls would, but with the evaluations and the engine shared."""
-        results, runs = self._results, self._runs
+        results, runs = self._results, self._options["runs"]
         final = np.flatnonzero([result.status == "complete" for result in results])
         lent = []
         for case in group:
             nearest = final[np.argsort(np.sum((features[final] - features[case]) ** 2, axis=1))[:1]]
             lent.append(np.vstack([results[own].x for own in (case, *nearest)]))
         left = self._setup.runs[0].task.budget - max(results[case].nfev for case in group)
-        search = Search(*self._set_up(group, self._options | {"budget": left}, lent))
-        evaluate = search.engine.traced or PythonEvaluator(
-            self._goal, spread, group.repeat(runs), _fail
-        )
+        changes = {"budget": left, "settings": self._options["settings"] * len(group)}
+        traced = self._traced and self._traced.some(group.repeat(runs))
+        search = Search(*set_up(self._goal, self._options | changes, traced, lent))
         errors: list[Exception] = []
         try:
-            driver.finish(search, evaluate)
-        except _CaseError as error:
+            driver.finish(search, traced or PythonEvaluator(self._goal, spread, group[0]))
+        except CaseError as error:
             errors = [error]
         for place, case in enumerate(group):
             numbers = range(place * runs, (place + 1) * runs)
@@ -196,10 +163,6 @@ class Job:
             results[case] = self._finished(
                 many_reporting.after(result, results[case].nfev, errors), case
             )
-
-
-def _fail(owner: int, error: Exception, wants_derivatives: bool) -> NoReturn:
-    raise _CaseError(error)
 
 
 def _parts(index: np.ndarray, most: int) -> list[np.ndarray]:

@@ -1,42 +1,39 @@
 """One call that finds every global optimum of a function, or every root."""
 
-import inspect
 from collections.abc import Callable
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
-from lade_jax._api import polish as polishing
-from lade_jax._api.arguments import (
+from lade_jax._api.arguments import goal_of, options_of, our_settings
+from lade_jax._api.parameter_types import (
+    Budget,
+    Function,
+    Jac,
+    Options,
+    Parameters,
     Seed,
-    check_callback,
-    make_goal,
-    our_settings,
-    user_params,
-    variables_of,
+    Until,
+    Workers,
 )
-from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import asks_for_lade, check_names
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
-from lade_jax._api.solving import set_up, solve, traced_goal
+from lade_jax._api.solving import finished, set_up, solve, traced_goal
 from lade_jax._api.statement import Flags
-from lade_jax._api.uncertainty import with_error_bars
-from lade_jax._core.memory import MAX_RUNS
-from lade_jax._core.parameters import Config, whole_number
+from lade_jax._core.parameters import Config
 from lade_jax._files.npz_files import PathLike
 
 
 def minimize(
-    fun: Callable[..., Any],
+    fun: Function,
     bounds: Any,
     *,
     args: Any = (),
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Jac = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
-    budget: int | float | None = None,
+    budget: Budget = None,
     seed: Seed = 0,
     runs: int = 1,
     preset: str = "plus",
@@ -44,11 +41,11 @@ def minimize(
     vectorized: bool = False,
     polish: bool = False,
     callback: Callable[[Result], Any] | None = None,
-    until: int | Literal["settled"] | None = None,
+    until: Until = None,
     target: float | None = None,
     within: float | None = None,
     prove: bool | None = None,
-    workers: int | Callable[..., Any] | None = None,
+    workers: Workers = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
@@ -78,7 +75,7 @@ def minimize(
         jit: True to insist that JAX traces `fun`, False to call it from Python. By default it
             is traced if that keeps its meaning.
         vectorized: Whether `fun` takes several points, (n, D), and returns (n,).
-        polish: Refine the optima with L-BFGS afterwards, beyond the budget.
+        polish: Refine the optima with L-BFGS-B afterwards, beyond the budget.
         callback: Called with the `Result` so far, at least every hundredth of the budget or 16
             evaluations. A true return, or `StopIteration`, stops the search.
         until: Stop at this many global optima, or when the search has "settled". By default the
@@ -105,21 +102,21 @@ def minimize(
         >>> sorted(result.x[:, 0].round(2).tolist())
         [-1.0, 1.0]
     """
-    return optimize(minimize, -1, **locals())
+    return optimize(minimize, locals())
 
 
 def maximize(
-    fun: Callable[..., Any],
+    fun: Function,
     bounds: Any,
     *,
     args: Any = (),
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Jac = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
-    budget: int | float | None = None,
+    budget: Budget = None,
     seed: Seed = 0,
     runs: int = 1,
     preset: str = "plus",
@@ -127,41 +124,41 @@ def maximize(
     vectorized: bool = False,
     polish: bool = False,
     callback: Callable[[Result], Any] | None = None,
-    until: int | Literal["settled"] | None = None,
+    until: Until = None,
     target: float | None = None,
     within: float | None = None,
     prove: bool | None = None,
-    workers: int | Callable[..., Any] | None = None,
+    workers: Workers = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
     **params: Unpack[Parameters],
 ) -> Result:
     """Find every global maximum of `fun` in a box. The arguments are those of `minimize`."""
-    return optimize(maximize, 1, **locals())
+    return optimize(maximize, locals(), maximize=True)
 
 
 def roots(
-    fun: Callable[..., Any],
+    fun: Function,
     bounds: Any,
     *,
     args: Any = (),
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Jac = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
-    budget: int | float | None = None,
+    budget: Budget = None,
     seed: Seed = 0,
     runs: int = 1,
     preset: str = "plus",
     jit: bool | None = None,
     vectorized: bool = False,
     callback: Callable[[Result], Any] | None = None,
-    until: int | Literal["settled"] | None = None,
+    until: Until = None,
     prove: bool | None = None,
-    workers: int | Callable[..., Any] | None = None,
+    workers: Workers = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
@@ -181,27 +178,14 @@ def roots(
                [ 0.],
                [ 1.]])
     """
-    return optimize(roots, 0, **locals())
+    return optimize(roots, locals(), roots=True)
 
 
-def optimize(
-    door: Any, sign: int, fun: Any, params: dict[str, Any], callback: Any, **options: Any
-) -> Result:
-    """Serve the front `door`, from its arguments."""
-    check_names(params, also=inspect.getfullargspec(door).kwonlyargs)
-    options["least_squares"] = "absolute_sigma" in options
-    check_callback(callback)
-    goal = make_goal(fun, variables_of(options), sign, options)
+def optimize(door: Function, arguments: Options, **aim: bool) -> Result:
+    """Serve the front `door`. Its `aim` is a flag of `solve_many`, such as `roots`."""
+    options = options_of(door, arguments | aim)
+    goal = goal_of(options)
     with our_settings():
-        dim, polishes = len(goal.variables.free), options.get("polish")
-        runs = whole_number("runs", options["runs"], 1, MAX_RUNS)
-        settings = [user_params(dim, options["preset"], params)]
-        traced, wants_engine = traced_goal(goal, options), asks_for_lade(options["preset"], params)
-        setup = set_up(goal, settings, runs, wants_engine, options, traced)
-        if polishes:
-            polishing.require_gradient(goal, traced)
-        result = report(goal, *solve(goal, setup, options, callback))
-        result = polishing.polish(result, goal, traced) if polishes and traced else result
-        if goal.residuals:
-            return with_error_bars(result, goal, traced, bool(options["absolute_sigma"]))
-        return result
+        traced = traced_goal(goal, options)
+        result = report(goal, *solve(goal, set_up(goal, options, traced), options))
+        return finished(result, goal, traced, options)

@@ -1,14 +1,17 @@
 """The search as `ask` and `tell`, for a loop of the user's own."""
 
 import dataclasses
-import inspect
-from typing import Any, Literal, Self, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 
-from lade_jax._api.arguments import Seed, make_goal, our_settings, user_params, variables_of
-from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import asks_for_lade, check_names
+from lade_jax._api.arguments import goal_of, options_of, our_settings, user_params
+from lade_jax._api.parameter_types import (
+    Budget,
+    Parameters,
+    Seed,
+    Until,
+)
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._api.solving import set_up
@@ -25,7 +28,7 @@ from lade_jax._search.search import Search
 
 FORMAT_VERSION = 3
 _MOST_RUNS = 64
-_FROM_OUTSIDE = {"args": (), "vectorized": True, "jit": False, "workers": None, "jac": None}
+_FROM_OUTSIDE = {"args": (), "vectorized": True, "jit": False, "workers": None}
 
 
 class Optimizer:
@@ -54,29 +57,25 @@ class Optimizer:
         log_scale: Flags = None,
         integrality: Flags = None,
         x0: Any = None,
-        budget: int | float | None = None,
+        budget: Budget = None,
         seed: Seed = 0,
         runs: int = 1,
         preset: str = "plus",
-        until: int | Literal["settled"] | None = None,
+        until: Until = None,
         target: float | None = None,
         config: Config | None = None,
         **params: Unpack[Parameters],
     ) -> None:
-        options = locals() | _FROM_OUTSIDE
-        check_names(params, also=inspect.getfullargspec(Optimizer).kwonlyargs)
-        self._goal = make_goal(_told, variables_of(options), 1 if maximize else -1, options)
+        whole_number("runs", runs, 1, _MOST_RUNS)
+        options = options_of(Optimizer.__init__, locals() | _FROM_OUTSIDE | {"fun": _told})
+        self._goal = goal_of(options)
         with our_settings():
-            settings = [user_params(len(self._goal.variables.free), preset, dict(params))]
-            runs, wants_engine = (
-                whole_number("runs", runs, 1, _MOST_RUNS),
-                asks_for_lade(preset, params),
-            )
-            self._setup = set_up(self._goal, settings, runs, wants_engine, options, None)
+            self._setup = set_up(self._goal, options, None)
             fresh = [run.snapshot() for run in self._setup.runs]
             self._search, self._has_asked = Search(fresh, self._setup.engine, keeps_log=True), False
         self._fingerprint = Fingerprint({"constraints": self._goal.constraints})
-        self._changes = {name: np.asarray(value).item() for name, value in params.items()}
+        numbers = {"runs": runs, "budget": budget, "until": until, "target": target, **params}
+        self._call = {name: np.asarray(value).item() for name, value in numbers.items()}
 
     @property
     def done(self) -> bool:
@@ -134,14 +133,7 @@ class Optimizer:
             "config": dataclasses.asdict(engine.config),
             "has_asked": self._has_asked,
             "fingerprint": self._fingerprint.parts(),
-            "call": {
-                "runs": len(self._setup.runs),
-                "budget": task.budget,
-                "until": _until(task.until),
-                "target": None if np.isnan(task.target) else -self._goal.sign * task.target,
-                "x0": variables.decode(task.guesses).tolist(),
-                **self._changes,
-            },
+            "call": self._call | {"x0": variables.decode(task.guesses).tolist()},
         }
         npz_files.write(
             path, "optimizer", FORMAT_VERSION, header, arrays | {"limits": self._goal.limits}
@@ -197,10 +189,6 @@ class Optimizer:
         return has_same_values and not self._fingerprint.difference(header.get("fingerprint", {}))
 
 
-def _until(until: int) -> int | str | None:
-    return "settled" if until == SETTLED else until or None
-
-
 def _old_call(header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
     """The options that a file of format 1 has in its arrays. Its stream becomes the seed."""
     usual = vars(user_params(arrays["bounds"].shape[1], header["preset"], {}))
@@ -208,11 +196,12 @@ def _old_call(header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any
     changes = {name: own for name, own in stored.items() if own != usual[name]}
     if changes.keys() & {"tolerance", "relative_tolerance"}:
         changes |= {name: stored[name] for name in ("relative_tolerance", "measure_ties")}
+    until = int(arrays["audit.until"][0])
     return changes | {
         "runs": len(arrays["stream"]),
         "seed": int(arrays["stream"][0]) >> 1,
         "budget": max(int(arrays["ledger.budget"].max()), 1),
-        "until": _until(int(arrays["audit.until"][0])),
+        "until": "settled" if until == SETTLED else until or None,
     }
 
 

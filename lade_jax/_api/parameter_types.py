@@ -1,6 +1,18 @@
-"""The parameters as keyword arguments, so that editors list them and type checkers check them."""
+"""The types of the front doors' arguments, so that editors list them and checkers check them."""
 
-from typing import TypedDict
+from collections.abc import Callable
+from typing import Any, Literal, TypedDict
+
+import jax
+import numpy as np
+
+Function = Callable[..., Any]
+Jac = Function | bool | None
+Budget = int | float | None
+Seed = int | jax.Array | np.random.Generator | None
+Until = int | Literal["settled"] | None
+Workers = int | Function | None
+Options = dict[str, Any]  # arguments by name
 
 
 class Parameters(TypedDict, total=False):

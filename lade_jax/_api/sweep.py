@@ -4,23 +4,23 @@ import dataclasses
 import inspect
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal, Unpack
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
 
 import numpy as np
 
 from lade_jax._api import stacking
-from lade_jax._api.arguments import (
-    Seed,
-    make_goal,
-    our_settings,
-    sign_of,
-    user_params,
-    variables_of,
-)
+from lade_jax._api.arguments import goal_of, options_of, our_settings
 from lade_jax._api.collection import Collection
-from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import check_names
+from lade_jax._api.parameter_types import (
+    Budget,
+    Function,
+    Jac,
+    Parameters,
+    Seed,
+    Until,
+    Workers,
+)
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._api.solving import set_up, solve, traced_goal
@@ -85,28 +85,28 @@ class Sweep(Collection):
 
 
 def sweep(
-    fun: Callable[..., Any],
+    fun: Function,
     bounds: Any,
     grid: Mapping[str, Iterable[Any]],
     *,
     maximize: bool = False,
     roots: bool = False,
     args: Any = (),
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Jac = None,
     constraints: Any = (),
     periodic: Flags = None,
     log_scale: Flags = None,
     integrality: Flags = None,
     x0: Any = None,
-    budget: int | float | None = None,
+    budget: Budget = None,
     seed: Seed = 0,
     runs: int = 10,
     preset: str = "plus",
     jit: bool | None = None,
     vectorized: bool = False,
-    until: int | Literal["settled"] | None = None,
+    until: Until = None,
     target: float | None = None,
-    workers: int | Callable[..., Any] | None = None,
+    workers: Workers = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     config: Config | None = None,
@@ -117,15 +117,12 @@ def sweep(
     Every setting gets the same keys. `maximize` or `roots` seeks those instead. The other
     arguments are those of `minimize`.
     """
-    options = dict(locals())
-    sign, own = sign_of(options), inspect.getfullargspec(sweep).kwonlyargs
-    if misplaced := [name for name in grid if name in own]:
+    arguments = dict(locals())
+    if misplaced := [name for name in grid if name in inspect.getfullargspec(sweep).kwonlyargs]:
         raise TypeError(
             f"A sweep varies the optimiser's parameters, and {misplaced[0]} is none. "
             "To vary those of your function, use lade_jax.solve_many."
         )
-    check_names(grid)
-    check_names(params, also=own)
     axes = {name: np.ravel(list(values)).tolist() for name, values in grid.items()}
     count = math.prod(map(len, axes.values()))
     if not (axes and count) or set(axes) & set(params):
@@ -133,14 +130,9 @@ def sweep(
     runs = whole_number("runs", runs, 1, MAX_RUNS)
     whole_number("settings times runs", count * runs, 1, MAX_RUNS)
     settings = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
-    goal = make_goal(fun, variables_of(options), sign, options)
+    options = options_of(sweep, arguments, settings) | {"wants_engine": True}
+    goal = goal_of(options)
     with our_settings():
-        each = [
-            user_params(len(goal.variables.free), preset, {**params, **setting})
-            for setting in settings
-        ]
-        search, _ = solve(
-            goal, set_up(goal, each, runs, True, options, traced_goal(goal, options)), options
-        )
+        search, _ = solve(goal, set_up(goal, options, traced_goal(goal, options)), options)
     results = [report(goal, search, None, range(i * runs, (i + 1) * runs)) for i in range(count)]
     return Sweep(settings, results)

@@ -4,6 +4,7 @@ Each point has an owner, which is its run or its case. That matters only where t
 """
 
 import copy
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -94,40 +95,30 @@ class TracedEvaluator:
         yield self.outputs(points, wants_derivatives, owners)
 
 
+class CaseError(Exception):
+    """An error of the function, which ends only its own case, unlike one of the workers."""
+
+
+@dataclasses.dataclass
 class PythonEvaluator:
-    """Calls the function on the caller's thread, or through `spread`, which is like `map`.
+    """Calls the function, for one case, on the caller's thread or through `spread`."""
 
-    If the goal has cases, `cases` gives that of each owner, and `fail` answers for a point that
-    has raised an exception.
-    """
-
-    def __init__(
-        self,
-        goal: Goal,
-        spread: Spread | None = None,
-        cases: Any = (0,),
-        fail: Callable[[int, Exception, bool], np.ndarray] | None = None,
-    ) -> None:
-        self._goal, self._spread, self._cases, self._fail = goal, spread, cases, fail
+    goal: Goal
+    spread: Spread | None = None
+    case: int | None = None
 
     def __call__(
         self, points: np.ndarray, wants_derivatives: bool, owners: Any = 0
     ) -> Iterator[np.ndarray]:
         """The answers in order, each as soon as it is known, so that an error loses none."""
-        goal, x = self._goal, self._goal.variables.decode(points)
-        owners = np.broadcast_to(owners if goal.cases else 0, len(x))
-        firsts = np.arange(len(x))
-        if goal.vectorized and not self._spread:
-            firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-        groups = np.split(x, firsts[1:]) if len(firsts) < len(x) else x[:, None]
+        goal, spread, x = self.goal, self.spread, self.goal.variables.decode(points)
+        groups = [x] if goal.vectorized and not spread else x[:, None]
         questions = (
-            (goal.given(group.copy()), wants_derivatives, *goal.leading(self._cases[owner]))
-            for group, owner in zip(groups, owners[firsts], strict=True)
+            (goal.given(group.copy()), wants_derivatives, *goal.leading(self.case))
+            for group in groups
         )
-        returned = (
-            self._spread(list(questions)) if self._spread else (goal.attempt(*q) for q in questions)
-        )
-        for group, owner, answer in zip(groups, owners[firsts], returned, strict=True):
+        answers = spread([*questions]) if spread else (goal.attempt(*q) for q in questions)
+        for group, answer in zip(groups, answers, strict=True):
             try:
                 if isinstance(answer, Exception):
                     raise answer
@@ -135,11 +126,9 @@ class PythonEvaluator:
                 if wants_derivatives:
                     outputs = goal.with_derivatives(outputs, answer, group)
             except Exception as error:
-                if not self._fail:
+                if not goal.cases:
                     raise
-                outputs = self._fail(int(owner), error, wants_derivatives)[None].repeat(
-                    len(group), axis=0
-                )
+                raise CaseError(error) from error
             yield outputs
 
 

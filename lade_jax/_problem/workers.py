@@ -63,8 +63,8 @@ while True:
 
 
 def check(workers: Any) -> Any:
-    """A map-like callable or a number of processes; −1 is one for each core."""
-    if callable(workers):
+    """None, a map-like callable or a number of processes; −1 is one for each core."""
+    if workers is None or callable(workers):
         return workers
     if isinstance(workers, int) and workers == -1:
         from loky import cpu_count  # which heeds a container's quota; slow to import
