@@ -8,11 +8,11 @@ from lade_jax._api.many import solve_many
 from lade_jax._api.minimize import maximize, minimize, roots
 from lade_jax._api.optimizer import Optimizer
 from lade_jax._api.presets import default_params
-from lade_jax._api.pure import init, run, step
+from lade_jax._api.pure import init, outcome, run, step
 from lade_jax._api.result import Result
 from lade_jax._api.sweep import Sweep, sweep
 from lade_jax._core.engine import is_done
-from lade_jax._core.outcome import Outcome, outcome
+from lade_jax._core.outcome import Outcome
 from lade_jax._core.parameters import Config
 from lade_jax._core.state import State
 from lade_jax._paper.parameters import Params

@@ -9,6 +9,7 @@ from lade_jax._core import batches, placement, xla_options
 from lade_jax._core.bounds import as_bounds
 from lade_jax._core.memory import host_memory, most_runs
 from lade_jax._files.atomic_write import write_atomically
+from lade_jax._files.spreadsheets import csv_text
 from lade_jax._problem.contents import is_library
 from lade_jax._problem.fingerprint import Fingerprint
 from lade_jax._problem.traced import Traced
@@ -25,6 +26,7 @@ __all__ = [
     "batches",
     "budget_of",
     "check_names",
+    "csv_text",
     "drawing",
     "host_memory",
     "is_library",

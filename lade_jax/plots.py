@@ -1,6 +1,5 @@
 """Pictures of a `Result`. They need the `plot` extra, and return the axes they drew on."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,6 +11,7 @@ from lade_jax._api.branches import values_along
 from lade_jax._api.result import Result
 from lade_jax._api.sweep import Sweep
 from lade_jax._paper import subspaces
+from lade_jax._problem.calling import Function
 from lade_jax._problem.evaluators import PythonEvaluator
 from lade_jax._problem.objective import Goal
 from lade_jax._problem.tracing import trace
@@ -30,13 +30,12 @@ except ImportError as error:
 
 __all__ = ["branches", "landscape", "progress", "projection", "sweep", "values"]
 
-_LOCAL = {"marker": "o", "s": 9, "color": "black", "edgecolor": "white", "linewidth": 0.3}
-_REGION: dict[str, Any] = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
-_BRANCHES: dict[bool | None, dict[str, Any]] = {
-    True: {"color": "#1f77b4", "label": "stable"},
-    False: {"color": "#d62728", "linestyle": "--", "label": "unstable"},
-    None: {"color": "#1f77b4", "label": "_"},
-}
+_LOCAL = {
+    "label": "local optima", "marker": "o", "s": 9, "color": "black", "edgecolor": "white",
+    "linewidth": 0.3, "zorder": 3,
+}  # fmt: skip
+_REGION: Any = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
+_UNSTABLE, _BRANCH = {"color": "#d62728", "linestyle": "--"}, {"color": "#1f77b4"}
 _MEASURES = {"optima": "global optima found", "found_by": "evaluations to the last"}
 _ZERO = {"color": "black", "linewidth": 0.7}
 _EQUATIONS = "black", "#e06c00", "#2ca02c", "#9467bd"
@@ -45,7 +44,7 @@ _CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
 
 def landscape(
     result: Result,
-    fun: Callable[..., Any],
+    fun: Function,
     *,
     args: Any = (),
     constraints: Any = (),
@@ -61,26 +60,20 @@ def landscape(
     system shows its largest residual, and the curve on which each equation holds. The other
     arguments are as for `minimize`. Where an inequality is violated, nothing is drawn.
     """
-    variables, options = (
-        Variables.of(result),
-        {"args": args, "constraints": constraints, "vectorized": vectorized},
-    )
+    options = locals() | {"least_squares": len(result.covariance) > 0}
+    variables = Variables.of(result)
     free = variables.free
     if len(free) > 2:
         raise ValueError(f"A landscape has 1 or 2 free variables, not {len(free)}. Use projection.")
     if not 2 <= resolution <= 2000:
         raise ValueError(f"resolution must be from 2 to 2,000, got {resolution}.")
-    ax, options["least_squares"] = _axes(ax), len(result.covariance) > 0
-    count = resolution * (10 if len(free) == 1 else 1)
-    lines = [np.linspace(low, high, count) for low, high in variables.box]
-    grid = np.stack(np.meshgrid(*lines), axis=-1)
+    ticks, lines = _ticks(variables, resolution * (10 if len(free) == 1 else 1))
+    ax, grid = _axes(ax), np.stack(np.meshgrid(*ticks), axis=-1)
     goal = make_goal(fun, variables, 0 if result.sought_roots else 1, options)
-    outputs = _evaluate(goal, jit, grid.reshape(-1, len(free)))
+    with our_settings():
+        evaluate = trace(goal, jit) or PythonEvaluator(goal)
+        outputs = np.concatenate([*evaluate(grid.reshape(-1, len(free)), False)])
     heights = _heights(goal, outputs).reshape(grid.shape[:-1])
-    lines = [
-        np.exp(line) if variables.log_scale[axis] else line
-        for line, axis in zip(lines, free, strict=True)
-    ]
     if len(free) == 1:
         ax.plot(lines[0], heights)
         if result.sought_roots:
@@ -101,7 +94,7 @@ def landscape(
         corners = [[(a, c), (b, c), (b, d), (a, d)] for (a, b), (c, d) in spans]
         ax.add_collection(PolyCollection(corners, label="taboo regions", **_REGION))
     label = "subspaces"
-    for cuts, draw in zip(_cuts(result), (ax.axvline, ax.axhline), strict=False):
+    for cuts, draw in zip(_cuts(result, variables), (ax.axvline, ax.axhline), strict=False):
         for cut in cuts:
             draw(cut, label=label, **_CUT)
             label = "_"
@@ -112,19 +105,25 @@ def landscape(
 
 def projection(result: Result, *, axes: tuple[int, int] | None = None, ax: Any = None) -> Any:
     """Draw the optima on two `axes`, or by default on their first two principal components."""
-    dim = len(Variables.of(result).bounds)
+    variables = Variables.of(result)
+    dim = len(variables.bounds)
     if dim < 2 or not (axes is None or (len(axes) == 2 and all(0 <= i < dim for i in axes))):
         raise ValueError(f"A projection needs two of the {dim} axes. For one, use landscape.")
     ax = _axes(ax)
     if axes is not None:
         _mark(ax, result, lambda x, _: x[:, list(axes)].T)
         for side, axis in zip("xy", axes, strict=True):
-            _label(ax, side, Variables.of(result), axis)
+            _label(ax, side, variables, axis)
         return _with_legend(ax)
-    basis = _unit(result, result.x if len(result.x) > 2 else np.vstack([result.x, result.local_x]))
-    centre = basis.mean(axis=0) if len(basis) else np.zeros(dim)
+
+    def unit(x: np.ndarray) -> np.ndarray:
+        """In the unit box, with fixed variables at 0."""
+        return variables.unit(variables.encode(x)) @ np.eye(dim)[variables.free]
+
+    basis = unit(result.x if len(result.x) > 2 else np.vstack([result.x, result.local_x]))
+    centre = basis.mean(axis=0) if len(basis) else 0
     directions = np.linalg.eigh((basis - centre).T @ (basis - centre)).eigenvectors[:, [-1, -2]]
-    _mark(ax, result, lambda x, _: ((_unit(result, x) - centre) @ directions).T)
+    _mark(ax, result, lambda x, _: ((unit(x) - centre) @ directions).T)
     ax.set(xlabel="first principal component, in box widths", ylabel="second principal component")
     return _with_legend(ax)
 
@@ -136,7 +135,7 @@ def values(result: Result, *, ax: Any = None) -> Any:
     ax, count = _axes(ax), len(result.fun)
     if len(result.local_fun):
         ranks = count + 1 + np.arange(len(result.local_fun))
-        ax.scatter(ranks, result.local_fun, label="local optima", zorder=3, **_LOCAL | {"s": 22})
+        ax.scatter(ranks, result.local_fun, **_LOCAL | {"s": 22})
     ax.scatter(1 + np.arange(count), result.fun, label="global optima", **drawing.OPTIMUM)
     every = np.append(result.fun, result.local_fun)
     lesser = np.abs(result.local_fun)
@@ -175,20 +174,16 @@ def sweep(swept: Sweep, *, ax: Any = None, measure: str | None = None) -> Any:
     """
     if measure not in (None, *_MEASURES):
         raise ValueError(f"measure is {measure!r:.60}. Choose 'optima' or 'found_by'.")
-    if ax or measure:
-        panels = {measure or "optima": _axes(ax)}
-    else:
-        panels = dict(
-            zip(_MEASURES, pyplot.subplots(2, sharex=True, layout="constrained")[1], strict=True)
-        )
+    measures = [measure or "optima"] if ax or measure else [*_MEASURES]
+    panels = np.ravel(ax or pyplot.subplots(len(measures), sharex=True, layout="constrained")[1])
     rows = swept.rows()
-    for name, own in panels.items():
+    for name, panel in zip(measures, panels, strict=True):
         samples = np.reshape([row[name] for row in rows], (len(swept.settings), -1))
-        drawing.sweep_lines(own, swept.settings, list(samples), shows_runs=True)
-        own.set_ylabel(_MEASURES[name])
-    first, *others = panels.values()
-    first.set_xlabel("" if others else first.get_xlabel())
-    return _with_legend(first)
+        drawing.sweep_lines(panel, swept.settings, samples, shows_runs=True)
+        panel.set_ylabel(_MEASURES[name])
+    if len(panels) > 1:
+        panels[0].set_xlabel("")
+    return _with_legend(panels[0])
 
 
 def branches(batch: Batch, variable: int | str = 0, *, along: Any = None, ax: Any = None) -> Any:
@@ -200,20 +195,19 @@ def branches(batch: Batch, variable: int | str = 0, *, along: Any = None, ax: An
     labels = [variables.label(axis) for axis in range(len(variables.bounds))]
     if variable not in (*labels, *range(len(labels))):
         raise ValueError(f"There is no variable {variable!r}. Choose from {', '.join(labels)}.")
-    axis, named = labels.index(variable) if isinstance(variable, str) else variable, set()
+    axis = labels.index(variable) if isinstance(variable, str) else variable
+    unnamed = {True: "stable", False: "unstable"}  # the legend gets one line of each kind
     for branch in batch.branches(along):
         y = parts(branch.x)[:, axis]
         kinds: Any = [None] * len(y) if branch.stable is None else branch.stable.tolist()
         is_seam = variables.periodic[axis] & (abs(np.diff(y)) > np.ptp(variables.bounds[axis]) / 2)
         cuts = 1 + np.flatnonzero(np.not_equal(kinds[1:], kinds[:-1]) | is_seam)
-        for own in np.split(np.arange(len(y)), cuts):
-            style = _BRANCHES[kinds[own[0]]] | {"marker": "." if len(own) == 1 else ""}
+        for piece in np.split(np.arange(len(y)), cuts):
+            kind, marker = kinds[piece[0]], "." if len(piece) == 1 else ""
+            style = _UNSTABLE if kind is False else _BRANCH
             ax.plot(
-                branch.along[own],
-                y[own],
-                **style | ({"label": "_"} if style["label"] in named else {}),
+                branch.along[piece], y[piece], marker=marker, label=unnamed.pop(kind, "_"), **style
             )
-            named.add(style["label"])
     ax.set_xlabel(values_along(batch.cases, along)[0], parse_math=False)
     _label(ax, "y", variables, axis)
     return _with_legend(ax)
@@ -225,19 +219,21 @@ def _axes(ax: Any) -> Any:
 
 def _with_legend(ax: Any) -> Any:
     if ax.get_legend_handles_labels()[0]:
-        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "columnspacing": 1}
-        ax.legend(ncols=4, frameon=False, fontsize="small", **place)
+        ax.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1.0),
+            ncols=4,
+            columnspacing=1,
+            frameon=False,
+            fontsize="small",
+        )
     return ax
 
 
-def _mark(ax: Any, result: Result, place: Callable[[np.ndarray, np.ndarray], Any]) -> None:
+def _mark(ax: Any, result: Result, place: Function) -> None:
+    """Draw the solutions at the coordinates that `place(x, values)` gives."""
     if len(result.local_x):
-        ax.scatter(
-            *place(parts(result.local_x), result.local_fun),
-            label="local optima",
-            zorder=3,
-            **_LOCAL,
-        )
+        ax.scatter(*place(parts(result.local_x), result.local_fun), **_LOCAL)
     ax.scatter(
         *place(parts(result.x), result.fun),
         label="roots" if result.sought_roots else "global optima",
@@ -262,29 +258,18 @@ def _heights(goal: Goal, outputs: np.ndarray) -> np.ndarray:
     return np.where(is_outside, np.nan, heights)
 
 
-def _evaluate(goal: Goal, jit: bool | None, points: np.ndarray) -> np.ndarray:
-    with our_settings():
-        evaluate = trace(goal, jit) or PythonEvaluator(goal)
-        return np.concatenate([*evaluate(points, False)])
+def _ticks(variables: Variables, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Even places on each of the search's axes; and the same in the user's units."""
+    ticks = np.array([np.linspace(lower, upper, count) for lower, upper in variables.box])
+    return ticks, np.exp(ticks, out=ticks.copy(), where=variables.log_scale[variables.free, None])
 
 
-def _cuts(result: Result) -> list[np.ndarray]:
+def _cuts(result: Result, variables: Variables) -> list[np.ndarray]:
+    """For each free variable, where one subspace ends and the next begins."""
     if not (len(result.x) and len(result.regions)):
         return []
-    variables = Variables.of(result)
     with jax.enable_x64():
         points = variables.unit(variables.encode(result.x)).T
         intervals = np.asarray(jax.jit(subspaces.divide)(points, np.ones(len(result.x), bool)))
-    cuts = (
-        lower + (np.flatnonzero(np.diff(axis)) + 1) / len(axis) * (upper - lower)
-        for axis, (lower, upper) in zip(intervals, variables.box, strict=True)
-    )
-    is_log = variables.log_scale[variables.free]
-    return [np.exp(own) if log else own for own, log in zip(cuts, is_log, strict=True)]
-
-
-def _unit(result: Result, x: np.ndarray) -> np.ndarray:
-    """In the unit box, with fixed variables at 0."""
-    variables, unit = Variables.of(result), np.zeros(parts(x).shape)
-    unit[:, variables.free] = variables.unit(variables.encode(x))
-    return unit
+    edges = _ticks(variables, intervals.shape[1] + 1)[1][:, 1:-1]
+    return [*map(np.compress, np.diff(intervals), edges)]

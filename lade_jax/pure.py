@@ -4,7 +4,6 @@ These run the descents of `lade_jax.roots` and `lade_jax.minimize` from a fixed 
 They neither know when to stop nor call on LADE; `lade_jax.run` is the pure form of that.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,12 +11,13 @@ import jax
 from lade_jax._api import differentiable
 from lade_jax._api.differentiable import Solutions
 from lade_jax._api.statement import Flags
+from lade_jax._problem.calling import Function
 
 __all__ = ["Solutions", "minimize", "roots"]
 
 
 def roots(
-    fun: Callable[..., Any],
+    fun: Function,
     bounds: Any,
     key: jax.Array,
     args: Any = (),
@@ -50,7 +50,7 @@ def roots(
 
 
 def minimize(
-    fun: Callable[..., Any],
+    fun: Function,
     bounds: Any,
     key: jax.Array,
     args: Any = (),

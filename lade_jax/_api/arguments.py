@@ -11,7 +11,7 @@ import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 from lade_jax._api.conditions import with_constraints, with_count
-from lade_jax._api.parameter_types import Options, Seed
+from lade_jax._api.parameter_types import Options
 from lade_jax._api.presets import asks_for_lade, check_names, make_params, warn_of_idle
 from lade_jax._api.statement import read_variables
 from lade_jax._core import forks
@@ -30,12 +30,18 @@ _MOST_RESIDUALS = 10**9  # computed in a run of the default length
 
 
 @contextlib.contextmanager
+def usual_promotion() -> Iterator[None]:
+    """JAX's default rules for mixing types and ranks, on which our own code relies."""
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        yield
+
+
+@contextlib.contextmanager
 def our_settings() -> Iterator[None]:
     """JAX as the engine needs it, whatever the user has chosen; on this thread and for a while."""
     with (
         jax.enable_x64(),
-        jax.numpy_dtype_promotion("standard"),
-        jax.numpy_rank_promotion("allow"),
+        usual_promotion(),
         jax.debug_nans(False),
         jax.debug_infs(False),
         jax.disable_jit(False),
@@ -134,6 +140,8 @@ def goal_of(options: Options, **fields: Any) -> Goal:
 
 def _variables_of(options: Options) -> Variables:
     bounds, x0 = options["bounds"], options["x0"]
+    if isinstance(bounds, Variables):  # those of a stored optimizer
+        return bounds
     is_one_pair = np.size(getattr(bounds, "lb", ())) == np.size(getattr(bounds, "ub", ())) == 1
     if is_one_pair and np.ndim(x0):  # as in SciPy, it then holds for each variable of x0
         bounds = [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * np.shape(x0)[-1]
@@ -162,7 +170,7 @@ def _is_real(value: Any) -> bool:
     return np.ndim(value) == 0 and np.asarray(value).dtype.kind in "fiu"
 
 
-def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
+def user_params(dim: int, preset: str, changes: Options) -> Params:
     """The parameters. Unless a tolerance is given, ties are measured, and it only steers."""
     usual = {
         "tolerance": 0.0,
@@ -178,7 +186,7 @@ def user_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
     return params
 
 
-def run_seeds(seed: Seed, runs: int) -> np.ndarray:
+def run_seeds(seed: Any, runs: int) -> np.ndarray:
     """For each run, the two words of the key and its own number. Nothing is compiled for it."""
     is_array = isinstance(seed, jax.Array | np.ndarray)
     if is_array and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key) and seed.shape == ():

@@ -8,8 +8,10 @@ import numpy as np
 from lade_jax._api import branches, printing, stacking
 from lade_jax._api.branches import Branch
 from lade_jax._api.collection import Collection
+from lade_jax._api.printing import Row
 from lade_jax._api.result import Result
 from lade_jax._files import npz_files
+from lade_jax._problem.layouts import name_of
 from lade_jax._problem.variables import Variables
 
 FORMAT_VERSION = 1
@@ -59,18 +61,17 @@ class Batch(Collection):
         Args:
             along: That number for each case, or its name; needed only if several vary.
         """
-        variables = Variables.of(self.results[0])
         values = branches.values_along(self.cases, along)[1]
-        return branches.join(variables, values, self.x, self.stable)
+        return branches.join(Variables.of(self.results[0]), values, self.x, self.stable)
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Row]:
         """A row for each solution, with its case; and one of NaN for a case that has none."""
         fullest = self.results[self.count.argmax()]
         rows, nothing = [], dict.fromkeys(printing.columns(fullest, local=False), np.nan)
         for index, result in enumerate(self.results):
             label = printing.joined({"index": index}, self._label(index))
             for place, row in enumerate(result.rows() or [nothing]):
-                own: dict[str, Any] = {"status": result.status}
+                own: Row = {"status": result.status}
                 if self.stable is not None:
                     own["stable"] = bool(self.stable[index, place]) if len(result.x) else np.nan
                 rows.append(printing.joined(label, row, own))
@@ -91,9 +92,9 @@ class Batch(Collection):
             cases = {name: arrays[f"cases.{place}"] for place, name in enumerate(header["cases"])}
             return cls(stacking.unpack(header, arrays), cases, arrays.get("jacobians"))
 
-    def _label(self, index: int) -> dict[str, Any]:
+    def _label(self, index: int) -> Row:
         return {
-            name + (str(list(place)) if place else ""): value.item()
+            name_of((name,), place): value.item()
             for name, leaf in self.cases.items()
             if leaf[0].size <= _MOST_COLUMNS
             for place, value in np.ndenumerate(leaf[index])

@@ -1,21 +1,19 @@
 """What a `Batch` and a `Sweep` share: padded arrays, a table, and a spreadsheet."""
 
 import collections
-import csv
 import functools
-import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from lade_jax._api import printing
+from lade_jax._api.printing import Row
 from lade_jax._api.result import Result
 from lade_jax._files.atomic_write import write_atomically
 from lade_jax._files.npz_files import PathLike
+from lade_jax._files.spreadsheets import csv_text
 
 _ROWS_SHOWN, _LABELS_SHOWN = 10, 4
-_FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 
 
 class Collection:
@@ -48,30 +46,28 @@ class Collection:
         """That of each result, (N,)."""
         return np.array([result.status for result in self.results])
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Row]:
         """Plain dicts, as `pandas.DataFrame` takes them."""
         raise NotImplementedError
 
     def to_csv(self, path: PathLike) -> None:
         """Write `rows` as a tidy CSV file. Text that a spreadsheet would run gets a leading '."""
-        rows, text = self.rows(), io.StringIO()
+        rows = self.rows()
         names = [*max(rows, key=len)]
         lines = [names, *([row.get(name, "") for name in names] for row in rows)]
-        csv.writer(text, lineterminator="\n").writerows(map(_inert, line) for line in lines)
-        write_atomically(Path(path), text.getvalue())
+        write_atomically(Path(path), csv_text(lines))
 
     def __repr__(self) -> str:
-        summary, shown = self._summary()
+        shown = self._shown()
         cells = [list(shown[0]), *([*map(printing.cell, row.values())] for row in shown)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.rjust, line, widths)) for line in cells]
-        return "\n".join([summary, *lines])
+        return "\n".join([self._summary(), *lines])
 
     def _repr_html_(self) -> str:
-        summary, shown = self._summary()
-        return printing.paragraphs([summary]) + printing.table(shown)
+        return printing.paragraphs([self._summary()]) + printing.table(self._shown())
 
-    def _label(self, index: int) -> dict[str, Any]:
+    def _label(self, index: int) -> Row:
         """What tells one result from the others."""
         raise NotImplementedError
 
@@ -82,24 +78,21 @@ class Collection:
         padded[self.is_solution] = rows
         return padded
 
-    def _summary(self) -> tuple[str, list[dict[str, Any]]]:
-        """A sentence, and rows from the first result to the last."""
-        statuses = ", ".join(
-            f"{n:,} {name}" for name, n in collections.Counter(self.status).most_common()
-        )
+    def _summary(self) -> str:
+        tally = collections.Counter(self.status).most_common()
+        statuses = ", ".join(f"{count:,} {status}" for status, count in tally)
         spent = sum(result.nfev for result in self.results)
-        summary = f"{len(self.results):,} results, {statuses}; "
-        summary += f"{self.count.sum():,} solutions; {spent:,} evaluations"
-        shown = []
-        for index in np.unique(
-            np.linspace(0, len(self.results) - 1, _ROWS_SHOWN).round().astype(int)
-        ).tolist():
+        return (
+            f"{len(self.results):,} results, {statuses}; "
+            f"{self.count.sum():,} solutions; {spent:,} evaluations"
+        )
+
+    def _shown(self) -> list[Row]:
+        """A few rows, from the first result to the last."""
+        shown, places = [], np.linspace(0, len(self.results) - 1, _ROWS_SHOWN)
+        for index in sorted(set(map(round, places))):
             result, label = self.results[index], [*self._label(index).items()][:_LABELS_SHOWN]
-            own: dict[str, Any] = {"solutions": len(result.x)}
-            own |= {} if result.sought_roots else {"best": [*result.fun.tolist(), ""][0]}
-            shown.append(printing.joined({"": index}, dict(label), own | {"status": result.status}))
-        return summary, shown
-
-
-def _inert(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+            best = {} if result.sought_roots else {"best": [*result.fun, ""][0]}
+            found = {"solutions": len(result.x), **best, "status": result.status}
+            shown.append(printing.joined({"": index}, dict(label), found))
+        return shown

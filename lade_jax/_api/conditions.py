@@ -13,13 +13,14 @@ _LIMITS = {
     "equations": ("equations or constraints", 1000, "Combine some, or use least_squares."),
     "residuals": ("residuals", 10**6, "Average the data in bins."),
 }
+_SIDES = {"eq": (0, 0), "ineq": (0, np.inf)}
 _NUMBERS = "a real number, or a vector of them"
 _FORMS = "Give a LinearConstraint, a NonlinearConstraint or a dict as for SciPy, or a list."
 
 
 def with_count(goal: Goal, kind: str) -> Goal:
     """The goal for which all that its function returns are "equations", or "residuals"."""
-    returned = goal.read_call(goal.check_points()[0], None, lambda returned, _: returned)
+    returned = goal.call(goal.check_points()[0])
     returned = parts_of(returned) if goal.variables.is_complex else returned
     count: Any = real_numbers(returned, None, "The function", _NUMBERS).size
     _check_count(count, kind)
@@ -28,12 +29,9 @@ def with_count(goal: Goal, kind: str) -> Goal:
 
 def with_constraints(goal: Goal, constraints: Any) -> Goal:
     """The goal under these constraints."""
-    listed = (
-        constraints
-        if isinstance(constraints, list | tuple)
-        else [constraints] * (constraints is not None)
-    )
-    read = tuple(_read(goal, f"Constraint {number}", each) for number, each in enumerate(listed))
+    if not isinstance(constraints, list | tuple):
+        constraints = [] if constraints is None else [constraints]
+    read = tuple(_read(goal, f"Constraint {n}", each) for n, each in enumerate(constraints))
     _check_count(sum(constraint.limits.shape[1] for constraint in read), "equations")
     return dataclasses.replace(goal, constraints=read)
 
@@ -43,19 +41,17 @@ def _read(goal: Goal, who: str, given: Any) -> Constraint:
         raise ValueError(
             f"{who} has keep_feasible, but infeasible points are evaluated too. Leave it out."
         )
-    function, jac, args, takes_vector, limits = _parts(who, given, len(goal.variables.bounds))
-    x = goal.variables.decode(goal.check_points()[0])
+    stated = _as_stated(who, given, len(goal.variables.bounds))
+    x = goal.given_to(stated, goal.variables.decode(goal.check_points()[0]))
     with np.errstate(all="ignore"):
-        returned = caller(function, args, goal.manner)(
-            x if takes_vector else goal.variables.present(x)
-        )
+        returned = caller(stated.function, stated.args, goal.manner)(x)
     size = real_numbers(returned, None, who, _NUMBERS).size
-    if goal.jac and not callable(jac):
+    if goal.jac and not callable(stated.jac):
         raise ValueError(
             f"The objective has a jac, but {who.lower()} has none. Give both or neither."
         )
     try:
-        lower, upper = (np.broadcast_to(np.ravel(limit).astype(float), size) for limit in limits)
+        lower, upper = (np.full(size, np.ravel(limit), float) for limit in stated.limits)
     except (TypeError, ValueError):
         raise ValueError(
             f"{who} gives {size} value(s). Give it one lb and ub, or as many."
@@ -69,31 +65,30 @@ def _read(goal: Goal, who: str, given: Any) -> Constraint:
         raise ValueError(
             f"{who} has lb {lower} and ub {upper}, which no number meets. Correct them."
         )
-    return Constraint(function, args, np.array([lower, upper]), takes_vector, jac)
+    return stated._replace(limits=np.array([lower, upper]))
 
 
-def _parts(
-    who: str, given: Any, dim: int
-) -> tuple[Any, Any, tuple[Any, ...], bool, tuple[Any, Any]]:
-    """Its function, derivative and arguments, whether that takes a plain vector, and its limits."""
+def _as_stated(who: str, given: Any, dim: int) -> Constraint:
+    """Its limits are not yet checked, nor of its size."""
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
-        if kind not in ("eq", "ineq") or not callable(given.get("fun")):
+        if kind not in _SIDES or not callable(given.get("fun")):
             raise ValueError(f"{who} needs a 'type' of 'eq' or 'ineq', and a function as 'fun'.")
         args = given.get("args", ())
         args = tuple(args) if isinstance(args, tuple | list) or np.ndim(args) else (args,)
-        return given["fun"], given.get("jac"), args, False, (0, 0 if kind == "eq" else np.inf)
+        return Constraint(given["fun"], args, _SIDES[kind], False, given.get("jac"))
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise TypeError(f"{who} is {given!r:.60}. {_FORMS}")
+    limits = given.lb, given.ub
     if hasattr(given, "fun"):
-        return given.fun, getattr(given, "jac", None), (), False, (given.lb, given.ub)
+        return Constraint(given.fun, (), limits, False, getattr(given, "jac", None))
     matrix = getattr(given, "A", np.eye(dim))  # a `Bounds` has none
     matrix = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float)
     if matrix.shape[1] != dim:
         raise ValueError(
             f"{who} has {matrix.shape[1]} column(s). Give it one for each of the {dim} variable(s)."
         )
-    return lambda x: x @ matrix.T, lambda x: matrix, (), True, (given.lb, given.ub)
+    return Constraint(lambda x: x @ matrix.T, (), limits, True, lambda x: matrix)
 
 
 def _check_count(count: int, kind: str) -> None:

@@ -1,10 +1,12 @@
 """Pieces of pictures that the library's plots and the command's figures share."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+
+from lade_jax._api.parameter_types import Options
 
 OPTIMUM = {
     "marker": "*", "s": 130, "color": "#d62728", "edgecolor": "white", "linewidth": 0.5,
@@ -12,7 +14,7 @@ OPTIMUM = {
 }  # fmt: skip
 
 
-def shade(ax: Any, lines: list[np.ndarray], heights: np.ndarray, maximized: bool) -> None:
+def shade(ax: Any, lines: np.ndarray, heights: np.ndarray, maximized: bool) -> None:
     """Colour by quantile, so that a few huge values do not flatten the rest.
 
     Better is lighter; but a function of both signs is blue below 0 and red above.
@@ -44,26 +46,24 @@ def round_levels(values: np.ndarray) -> np.ndarray:
     return np.unique([*(levels * units + 0.0), *[0.0] * has_both_signs])
 
 
-def sweep_lines(
-    ax: Any, settings: Sequence[Mapping[str, Any]], samples: Sequence[Any], shows_runs: bool = False
-) -> None:
+def sweep_lines(ax: Any, settings: list[Options], samples: Any, shows_runs: bool = False) -> None:
     """Mean and standard error against the first varied parameter; a line for each of the rest."""
     varied = [name for name in settings[0] if len({each[name] for each in settings}) > 1]
     across, *others = varied or list(settings[0])[:1]
     places = sorted({each[across] for each in settings})
-    lines: dict[str, dict[int, np.ndarray]] = {}
+    lines: Any = defaultdict(dict)
     for setting, sample in zip(settings, samples, strict=True):
         label = ", ".join(f"{name}={setting[name]:g}" for name in others)
-        known = np.asarray(sample)[np.isfinite(sample)]
-        lines.setdefault(label, {})[places.index(setting[across])] = known
+        lines[label][places.index(setting[across])] = np.compress(np.isfinite(sample), sample)
     for index, (label, points) in enumerate(lines.items()):
         nudge = 0.2 * ((index + 0.5) / len(lines) - 0.5)  # equal lines would hide each other
-        x, runs = np.array(sorted(points)) + nudge, [points[place] for place in sorted(points)]
+        taken, runs = zip(*sorted(points.items()), strict=True)
+        x = np.add(taken, nudge)
         means = [own.mean() if len(own) else np.nan for own in runs]
         errors = [own.std(ddof=1) / len(own) ** 0.5 if len(own) > 1 else 0.0 for own in runs]
         line = ax.errorbar(x, means, errors, marker="o", markersize=4, label=label or "_")[0]
         if shows_runs:
-            style = {"s": 8, "alpha": 0.3, "color": line.get_color(), "linewidth": 0}
-            ax.scatter(np.repeat(x, [*map(len, runs)]), np.concatenate(runs), **style)
+            dots = np.repeat(x, [*map(len, runs)]), np.concatenate(runs)
+            ax.scatter(*dots, s=8, alpha=0.3, color=line.get_color(), linewidth=0)
     ax.set_xticks(range(len(places)), [f"{place:g}" for place in places])
     ax.set_xlabel(across)

@@ -4,19 +4,12 @@ from collections.abc import Callable
 from typing import Any, Unpack
 
 from lade_jax._api.minimize import optimize
-from lade_jax._api.parameter_types import (
-    Budget,
-    Function,
-    Jac,
-    Parameters,
-    Seed,
-    Until,
-    Workers,
-)
+from lade_jax._api.parameter_types import Budget, Jac, Parameters, Seed, Until, Workers
 from lade_jax._api.result import Result
 from lade_jax._api.statement import Flags
 from lade_jax._core.parameters import Config
 from lade_jax._files.npz_files import PathLike
+from lade_jax._problem.calling import Function
 
 
 def least_squares(

@@ -6,18 +6,11 @@ from typing import Any, Unpack
 from lade_jax._api.arguments import options_of, our_settings
 from lade_jax._api.batch import Batch
 from lade_jax._api.many_solving import Job, goal_of_cases
-from lade_jax._api.parameter_types import (
-    Budget,
-    Function,
-    Jac,
-    Parameters,
-    Seed,
-    Until,
-    Workers,
-)
+from lade_jax._api.parameter_types import Budget, Jac, Parameters, Seed, Until, Workers
 from lade_jax._api.statement import Flags
 from lade_jax._core.parameters import Config
 from lade_jax._files.npz_files import PathLike
+from lade_jax._problem.calling import Function
 from lade_jax._problem.cases import Cases
 
 

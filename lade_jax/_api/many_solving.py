@@ -58,7 +58,7 @@ class Job:
         if options["checkpoint"] is not None:
             self._store = ManyCheckpoint(goal, *self._setup, options)
             self._results = self._store.resume(self._results)
-        self._options = options | {"seed": self._setup.engine.seeds[0, :2]}
+        self._options: Options = options | {"seed": self._setup.engine.seeds[0, :2]}
 
     def finish(self) -> Batch:
         """Solve the cases that are left."""
@@ -84,8 +84,8 @@ class Job:
         )
 
     def _steps(self) -> Iterator[None]:
-        asked = self._asked_of_descents()
-        for piece in _parts(np.arange(len(self._cases)), _PIECE):
+        asked, everyone = self._asked_of_descents(), np.arange(len(self._cases))
+        for piece in _parts(everyone, _PIECE):
             if asked and self._results[piece[0]].nfev == 0:
                 self._open(asked, piece)
                 yield
@@ -93,7 +93,7 @@ class Job:
         size = max(_TRACED_GROUP // self._options["runs"], 1) if self._traced else 1
         if not (left := self._running()).size:
             return
-        features = self._cases.features()
+        features = self._cases.features(everyone)
         with workers.spreading(self._goal, self._options["workers"]) as spread:
             for group in _parts(left, size):
                 self._search(group, features, spread)
@@ -126,7 +126,7 @@ class Job:
         random = np.random.default_rng([*self._setup.engine.seeds[0, :2], piece[0]])
         # Every piece has as many rows, so that all share one program.
         traced = self._traced.some(np.resize(piece, min(_PIECE, len(self._cases))))
-        opening = Opening(asked, traced, self._cases.some(piece).features(), random)
+        opening = Opening(asked, traced, self._cases.features(piece), random)
         with np.errstate(all="ignore"):
             opening.finish()
         results = many_reporting.of_opening(self._goal, traced, opening)

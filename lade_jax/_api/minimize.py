@@ -4,22 +4,14 @@ from collections.abc import Callable
 from typing import Any, Unpack
 
 from lade_jax._api.arguments import goal_of, options_of, our_settings
-from lade_jax._api.parameter_types import (
-    Budget,
-    Function,
-    Jac,
-    Options,
-    Parameters,
-    Seed,
-    Until,
-    Workers,
-)
+from lade_jax._api.parameter_types import Budget, Jac, Options, Parameters, Seed, Until, Workers
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._api.solving import finished, set_up, solve, traced_goal
 from lade_jax._api.statement import Flags
 from lade_jax._core.parameters import Config
 from lade_jax._files.npz_files import PathLike
+from lade_jax._problem.calling import Function
 
 
 def minimize(

@@ -1,17 +1,13 @@
 """The search as `ask` and `tell`, for a loop of the user's own."""
 
 import dataclasses
+from types import SimpleNamespace
 from typing import Any, Self, Unpack
 
 import numpy as np
 
 from lade_jax._api.arguments import goal_of, options_of, our_settings, user_params
-from lade_jax._api.parameter_types import (
-    Budget,
-    Parameters,
-    Seed,
-    Until,
-)
+from lade_jax._api.parameter_types import Budget, Parameters, Seed, Until
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._api.solving import set_up
@@ -19,9 +15,10 @@ from lade_jax._api.statement import Flags
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config, whole_number
 from lade_jax._files import npz_files
-from lade_jax._problem import layouts
+from lade_jax._files.npz_files import Arrays, Header
 from lade_jax._problem.fingerprint import Fingerprint
 from lade_jax._problem.objective import BadReturnError, real_numbers
+from lade_jax._problem.variables import Variables
 from lade_jax._search import migration, storage, witnesses
 from lade_jax._search.run import SETTLED
 from lade_jax._search.search import Search
@@ -123,7 +120,7 @@ class Optimizer:
     def save(self, path: npz_files.PathLike) -> None:
         """Write everything but the constraints' functions, atomically and with no pickle."""
         (header, arrays), variables = storage.dump(self._search), self._goal.variables
-        task, engine = self._setup.runs[0].task, self._setup.engine
+        runs, engine = self._setup
         header |= {
             "variables": {
                 name: np.asarray(own).tolist() for name, own in variables.fields().items()
@@ -133,7 +130,7 @@ class Optimizer:
             "config": dataclasses.asdict(engine.config),
             "has_asked": self._has_asked,
             "fingerprint": self._fingerprint.parts(),
-            "call": self._call | {"x0": variables.decode(task.guesses).tolist()},
+            "call": self._call | {"x0": variables.decode(runs[0].task.guesses).tolist()},
         }
         npz_files.write(
             path, "optimizer", FORMAT_VERSION, header, arrays | {"limits": self._goal.limits}
@@ -145,33 +142,30 @@ class Optimizer:
         header, arrays = npz_files.read(path, "optimizer", FORMAT_VERSION)
         is_old = header["version"] == 1
         with npz_files.reading(path, "optimizer"):
-            stated = dict(header["variables"])
-            pairs, names, scalar = (stated.pop(field) for field in ("bounds", "names", "scalar"))
-            stated["bounds"] = (
-                dict(zip(names, pairs, strict=True)) if names else pairs[0] if scalar else pairs
-            )
-            if layout := stated.pop("layout", ""):
-                stated["bounds"] = layouts.pairs_of(layout, pairs)
-            stated |= {name: header[name] for name in ("maximize", "preset")}
+            variables = Variables.of(SimpleNamespace(**{"layout": ""} | header["variables"]))
+            stated = {name: header[name] for name in ("maximize", "preset")}
             stated |= (
                 _old_call(header, arrays) if is_old else migration.without_retired(header["call"])
             )
             stated["config"] = Config(**header["config"])
             limits = migration.limits_of(arrays["limits"]) if is_old else arrays["limits"]
-        loaded = cls(constraints=constraints, **stated)
-        (fresh, engine), is_same = loaded._setup, np.array_equal(limits, loaded._goal.limits)
+        loaded = cls(variables, constraints=constraints, **stated)
+        refusal = ValueError(
+            f"{path} was saved with other constraints. Pass the same as constraints=."
+        )
+        if not np.array_equal(limits, loaded._goal.limits):
+            raise refusal
+        fresh, engine = loaded._setup
         with our_settings():
             with npz_files.reading(path, "optimizer"):
-                if is_same and is_old:
+                if is_old:
                     runs = migration.runs_in(header, arrays, fresh)
                     owed = migration.asked_points(arrays, runs, engine)
                     loaded._search = Search(runs, engine, keeps_log=True, owed=owed)
-                elif is_same:
+                else:
                     loaded._search = storage.restore(header, arrays, fresh, engine, BLOCK)
-            if not (is_same and loaded._has_same_constraints(header)):
-                raise ValueError(
-                    f"{path} was saved with other constraints. Pass the same as constraints=."
-                )
+            if not loaded._has_same_constraints(header):
+                raise refusal
         loaded._has_asked = header["has_asked"]
         return loaded
 
@@ -179,7 +173,7 @@ class Optimizer:
         asked = [request.points for request in self._search.ask(BLOCK).values()]
         return self._goal.variables.decode(np.vstack([self._setup.runs[0].first_x, *asked]))
 
-    def _has_same_constraints(self, header: dict[str, Any]) -> bool:
+    def _has_same_constraints(self, header: Header) -> bool:
         """By their values at the first points, and by their fingerprint."""
         run, goal = self._search.runs[0], self._goal
         x = goal.variables.decode(run.first_x)
@@ -189,7 +183,7 @@ class Optimizer:
         return has_same_values and not self._fingerprint.difference(header.get("fingerprint", {}))
 
 
-def _old_call(header: dict[str, Any], arrays: npz_files.Arrays) -> dict[str, Any]:
+def _old_call(header: Header, arrays: Arrays) -> Header:
     """The options that a file of format 1 has in its arrays. Its stream becomes the seed."""
     usual = vars(user_params(arrays["bounds"].shape[1], header["preset"], {}))
     stored = {n: arrays[f"params.{n}"][0].item() for n in usual if f"params.{n}" in arrays}

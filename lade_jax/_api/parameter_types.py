@@ -1,12 +1,12 @@
 """The types of the front doors' arguments, so that editors list them and checkers check them."""
 
-from collections.abc import Callable
 from typing import Any, Literal, TypedDict
 
 import jax
 import numpy as np
 
-Function = Callable[..., Any]
+from lade_jax._problem.calling import Function
+
 Jac = Function | bool | None
 Budget = int | float | None
 Seed = int | jax.Array | np.random.Generator | None

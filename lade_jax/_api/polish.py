@@ -1,7 +1,6 @@
 """Polishing optima with SciPy's L-BFGS-B, on the derivatives that the search has compiled."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
@@ -33,21 +32,14 @@ def polish(result: Result, goal: Goal, traced: TracedEvaluator, case: int) -> Re
     starts, box = goal.variables.encode(result.x), goal.variables.box
     unit = goal.variables.unit(starts)
     rooms = np.minimum(scipy.spatial.KDTree(unit).query(unit, 2, p=np.inf)[0][:, 1] / 3, _FARTHEST)
-    reaches = np.outer(rooms, np.ptp(box, axis=1))
     points, values, spent = starts.copy(), -goal.sign * result.fun, 0
-
-    def evaluate(row: int, x: np.ndarray) -> np.ndarray:
-        """The value and the slopes. The best point of each row is kept."""
-        nonlocal spent
-        spent += 1
-        outputs = traced.outputs(x[None], True, case)[0, 0]
-        if -np.inf < outputs[0] < values[row]:
-            points[row], values[row] = x, outputs[0]
-        return outputs
-
-    for row, (start, reach) in enumerate(zip(starts, reaches, strict=True)):
+    for row, start in enumerate(starts):
+        reach = rooms[row] * np.ptp(box, axis=1)
         walls = np.clip([start - reach, start + reach], *box.T)
-        _descend(functools.partial(evaluate, row), start, walls)
+        for value, x in _descent(traced, case, start, walls):
+            spent += 1
+            if -np.inf < value < values[row]:
+                points[row], values[row] = x, value
     order = np.argsort(values, kind="stable")
     return dataclasses.replace(
         result,
@@ -61,20 +53,26 @@ def polish(result: Result, goal: Goal, traced: TracedEvaluator, case: int) -> Re
     )
 
 
-def _descend(evaluate: Any, start: np.ndarray, walls: np.ndarray) -> None:
-    """In units of the room and of the slope, so that it behaves alike at any scale."""
-    scale = 2.0 ** np.frexp(walls[1] - walls[0])[1]  # a power of two, which rounds no point
-    first = evaluate(start)
-    unit = abs(first[1:] * scale).max()
+def _descent(traced: TracedEvaluator, case: int, start: np.ndarray, walls: np.ndarray) -> list[Any]:
+    """The value and the point of each evaluation.
 
-    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-        outputs = evaluate(np.clip(scaled * scale, *walls))
+    It works in units of the room and of the first slope, and so behaves alike at any scale.
+    """
+    scale = 2.0 ** np.frexp(walls[1] - walls[0])[1]  # a power of two, which rounds no point
+    first = traced.outputs(start[None], True, case)[0, 0]
+    met, unit = [(first[0], start)], abs(first[1:] * scale).max()
+
+    def loss(scaled: np.ndarray) -> Any:
+        x = np.clip(scaled * scale, *walls)
+        outputs = traced.outputs(x[None], True, case)[0, 0]
+        met.append((outputs[0], x))
         if not np.isfinite(outputs).all():
-            return 1.0, 0 * scale  # worse than the start, so the line search steps back
-        return (outputs[0] - first[0]) / unit, outputs[1:] * scale / unit
+            return first[0] / unit + 1, 0 * x  # worse than the start, so the line search steps back
+        return outputs[0] / unit, outputs[1:] * scale / unit
 
     if 0 < unit < np.inf:
         bounds = (walls / scale).T
         scipy.optimize.minimize(
             loss, start / scale, method="L-BFGS-B", jac=True, bounds=bounds, options=_STOPPING
         )
+    return met

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from lade_jax._api.parameter_types import Options
 from lade_jax._core.engine import Preset
 from lade_jax._core.parameters import MAX_DIM, checked, whole_number
 from lade_jax._paper.parameters import Params
@@ -53,24 +54,21 @@ def asks_for_lade(preset: str, names: Iterable[str]) -> bool:
     return preset == "paper" or bool(set(names) - _DESCENTS - _TIES - _PAPER_ONLY)
 
 
-def warn_of_idle(dim: int, preset: str, changes: dict[str, Any], has_descents: bool) -> None:
+def warn_of_idle(dim: int, preset: str, changes: Options, has_descents: bool) -> None:
     """Name the changed parameters that can have no effect."""
-    reasons: dict[str, str] = {}
-    if preset == "plus":
-        remedy = "under the preset 'plus'. Choose 'paper', or leave it out."
-        reasons |= dict.fromkeys(_PAPER_ONLY, remedy)
-    if not has_descents:
-        remedy = "on the engine. Pass it to minimize, or leave it out."
-        reasons |= dict.fromkeys({*_DESCENTS, "measure_ties"}, remedy)
     usual = PRESETS[preset].defaults(dim)
     for name, value in changes.items():
-        if name in reasons and (
-            isinstance(value, jax.core.Tracer) or np.any(np.not_equal(value, usual[name]))
-        ):
-            notify(f"{name} has no effect {reasons[name]}")
+        if preset == "plus" and name in _PAPER_ONLY:
+            reason = "under the preset 'plus'. Choose 'paper', or leave it out."
+        elif not has_descents and name in {*_DESCENTS, "measure_ties"}:
+            reason = "on the engine. Pass it to minimize, or leave it out."
+        else:
+            continue
+        if isinstance(value, jax.core.Tracer) or np.any(np.not_equal(value, usual[name])):
+            notify(f"{name} has no effect {reason}")
 
 
-def make_params(dim: int, preset: str, changes: dict[str, Any]) -> Params:
+def make_params(dim: int, preset: str, changes: Options) -> Params:
     """The same, with no warning."""
     dim = whole_number("dim", dim, 1, MAX_DIM)
     check_names(changes)

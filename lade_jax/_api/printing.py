@@ -1,82 +1,78 @@
-"""A `Result` as plain rows, as text and as a table in a notebook."""
+"""A `Result` as columns, as text and as a table in a notebook."""
 
 from html import escape
 from typing import Any
+
+import numpy as np
 
 from lade_jax._problem.variables import Variables
 
 _ROWS_SHOWN, _ROWS_IN_NOTEBOOK = 10, 50
 _VARIABLES_SHOWN = 6
 
-
-def rows(result: Any, local: bool) -> list[dict[str, Any]]:
-    """One for each solution."""
-    own = {name: column.tolist() for name, column in columns(result, local).items()}
-    return [dict(zip(own, row, strict=True)) for row in zip(*own.values(), strict=True)]
+Row = dict[str, Any]  # of a table, by the names of its columns
 
 
-def columns(result: Any, local: bool) -> dict[str, Any]:
+def columns(result: Any, local: bool) -> Row:
     """The variables by name, then the others."""
     if local:
-        x, others = result.local_x, {"fun": result.local_fun, "found_at": result.local_found_at}
+        x, errors = result.local_x, result.local_stderr
+        others = {"fun": result.local_fun, "found_at": result.local_found_at}
     else:
-        x, others = (
-            result.x,
-            {name: getattr(result, name) for name in ("fun", "found_at", "converged")},
-        )
-        others |= {"violation": result.violation} if result.constrained else {}
+        x, errors = result.x, result.stderr
+        fields = ["fun", "found_at", "converged"] + ["violation"] * result.constrained
+        others = {name: getattr(result, name) for name in fields}
     variables = Variables.of(result)
     own = {
         variables.name(axis): column.astype(int) if result.integrality[axis] else column
         for axis, column in enumerate(x.T)
     }
-    errors = result.local_stderr if local else result.stderr
     if len(errors):
         others |= {f"{name} stderr": column for name, column in zip(own, errors.T, strict=True)}
     return joined(own, others)
 
 
-def joined(*parts: dict[str, Any]) -> dict[str, Any]:
+def joined(*parts: Row) -> Row:
     """All their entries. One whose name is taken gets a trailing _."""
-    whole: dict[str, Any] = {}
-    for name, value in (entry for part in parts for entry in part.items()):
-        while name in whole:
-            name += "_"
-        whole[name] = value
+    whole: Row = {}
+    for part in parts:
+        for name, value in part.items():
+            while name in whole:
+                name += "_"
+            whole[name] = value
     return whole
 
 
 def text(result: Any) -> str:
     """The first rows, in ASCII."""
-    dim, lines = len(result.bounds), _summary(result)
-    more = ["..."] * (dim > _VARIABLES_SHOWN)
+    lines = _summary(result)
+
+    def across(cells: list[str]) -> str:
+        shown = [f"{cell:>12}" for cell in cells[:_VARIABLES_SHOWN]]
+        return " ".join(shown + ["..."] * (len(cells) > _VARIABLES_SHOWN))
+
     if len(result.x):
-        names = [f"{name:>12}" for name in result.names[:_VARIABLES_SHOWN]]
-        heading = " " + " ".join(names + more) if names else "x"
-        lines.append(
-            f"{'fun':>16}  {'found at':>10}  "
-            + f"{'violation':>9}  " * result.constrained
-            + heading
-        )
-    for row in range(min(len(result.x), _ROWS_SHOWN)):
-        pairs = zip(result.x[row, :_VARIABLES_SHOWN], result.integrality, strict=False)
-        shown = [f"{value:12.0f}" if is_whole else f"{value:12.7g}" for value, is_whole in pairs]
+        violation = "violation  " * result.constrained
+        names = f" {across(result.names)}" if result.names else "x"
+        lines.append(f"{'fun':>16}  {'found at':>10}  {violation}{names}")
+    forms = np.where(result.integrality, ".0f", ".7g")
+    for row, x in enumerate(result.x[:_ROWS_SHOWN]):
         violation = f"{result.violation[row]:9.1e}  " * result.constrained
         start = f"{result.fun[row]:16.9g}  {result.found_at[row]:10,}  {violation}"
-        lines.append(f"{start}[{' '.join(shown + more)}]")
+        lines.append(f"{start}[{across([*map(format, x, forms)])}]")
         if len(result.stderr):
-            errors = [f"{value:12.2g}" for value in result.stderr[row, :_VARIABLES_SHOWN]]
-            lines.append(f"{'+-':>{len(start)}}[{' '.join(errors + more)}]")
+            errors = [f"{error:.2g}" for error in result.stderr[row]]
+            lines.append(f"{'+-':>{len(start)}}[{across(errors)}]")
     return "\n".join(lines + _rest(result, _ROWS_SHOWN))
 
 
 def html(result: Any) -> str:
     """The same with every variable."""
-    shown = table(rows(result, local=False)[:_ROWS_IN_NOTEBOOK])
+    shown = table(result.rows()[:_ROWS_IN_NOTEBOOK])
     return paragraphs(_summary(result)) + shown + paragraphs(_rest(result, _ROWS_IN_NOTEBOOK))
 
 
-def table(shown: list[dict[str, Any]]) -> str:
+def table(shown: list[Row]) -> str:
     """In HTML. Names are the user's text, and stay text."""
 
     def line(tag: str, cells: Any) -> str:

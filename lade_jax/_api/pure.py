@@ -4,11 +4,13 @@ from typing import Any
 
 from jax.typing import ArrayLike
 
+from lade_jax._api.arguments import usual_promotion
 from lade_jax._api.presets import default_params, preset_of
 from lade_jax._core import engine
+from lade_jax._core import outcome as outcomes
 from lade_jax._core.bounds import as_bounds
 from lade_jax._core.evaluation import Objective
-from lade_jax._core.outcome import Outcome, outcome
+from lade_jax._core.outcome import Outcome
 from lade_jax._core.parameters import Config
 from lade_jax._core.records import Array
 from lade_jax._core.state import State
@@ -48,6 +50,7 @@ def run(
     return outcome(step(objective, init(bounds, key, params, budget=budget, config=config)))
 
 
+@usual_promotion()
 def init(
     bounds: Any,
     key: Array,
@@ -63,9 +66,16 @@ def init(
     return engine.init(preset_of(params), box, key, params, budget, config or Config())
 
 
+@usual_promotion()
 def step(objective: Objective, state: State, evaluations: ArrayLike | None = None) -> State:
     """Advance a run by at most `evaluations`, rounded up to a multiple of 16, or to its end.
 
     How a run is cut into steps never changes its result.
     """
     return engine.step(preset_of(state.params), objective, state, evaluations)
+
+
+@usual_promotion()
+def outcome(state: State) -> Outcome:
+    """Read what a run has found so far."""
+    return outcomes.outcome(state)

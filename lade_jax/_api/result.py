@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lade_jax._api import printing
+from lade_jax._api.printing import Row
 from lade_jax._files import npz_files
 from lade_jax._problem.variables import Variables, parts
 
@@ -136,9 +137,11 @@ class Result:
         """Likewise, of `local_x`."""
         return np.sqrt(np.linalg.diagonal(self.local_covariance))
 
-    def rows(self, local: bool = False) -> list[dict[str, Any]]:
+    def rows(self, local: bool = False) -> list[Row]:
         """A plain dict for each row of `x`, or of `local_x`, as `pandas.DataFrame` takes them."""
-        return printing.rows(self, local)
+        columns = printing.columns(self, local)
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
 
     def points(self, local: bool = False) -> list[Any]:
         """Each row of `x`, or of `local_x`, in the form in which the function takes it."""
@@ -152,13 +155,11 @@ class Result:
 
     def save(self, path: npz_files.PathLike) -> None:
         """Write a versioned .npz file, atomically and with no pickle, at exactly `path`."""
-        arrays: npz_files.Arrays = {}
-        records = []
-        for number, result in enumerate([self, *self.runs]):
-            fields = {name: value for name, value in vars(result).items() if name != "runs"}
-            own = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
-            arrays |= {f"{number}.{name}": value for name, value in own.items()}
-            records.append({name: value for name, value in fields.items() if name not in own})
+        arrays, records = {}, [dict(vars(result)) for result in (self, *self.runs)]
+        for number, record in enumerate(records):
+            del record["runs"]
+            for name in [name for name in record if isinstance(record[name], np.ndarray)]:
+                arrays[f"{number}.{name}"] = record.pop(name)
         npz_files.write(path, "result", FORMAT_VERSION, {"results": records}, arrays)
 
     @classmethod
@@ -166,7 +167,7 @@ class Result:
         """Read what `save` wrote, in this release or an earlier one."""
         header, arrays = npz_files.read(path, "result", FORMAT_VERSION)
         with npz_files.reading(path, "result"):
-            records: list[dict[str, Any]] = header["results"]
+            records = header["results"]
             for key, array in arrays.items():
                 number, _, name = key.partition(".")
                 records[int(number)][name] = array

@@ -64,7 +64,7 @@ def set_up(goal: Goal, options: Options, traced: TracedEvaluator | None, lent: A
     if (count := runs * len(settings)) > _FEW_RUNS:
         memory.check_memory(batches.shapes(preset, dim, settings[0], config, count))
     until, seeks_roots = until_of(options["until"]), goal.equations > 0
-    seeds = np.tile(run_seeds(options["seed"], runs), (len(settings), 1))
+    seeds = run_seeds(options["seed"], runs)
     space = Space.plain(
         variables.box,
         goal.limits,
@@ -75,30 +75,26 @@ def set_up(goal: Goal, options: Options, traced: TracedEvaluator | None, lent: A
     )
     has_derivatives = space.is_real.any() and bool(traced.has_derivatives if traced else goal.jac)
     space = dataclasses.replace(space, has_derivatives=bool(has_derivatives))
-    task = Task(
+    make_task = functools.partial(
+        Task,
         space,
-        settings[0],
         budget=budget_of(options["budget"], dim, goal.residuals),
         until=until,
         target=-goal.sign * target_of(options.get("target"), seeks_roots),
         within=within_of(options.get("within"), seeks_roots),
         capacity=config.peaks_for(dim),
-        guesses=read_guesses(options["x0"], variables, config.peaks_for(dim)),
         seeks_roots=seeks_roots,
         is_cheap=bool(traced) and goal.residuals <= _FEW_RESIDUALS,
         is_short=until > 0 and options["budget"] is None,
         wants_engine=options["wants_engine"],
-        prover=None,
     )
-    fresh = []
+    x0, fresh = read_guesses(options["x0"], variables, config.peaks_for(dim)), []
     for place, params in enumerate(settings):
-        guesses = np.vstack([task.guesses, variables.encode(lent[place])]) if lent else task.guesses
+        guesses = space.confine(np.vstack([x0, variables.encode(lent[place])]) if lent else x0)
         prover = _prover(goal, traced and traced.alone(place * runs), options)
-        own = dataclasses.replace(
-            task, params=params, guesses=space.confine(guesses), prover=prover
-        )
-        fresh += [Run.fresh(own, np.random.default_rng(seed)) for seed in seeds[:runs]]
-    return Setup(fresh, Engine(preset, config, seeds, traced))
+        task = make_task(params, guesses=guesses, prover=prover)
+        fresh += [Run.fresh(task, np.random.default_rng(seed)) for seed in seeds]
+    return Setup(fresh, Engine(preset, config, np.tile(seeds, (len(settings), 1)), traced))
 
 
 def _prover(goal: Goal, traced: TracedEvaluator | None, options: Options) -> Prover | None:

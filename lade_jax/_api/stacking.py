@@ -1,28 +1,26 @@
 """Many results as a few arrays, for a file."""
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 
 from lade_jax._api.result import Result
 from lade_jax._files import npz_files
-from lade_jax._files.npz_files import Arrays
+from lade_jax._files.npz_files import Arrays, Header
 
 
-def pack(results: list[Result]) -> tuple[dict[str, Any], Arrays]:
+def pack(results: list[Result]) -> tuple[Header, Arrays]:
     """A header, and each field of the results and of their runs as one array."""
     records = [vars(own) for result in results for own in (result, *result.runs)]
-    names = [field.name for field in dataclasses.fields(Result) if field.name != "runs"]
-    shaped = [name for name in names if isinstance(records[0][name], np.ndarray)]
-    columns = {name: [own[name] for own in records] for name in names if name not in shaped}
+    shaped = [name for name, value in records[0].items() if isinstance(value, np.ndarray)]
+    columns = {
+        name: [own[name] for own in records] for name in records[0] if name not in (*shaped, "runs")
+    }
     header = {"runs": [len(result.runs) for result in results], "columns": columns}
     return header, npz_files.stack(
         "results", [{name: own[name] for name in shaped} for own in records]
     )
 
 
-def unpack(header: dict[str, Any], arrays: Arrays) -> list[Result]:
+def unpack(header: Header, arrays: Arrays) -> list[Result]:
     """The inverse."""
     columns, results = header["columns"], []
     rows = zip(npz_files.unstack("results", arrays), *columns.values(), strict=True)

@@ -21,16 +21,16 @@ def read_variables(bounds: Any, periodic: Flags, log_scale: Flags, integrality: 
     bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
     names, pairs, layout = layouts.read(bounds) if isinstance(bounds, Mapping) else ((), bounds, "")
     is_sequence = isinstance(bounds, tuple | list) or getattr(bounds, "ndim", 0) == 1
-    scalar = is_sequence and len(bounds) == 2 and all(_is_number(limit) for limit in bounds)
+    scalar = is_sequence and len(bounds) == 2 and all(map(_is_number, bounds))
     pairs = [bounds] if scalar else pairs
+    given = {"periodic": periodic, "log_scale": log_scale, "integrality": integrality}
     if is_complex := any(map(np.iscomplexobj, jax.tree.leaves(pairs))):
-        if any(not (own is None or own is False) for own in (periodic, log_scale, integrality)):
+        if any(not (own is None or own is False) for own in given.values()):
             raise ValueError(
                 "Complex variables have no kinds. Leave out periodic, log_scale and integrality."
             )
         pairs = _complex_pairs(pairs)
     box = np.asarray(as_bounds(pairs, () if is_complex else names))
-    given = {"periodic": periodic, "log_scale": log_scale, "integrality": integrality}
     flags = {option: _flags(option, own, names, len(box)) for option, own in given.items()}
     variables = Variables(
         box, names=names, scalar=scalar, layout=layout, is_complex=is_complex, **flags
@@ -41,12 +41,10 @@ def read_variables(bounds: Any, periodic: Flags, log_scale: Flags, integrality: 
 
 
 def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
-    """The engine's points, (n, free), from one point or several."""
+    """The engine's points, (n, free), from one point or several. They are yet to be confined."""
     dim = len(variables.bounds)
-    if x0 is None:
-        return np.empty((0, len(variables.free)))
     try:
-        rows = [x0] if isinstance(x0, Mapping) else x0
+        rows = [] if x0 is None else [x0] if isinstance(x0, Mapping) else x0
         if isinstance(rows, list | tuple):
             rows = [
                 layouts.flatten(variables.layout, variables.names, row)
@@ -54,13 +52,9 @@ def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
                 else row
                 for row in rows
             ]
-        x = np.array(rows, complex if variables.is_complex else float)
-        x = parts(np.atleast_1d(x)) if variables.is_complex else x
-        x = (
-            x.reshape(-1, dim)
-            if x.ndim < 2 and (dim == 1 + variables.is_complex or x.size in (0, dim))
-            else x
-        )
+        x = parts(np.array(rows, complex if variables.is_complex else float, ndmin=1))
+        if x.ndim == 1 and (dim == 1 + variables.is_complex or x.size in (0, dim)):
+            x = x.reshape(-1, dim)
     except KeyError as error:
         raise ValueError(f"x0 lacks {error}. Give a value for each variable.") from None
     except (TypeError, ValueError):
@@ -74,18 +68,13 @@ def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
             f"x0 has {len(x):,} points; the limit is {most:,}. Raise Config(max_peaks=...)."
         )
     lower, upper = variables.bounds.T
-    with np.errstate(all="ignore"):
-        x = np.where(
-            variables.periodic & ((x < lower) | (x > upper)),
-            lower + (x - lower) % (upper - lower),
-            x,
-        )
-    for row, axis in np.argwhere(~((lower <= x) & (x <= upper))):
+    is_inside = np.where(variables.periodic, np.isfinite(x), (lower <= x) & (x <= upper))
+    for row, axis in np.argwhere(~is_inside):
         raise ValueError(
             f"x0 has {variables.label(axis)} = {x[row, axis]:g}, outside its bounds "
             f"({lower[axis]:g}, {upper[axis]:g}). Move it, or widen them."
         )
-    return variables.encode(np.clip(x, *variables.extremes.T))
+    return variables.encode(x)
 
 
 def _complex_pairs(pairs: Any) -> np.ndarray:

@@ -1,7 +1,6 @@
 """A sweep over parameters on the user's own objective."""
 
 import dataclasses
-import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping
@@ -12,15 +11,8 @@ import numpy as np
 from lade_jax._api import stacking
 from lade_jax._api.arguments import goal_of, options_of, our_settings
 from lade_jax._api.collection import Collection
-from lade_jax._api.parameter_types import (
-    Budget,
-    Function,
-    Jac,
-    Parameters,
-    Seed,
-    Until,
-    Workers,
-)
+from lade_jax._api.parameter_types import Budget, Jac, Parameters, Seed, Until, Workers
+from lade_jax._api.printing import Row
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._api.solving import set_up, solve, traced_goal
@@ -29,6 +21,7 @@ from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import Config, whole_number
 from lade_jax._files import npz_files
 from lade_jax._files.npz_files import PathLike
+from lade_jax._problem.calling import Function
 
 FORMAT_VERSION = 1
 
@@ -37,10 +30,10 @@ FORMAT_VERSION = 1
 class Sweep(Collection):
     """Each combination of the grid in `settings`, and what it found in `results`."""
 
-    settings: list[dict[str, Any]]
+    settings: list[Row]
     results: list[Result]
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Row]:
         """A row for each run.
 
         `optima` counts those as good as the best of the whole sweep, and `found_by` is the
@@ -49,10 +42,10 @@ class Sweep(Collection):
         sign = 1 if self.results[0].maximized else -1
         # Every root is as good as the best, whatever its residual.
         slack = math.inf if self.results[0].sought_roots else 0
-        leader = max(self.results, key=lambda result: np.max(sign * result.fun, initial=-np.inf))
-        bar = np.max(sign * leader.fun, initial=-np.inf)
+        bests = [np.max(sign * result.fun, initial=-np.inf) for result in self.results]
+        bar, leader = max(bests), self.results[np.argmax(bests)]
 
-        def row(run: Result) -> dict[str, Any]:
+        def row(run: Result) -> Row:
             is_best = sign * run.fun >= bar - max(leader.tolerance, run.tolerance, slack)
             return {
                 "optima": int(is_best.sum()),
@@ -80,7 +73,7 @@ class Sweep(Collection):
         with npz_files.reading(path, "sweep"):
             return cls(header["settings"], stacking.unpack(header, arrays))
 
-    def _label(self, index: int) -> dict[str, Any]:
+    def _label(self, index: int) -> Row:
         return self.settings[index]
 
 
@@ -118,7 +111,7 @@ def sweep(
     arguments are those of `minimize`.
     """
     arguments = dict(locals())
-    if misplaced := [name for name in grid if name in inspect.getfullargspec(sweep).kwonlyargs]:
+    if misplaced := [name for name in grid if name in arguments]:
         raise TypeError(
             f"A sweep varies the optimiser's parameters, and {misplaced[0]} is none. "
             "To vary those of your function, use lade_jax.solve_many."

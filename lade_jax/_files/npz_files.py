@@ -14,12 +14,13 @@ import numpy as np
 from lade_jax._files.atomic_write import remove_leftovers, write_atomically
 
 PathLike = str | os.PathLike[str]
+Header = dict[str, Any]  # as JSON holds it
 Arrays = dict[str, np.ndarray]
 
 MAX_BYTES = 2**33
 
 
-def write(path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: Arrays) -> None:
+def write(path: PathLike, kind: str, version: int, header: Header, arrays: Arrays) -> None:
     """Write the whole file or none of it."""
     text = json.dumps({"format": f"lade_jax.{kind}", "version": version} | header)
     buffer = io.BytesIO()
@@ -32,7 +33,7 @@ def write(path: PathLike, kind: str, version: int, header: dict[str, Any], array
     remove_leftovers(Path(path))
 
 
-def read(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any], Arrays]:
+def read(path: PathLike, kind: str, version: int) -> tuple[Header, Arrays]:
     """Return the header and the arrays of a file of this `kind`, up to this `version`."""
     with Path(path).open("rb") as file:
         try:
@@ -63,7 +64,7 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
         raise _damaged(path, kind) from None
 
 
-def stack(prefix: str, records: list[dict[str, Any]]) -> Arrays:
+def stack(prefix: str, records: list[Arrays]) -> Arrays:
     """Each column of all the records as one flat array, and their shapes."""
     arrays = {}
     for name in records[0]:

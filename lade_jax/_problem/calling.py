@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+Function = Callable[..., Any]
+
 _ABOUT_TYPES = "float32|f32|dtype"  # in an error that may come of mixing precisions
 # A callback may fail because JAX has rounded it to 32 bits; but not one that is meant for 32.
 _ROUNDED = r"(?s)error calling callback(?!.*Expected: float32)"
@@ -27,7 +29,7 @@ def first_manner(users_x64: bool) -> SimpleNamespace:
     )
 
 
-def caller(function: Callable[..., Any], args: tuple[Any, ...], manner: Any) -> Callable[..., Any]:
+def caller(function: Function, args: tuple[Any, ...], manner: Any) -> Function:
     """`function` without `args`. It refers to nothing of ours, so a worker need not import us."""
     has_worked = False
 

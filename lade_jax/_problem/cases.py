@@ -54,14 +54,10 @@ class Cases:
         columns = filter(_has_integers, self.leaves)
         return {case for column in columns for case in (column.argmin(), column.argmax())}
 
-    def some(self, index: Any) -> "Cases":
-        """Those at these indices."""
-        return dataclasses.replace(self, leaves=[leaf[index] for leaf in self.leaves])
-
-    def features(self) -> np.ndarray:
-        """A row for each case in which each number counts alike, to find its neighbours by."""
-        numeric = [leaf.reshape(len(self), -1) for leaf in self.leaves if leaf.dtype.kind in "biuf"]
-        columns = np.hstack([np.zeros((len(self), 1)), *numeric])
+    def features(self, index: np.ndarray) -> np.ndarray:
+        """Rows by which these cases find their neighbours. Each number counts alike."""
+        numeric = [leaf[index] for leaf in self.leaves if leaf.dtype.kind in "biuf"]
+        columns = np.column_stack([0 * index, *(leaf.reshape(len(index), -1) for leaf in numeric)])
         # Ranks, so that neither a log scale nor an outlier crowds the rest together.
         ranks = (np.unique(column, return_inverse=True)[1] for column in columns.T[:65])
         return np.column_stack([own / max(own.max(), 1) for own in ranks])

@@ -61,7 +61,7 @@ def digests(roots: dict[str, Any]) -> dict[str, str]:
         # Code that was found late may read an object that was found early.
         waiting = []
         for name, value, unread in objects:
-            waiting += ((f"{name}.{key}", _attribute(value, key)) for key in sorted(unread & read))
+            waiting += ((f"{name}.{key}", attribute(value, key)) for key in sorted(unread & read))
             unread -= read
     return {name: each.hexdigest() for name, each in hashes.items()}
 
@@ -87,8 +87,8 @@ def _has_attributes(value: Any) -> bool:
     return type(value) not in (dict, tuple, list)
 
 
-def _attribute(value: Any, name: str) -> Any:
-    """No property is run."""
+def attribute(value: Any, name: str) -> Any:
+    """No property is run, but a slot is read."""
     member = inspect.getattr_static(value, name, None)
     return getattr(value, name, None) if inspect.ismemberdescriptor(member) else member
 

@@ -3,11 +3,9 @@
 A layout is the JSON text of those dicts, with a shape at each leaf.
 """
 
-import functools
 import json
 import math
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -44,35 +42,35 @@ def name_of(path: tuple[str, ...], index: tuple[int, ...] = ()) -> str:
     return ".".join(path) + (str(list(index)) if index else "")
 
 
-def pairs_of(layout: str, bounds: Any) -> dict[str, Any]:
-    """The dicts from which `read` gives this layout and these pairs, (D, 2)."""
-    sides = np.transpose(bounds)
-    return _built(layout, lambda _, part, shape: tuple(sides[:, part].reshape(2, *shape)))
-
-
-def unflatten(layout: str, x: Any, is_whole: np.ndarray | None = None) -> dict[str, Any]:
+def unflatten(layout: str, x: Any, is_whole: np.ndarray) -> dict[str, Any]:
     """From points, (..., D). A leaf that has only whole numbers gets an integer type."""
+    last = 0
 
-    def leaf(_: Any, part: slice, shape: tuple[int, ...]) -> Any:
-        values = x[..., part].reshape(x.shape[:-1] + shape)
-        return (values.astype(int) if is_whole is not None and is_whole[part].all() else values)[()]
+    def build(shape: Any) -> Any:
+        nonlocal last
+        if isinstance(shape, dict):
+            return {key: build(inner) for key, inner in shape.items()}
+        part = slice(last, last := last + math.prod(shape))
+        values = x[..., part].reshape((*x.shape[:-1], *shape))
+        return (values.astype(int) if is_whole[part].all() else values)[()]
 
-    return _built(layout, leaf)
+    return build(json.loads(layout))
 
 
 def flatten(layout: str, names: tuple[str, ...], tree: Mapping[str, Any]) -> np.ndarray:
     """The inverse, also for a dict of numbers, which has no layout. Leaves may have more axes."""
-    parts = []
 
-    def collect(path: tuple[str, ...], _: slice, shape: tuple[int, ...]) -> None:
-        leaf = np.asarray(functools.reduce(operator.getitem, path, tree)) + 0.0
+    def leaves(shape: Any, given: Any, *path: str) -> list[Any]:
+        if isinstance(shape, dict):
+            return [leaf for key in shape for leaf in leaves(shape[key], given[key], *path, key)]
+        leaf, shape = np.asarray(given) + 0.0, tuple(shape)
         leading = leaf.shape[: leaf.ndim - len(shape)]
         if leaf.shape != leading + shape:
             raise ValueError(f"{name_of(path)} has shape {leaf.shape}, and its bounds {shape}.")
-        parts.append(leaf.reshape(*leading, -1))
+        return [leaf.reshape(*leading, -1)]
 
-    _built(layout or json.dumps(dict.fromkeys(names, ())), collect)
-    return np.concatenate(parts, axis=-1)
+    shapes = json.loads(layout) if layout else dict.fromkeys(names, ())
+    return np.concatenate(leaves(shapes, tree), axis=-1)
 
 
 def _as_pairs(own: Any, name: str) -> np.ndarray:
@@ -85,16 +83,3 @@ def _as_pairs(own: Any, name: str) -> np.ndarray:
     if np.size(sides[0]) > MAX_DIM:
         raise ValueError(f"bounds of {name!r} have more than {MAX_DIM} variables. Use fewer.")
     return np.stack([*sides], axis=-1)
-
-
-def _built(layout: str, leaf: Callable[..., Any]) -> Any:
-    """The dicts, with `leaf(path, its part of the flat vector, shape)` at each leaf, in order."""
-    first = 0
-
-    def build(tree: Any, *path: str) -> Any:
-        nonlocal first
-        if isinstance(tree, dict):
-            return {key: build(inner, *path, key) for key, inner in tree.items()}
-        return leaf(path, slice(first, first := first + math.prod(tree)), tuple(tree))
-
-    return build(json.loads(layout))

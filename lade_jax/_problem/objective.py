@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lade_jax._problem import layouts
-from lade_jax._problem.calling import caller
+from lade_jax._problem.calling import Function, caller
 from lade_jax._problem.cases import Cases
 from lade_jax._problem.variables import Variables
 
@@ -25,11 +24,11 @@ class BadReturnError(TypeError, ValueError):
 class Constraint(NamedTuple):
     """A function of one point, whose values must lie within `limits`, (2, size)."""
 
-    function: Callable[..., Any]
+    function: Function
     args: tuple[Any, ...]
-    limits: np.ndarray
+    limits: Any
     takes_vector: bool  # whatever the objective takes
-    jac: Callable[..., Any] | None
+    jac: Function | None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,13 +46,13 @@ class Goal:
         example: The case on which it is traced and checked.
     """
 
-    function: Callable[..., Any]
+    function: Function
     args: tuple[Any, ...]
     variables: Variables
     sign: int
     vectorized: bool
     manner: Any
-    jac: Callable[..., Any] | bool | None = None
+    jac: Function | bool | None = None
     constraints: tuple[Constraint, ...] = ()
     equations: int = 0
     residuals: int = 0
@@ -71,7 +70,7 @@ class Goal:
         return bool(self.residuals and not self.constraints)
 
     @functools.cached_property
-    def ask(self) -> Callable[..., tuple[Any, Any]]:
+    def ask(self) -> Function:
         """`given, wants_derivatives, *case` → what `function` returns, and any Jacobian."""
         call, is_paired = caller(self.function, self.args, self.manner), self.jac is True
         jac = caller(self.jac, self.args, self.manner) if callable(self.jac) else None
@@ -86,7 +85,7 @@ class Goal:
         return ask
 
     @functools.cached_property
-    def attempt(self) -> Callable[..., Any]:
+    def attempt(self) -> Function:
         """`ask`; but one of several cases returns its exception, so that the others go on."""
         ask = self.ask
 
@@ -103,7 +102,7 @@ class Goal:
         return (self.cases[self.example if case is None else case],) if self.cases else ()
 
     @functools.cached_property
-    def _constraint_callers(self) -> list[Callable[[Any], Any]]:
+    def _constraint_callers(self) -> list[Function]:
         return [caller(c.function, c.args, self.manner) for c in self.constraints]
 
     def check_points(self) -> np.ndarray:
@@ -115,20 +114,21 @@ class Goal:
         """The argument of `function` for the user's points: all if it is vectorized, else one."""
         return self.variables.present(x if self.vectorized else x[0])
 
+    @np.errstate(all="ignore")
+    def call(self, point: np.ndarray, case: int | None = None) -> Any:
+        """What `function` returns for one point: from Python, outside any run and its budget."""
+        self.manner.checks += 1
+        x = self.variables.decode(point[None]).copy()
+        return self.ask(self.given(x), False, *self.leading(case))[0]
+
+    @np.errstate(all="ignore")
     def check(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
-        """Evaluate one point from Python, outside any run and its budget."""
-        return self.read_call(point, case, self.outputs_of)[0]
+        """Likewise, the outputs."""
+        return self.outputs_of(self.call(point, case), self.variables.decode(point[None]))[0]
 
     def check_residuals(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
-        """Likewise, for all that `function` returns."""
-        return self.read_call(point, case, lambda returned, x: self.values_of(returned, 1))[0]
-
-    def read_call(self, point: np.ndarray, case: int | None, read: Any) -> Any:
-        """Likewise, for what `read` makes of that and the user's points."""
-        self.manner.checks += 1
-        x = self.variables.decode(point[None])
-        with np.errstate(all="ignore"):
-            return read(self.ask(self.given(x.copy()), False, *self.leading(case))[0], x)
+        """Likewise, all that `function` returns as one row."""
+        return self.values_of(self.call(point, case), 1)[0]
 
     def values_of(self, returned: Any, count: int, xp: Any = np) -> Any:
         """What `function` returned for so many points, as a row of real numbers for each."""
@@ -168,7 +168,7 @@ class Goal:
         parts = [0 * own[:, :1], own] if self.equations else [-self.sign * own]
         for constraint in self.constraints:
             assert constraint.jac
-            each = (constraint.jac(self._given_to(constraint, row), *constraint.args) for row in x)
+            each = (constraint.jac(self.given_to(constraint, row), *constraint.args) for row in x)
             size = constraint.limits.shape[1]
             parts.append(np.stack([self._jacobian(a, size, "A constraint's jac") for a in each]))
         slopes = np.hstack(parts) * units
@@ -186,11 +186,12 @@ class Goal:
             raise BadReturnError(f"{who} returned shape {slopes.shape}. It must return {wanted}.")
         return slopes.reshape(rows, dim)
 
-    def _given_to(self, constraint: Constraint, x: Any) -> Any:
+    def given_to(self, constraint: Constraint, x: Any) -> Any:
+        """What a constraint gets for one of the user's points."""
         return x.copy() if constraint.takes_vector else self.variables.present(x.copy())
 
     def _constrain(self, constraint: Constraint, call: Any, x: Any, xp: Any) -> Any:
-        given, size = self._given_to(constraint, x), constraint.limits.shape[1]
+        given, size = self.given_to(constraint, x), constraint.limits.shape[1]
         returned = call(given) if xp is np else constraint.function(given, *constraint.args)
         return real_numbers(returned, size, "A constraint", f"{size} real number(s)", xp).ravel()
 

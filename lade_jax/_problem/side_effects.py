@@ -15,6 +15,7 @@ from typing import Any
 
 from jax.stages import Wrapped
 
+from lade_jax._problem.contents import attribute
 from lade_jax._problem.libraries import COMPUTING, JAX_FAMILY, LIBRARIES
 
 _CONTAINERS = tuple, list, dict, set, deque, UserList, UserDict
@@ -68,8 +69,7 @@ class Snapshot(pickle.Pickler):
         for name, value in inspect.getmembers_static(part):
             is_operator = name.startswith("__") and callable(value) and name not in vars(object)
             if name in self._names or is_operator:
-                is_slot = inspect.ismemberdescriptor(value)
-                yield getattr(part, name, None) if is_slot else value
+                yield attribute(part, name)
         if isinstance(part, type):
             yield part.__init__  # type: ignore[misc]
         if inspect.isfunction(part):

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -15,6 +15,7 @@ from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 from lade_jax._core import placement
 from lade_jax._core.records import Array
 from lade_jax._problem.callbacks import unrounded
+from lade_jax._problem.calling import Function
 
 _LIGHT_NUMBERS = 2**12  # in the largest array of one evaluation
 
@@ -82,23 +83,20 @@ class Traced:
             and _digest_of_constants(self.program) == _digest_of_constants(other.program)
         )
 
-    def __call__(self, x: Array, numbers: list[Any]) -> Array:
-        return self.every(x, numbers)[0]
-
     def every(self, x: Array, numbers: list[Any]) -> list[Array]:
         """The outputs; and for a plain fit, the residuals too."""
         given = zip([x, *numbers], self.program.in_avals, strict=True)
         cast = [a if jnp.result_type(a) == b.dtype else jnp.asarray(a, b.dtype) for a, b in given]
         return jaxpr_as_fun(self.program)(*cast)
 
-    def on_any_thread(self, function: Callable[..., Any]) -> Callable[..., Any]:
+    def on_any_thread(self, function: Function) -> Function:
         """A `function` that evaluates or differentiates it, made fit to be compiled."""
         return functools.partial(unrounded, function) if self.has_callbacks else function
 
     @property
     def in_any_batch(self) -> Any:
-        """Itself, for `vmap`. A callback with no rule for batches gets one point a call."""
-        call = self.on_any_thread(self.__call__)
+        """Its outputs, for `vmap`. A callback with no rule for batches gets one point a call."""
+        call = self.on_any_thread(lambda x, numbers: self.every(x, numbers)[0])
         if self.has_callbacks:
             point, *numbers = self.program.in_avals
             try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lade_jax._problem import layouts
 
-_KINDS = "periodic", "log_scale", "integrality"
+KINDS = "periodic", "log_scale", "integrality"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,17 +38,21 @@ class Variables:
     def of(cls, holder: Any) -> "Variables":
         """From anything that has its `fields`, such as a `Result`."""
         is_complex = np.iscomplexobj(holder.bounds)
-        flags: dict[str, Any] = {
-            kind: np.repeat(getattr(holder, kind), 1 + is_complex) for kind in _KINDS
-        }
-        others = {name: getattr(holder, name) for name in ("names", "scalar", "layout")}
-        return cls(parts(holder.bounds.T).T, is_complex=is_complex, **flags, **others)
+        flags = {kind: np.repeat(getattr(holder, kind), 1 + is_complex) for kind in KINDS}
+        return cls(
+            bounds=parts(np.transpose(holder.bounds)).T,
+            names=tuple(holder.names),
+            scalar=holder.scalar,
+            layout=holder.layout,
+            is_complex=is_complex,
+            **flags,
+        )
 
     def fields(self) -> dict[str, Any]:
         """Copies of its own, as the user stated them."""
-        flags = {kind: getattr(self, kind)[:: 1 + self.is_complex].copy() for kind in _KINDS}
-        others = {"names": self.names, "scalar": self.scalar, "layout": self.layout}
-        return {"bounds": self.stated(self.bounds.T).T.copy(), **flags, **others}
+        flags = {kind: getattr(self, kind)[:: 1 + self.is_complex].copy() for kind in KINDS}
+        bounds = self.stated(self.bounds.T).T.copy()
+        return dict(flags, bounds=bounds, names=self.names, scalar=self.scalar, layout=self.layout)
 
     def stated(self, x: Any) -> Any:
         """Points with their real and imaginary parts joined, if they have such."""

@@ -86,14 +86,15 @@ def spreading(goal: Goal, workers: Any) -> Iterator[Spread | None]:
 
 
 def _mapped(workers: Any, call: Any, questions: list[Any]) -> Iterator[Any]:
-    answers, missing = iter(workers(call, questions)), object()
-    for _ in questions:
-        if (answer := next(answers, missing)) is missing:
-            raise ValueError(
-                f"workers gave fewer than {len(questions)} values. Like map, it must give one "
-                "for each point, in order."
-            )
-        yield answer
+    answers = iter(workers(call, questions))
+    try:
+        for _ in questions:
+            yield next(answers)
+    except StopIteration:
+        raise ValueError(
+            f"workers gave fewer than {len(questions)} values. Like map, it must give one "
+            "for each point, in order."
+        ) from None
 
 
 class _Portable:
@@ -129,16 +130,12 @@ class _Portable:
 
 
 @contextlib.contextmanager
-def _processes(code: bytes, count: int) -> Iterator[Callable[[list[Any]], Iterable[Any]]]:
+def _processes(code: bytes, count: int) -> Iterator[Spread]:
     idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    greeted: set[int] = set()
 
     def ask(x: Any) -> Any:
         worker = idle.get()
         try:
-            if worker.pid not in greeted:
-                greeted.add(worker.pid)
-                pickle.dump((sys.path, code), worker.stdin)
             pickle.dump(x, worker.stdin)
             worker.stdin.flush()
             returned, error = pickle.load(worker.stdout)
@@ -152,11 +149,14 @@ def _processes(code: bytes, count: int) -> Iterator[Callable[[list[Any]], Iterab
             raise error
         return returned
 
-    threads, workers = futures.ThreadPoolExecutor(count), []
+    workers: list[Any] = []
+    threads = futures.ThreadPoolExecutor(count)
     try:
         for _ in range(count):
             workers.append(_start_worker())
-            idle.put(workers[-1])
+        for worker in workers:
+            pickle.dump((sys.path, code), worker.stdin)
+            idle.put(worker)
         yield lambda points: threads.map(ask, points)
     finally:
         for worker in workers:

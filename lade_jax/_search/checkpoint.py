@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from lade_jax._files import npz_files
+from lade_jax._files.npz_files import Header
 from lade_jax._problem.fingerprint import Fingerprint
 from lade_jax._problem.objective import Goal
+from lade_jax._problem.variables import KINDS
 from lade_jax._search import migration, storage, witnesses
 from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
@@ -19,11 +21,8 @@ from lade_jax._search.search import Search
 FORMAT_VERSION = 4
 _SECONDS_BETWEEN_SAVES = 2.0
 _MOST_TIME_SAVING = 0.05
-_FLAGS = "periodic", "log_scale", "integrality"
 SEED, _LIMITS = "seed or number of runs", "constraints or equations"
 _DEFAULTS = "parameters at their defaults"
-
-Header = dict[str, Any]
 
 
 def describe(goal: Goal, fresh: list[Run], engine: Engine) -> Header:
@@ -36,7 +35,7 @@ def describe(goal: Goal, fresh: list[Run], engine: Engine) -> Header:
         "direction": goal.sign,
         "budget": task.budget,
         SEED: engine.seeds.tolist(),
-        **{name: np.flatnonzero(getattr(variables, name)).tolist() for name in _FLAGS},
+        **{name: np.flatnonzero(getattr(variables, name)).tolist() for name in KINDS},
         "names": list(variables.names),
         "x0": task.guesses.tolist(),
         _LIMITS: [str(limit) for limit in goal.limits.ravel()],
@@ -130,7 +129,7 @@ class Checkpoint(Saver):
 
     def _old_call(self, header: Header) -> Header:
         """In today's terms. Its seed and parameters steered another search, and do not matter."""
-        blank: Header = {name: [] for name in (*_FLAGS, "names", "x0", _LIMITS)}
+        blank: Header = {name: [] for name in (*KINDS, "names", "x0", _LIMITS)}
         stored = blank | header["problem"] | header.get("statement", {})
         limits = migration.limits_of(np.array(stored[_LIMITS], float).reshape(2, -1))
         stored[_LIMITS] = list(map(str, limits.ravel()))

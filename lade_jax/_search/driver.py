@@ -54,18 +54,16 @@ def _serve(
     search: Search, evaluate: Evaluate, most: int, after_part: Callable[[], None] | None
 ) -> None:
     """Evaluate the points of all runs together."""
-    requests = search.ask(most)
-    for wants_derivatives in {request.wants_derivatives for request in requests.values()}:
-        own = {n: r.points for n, r in requests.items() if r.wants_derivatives == wants_derivatives}
-        owed = [(number, len(points)) for number, points in own.items()][::-1]
-        owners = np.repeat(*np.transpose(owed[::-1]))
-        for answer in evaluate(np.concatenate(list(own.values())), wants_derivatives, owners):
+    requests = sorted(search.ask(most).items())
+    for wants_derivatives in {request.wants_derivatives for _, request in requests}:
+        batches = {n: r.points for n, r in requests if r.wants_derivatives == wants_derivatives}
+        owners = np.repeat([*batches], [*map(len, batches.values())])
+        for answer in evaluate(np.concatenate([*batches.values()]), wants_derivatives, owners):
             while len(answer):
-                number, count = owed.pop()
-                search.tell(number, answer[:count])
-                owed += [(number, count - len(answer))] * (count > len(answer))
-                answer = answer[count:]
-            if after_part and owed:
+                part = answer[: owners.searchsorted(owners[0], "right")]
+                search.tell(owners[0], part)
+                answer, owners = answer[len(part) :], owners[len(part) :]
+            if after_part and len(owners):
                 after_part()
 
 

@@ -6,13 +6,11 @@ maximise. Their solutions, peaks and accounts carry over; the rest of the budget
 today's kind.
 """
 
-from typing import Any
-
 import numpy as np
 
 from lade_jax._core import stepping
 from lade_jax._core.state import Phase
-from lade_jax._files.npz_files import Arrays
+from lade_jax._files.npz_files import Arrays, Header
 from lade_jax._local.lanes import join, take
 from lade_jax._local.space import Space
 from lade_jax._search import minima, storage
@@ -27,7 +25,7 @@ _RETIRED = {
 }  # fmt: skip
 
 
-def without_retired(options: dict[str, Any]) -> dict[str, Any]:
+def without_retired(options: Header) -> Header:
     """Stored options, less the parameters that no longer exist."""
     return {name: value for name, value in options.items() if name not in _RETIRED}
 
@@ -37,14 +35,12 @@ def limits_of(padded: np.ndarray) -> np.ndarray:
     return padded[:, np.isfinite(padded).any(axis=0)]
 
 
-def runs_in(header: dict[str, Any], arrays: Arrays, fresh: list[Run]) -> list[Run]:
+def runs_in(header: Header, arrays: Arrays, fresh: list[Run]) -> list[Run]:
     """The stored runs, with the tasks of `fresh`."""
     runs = [run.snapshot() for run in fresh]
     for number, run in enumerate(runs):
-        own, space = (
-            {name: array[number] for name, array in arrays.items() if name != "limits"},
-            run.task.space,
-        )
+        own = {name: array[number] for name, array in arrays.items() if name != "limits"}
+        space = run.task.space
         run.spent = int(own["walker.evaluations"])
         run.has_enough = bool(own.get("audit.has_enough", False))
         run.resolution = np.maximum(run.resolution, own["ledger.resolution"])
@@ -65,7 +61,8 @@ def runs_in(header: dict[str, Any], arrays: Arrays, fresh: list[Run]) -> list[Ru
         )
         is_open = own["peaks.obtained_at"] != own.get("audit.examined_at", -1)
         minima.enqueue(run, take(peaks, own["peaks.used"] & ~own["peaks.is_copy"] & is_open))
-        if witness := header.get("witness"):
+        # Its solutions are better witnesses, as they have errors that allow for other rounding.
+        if not len(run.solutions.x) and (witness := header.get("witness")):
             run.first_x, run.first_outputs = (
                 np.array([witness["x"]]),
                 -np.array([[witness["value"]]]),
@@ -101,27 +98,31 @@ def _decode(space: Space, unit: np.ndarray) -> np.ndarray:
 
 def _read_optima(run: Run, own: Arrays) -> None:
     space, is_used = run.task.space, own["optima.value"] > -np.inf
-    x, conditions = own["optima.x"].T, {}
+    x = own["optima.x"].T
     guesses = _decode(space, x[len(x) - own["audit.leads.guesses"] :])
     run.starts = rows(Starts, space, guesses, scale=1e-4 * space.typical(guesses))
+    if run.task.seeks_roots:
+        x, columns = x + own["conditions.solutions.correction"].T, {}
+    else:
+        columns = {
+            "value": -own["optima.value"],
+            "error": own["optima.error"],
+            "jitter": own["optima.noise"],
+        }
     if space.has_conditions:
-        x = x + run.task.seeks_roots * own["conditions.solutions.correction"].T
         is_real = np.isfinite(own["conditions.limits"]).any(axis=0)
         tolerances = own["conditions.solutions.tolerances"][is_real].T
-        conditions["tolerances"] = np.column_stack([np.zeros(len(x)), tolerances])
-        conditions["violation"] = own["conditions.solutions.violation"]
+        columns["tolerances"] = np.column_stack([np.zeros(len(x)), tolerances])
+        columns["violation"] = own["conditions.solutions.violation"]
     solutions = rows(
         Solutions,
         space,
         _decode(space, x),
-        value=0.0 if run.task.seeks_roots else -own["optima.value"],
-        error=0.0 if run.task.seeks_roots else own["optima.error"],
-        jitter=0.0 if run.task.seeks_roots else own["optima.noise"],
         blur=own["optima.blur"].T * space.width * space.is_real,
         barrier=own["audit.barrier"],
         found_at=own["optima.found_at"],
         hits=own["optima.hits"],
-        **conditions,
+        **columns,
     )
     run.solutions, run.roughness = take(solutions, is_used), float(own["optima.roughness"])
     run.dropped_best = int(own["optima.dropped"])

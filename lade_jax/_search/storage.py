@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from lade_jax._files import npz_files
-from lade_jax._files.npz_files import Arrays
+from lade_jax._files.npz_files import Arrays, Header
 from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
 from lade_jax._search.search import Search
@@ -21,7 +21,7 @@ METHOD = 5  # raise it with any change to the points that a search asks for
 _FIELDS = [field.name for field in dataclasses.fields(Run) if field.name not in ("task", "random")]
 
 
-def dump(search: Search) -> tuple[dict[str, Any], Arrays]:
+def dump(search: Search) -> tuple[Header, Arrays]:
     """A header, and arrays by name."""
     states, runs, asked = search.boundary.engine_states, search.runs, search.ask()
     nothing = np.empty((0, len(runs[0].best_x)))
@@ -34,16 +34,14 @@ def dump(search: Search) -> tuple[dict[str, Any], Arrays]:
         for number, log in enumerate(search.log)
     ]
     arrays = npz_files.stack("log", logs) | {"seeds": search.engine.seeds}
-    header: dict[str, Any] = {"method": METHOD}
+    header: Header = {"method": METHOD}
     for name, own in {"boundary": search.boundary.runs, "now": runs}.items():
         arrays |= npz_files.stack(name, [by_name(_fields(run)) for run in own])
         header[name] = [run.random.bit_generator.state for run in own]
-    return header, arrays | {f"engine.{name}": array for name, array in by_name(states).items()}
+    return header, arrays | by_name({"engine": states})
 
 
-def runs_in(
-    header: dict[str, Any], arrays: Arrays, fresh: list[Run], name: str = "now"
-) -> list[Run]:
+def runs_in(header: Header, arrays: Arrays, fresh: list[Run], name: str = "now") -> list[Run]:
     """The stored runs, "now" or at the "boundary", with the tasks of `fresh`."""
     runs = []
     for run, state, stored in zip(
@@ -59,7 +57,7 @@ def runs_in(
 
 
 def restore(
-    header: dict[str, Any], arrays: Arrays, fresh: list[Run], engine: Engine, most_owed: int = 0
+    header: Header, arrays: Arrays, fresh: list[Run], engine: Engine, most_owed: int = 0
 ) -> Search:
     """The stored search. One that cannot be replayed first asks again for `most_owed` points."""
     engine.seeds, logs = arrays["seeds"], npz_files.unstack("log", arrays)

@@ -53,6 +53,15 @@ def test_it_can_be_saved_between_any_two_calls(tmp_path):
         Optimizer.load(path, constraints=NonlinearConstraint(lambda x: 2 * x @ x, 0, 4))
 
 
+def test_a_search_for_a_few_optima_goes_on_as_it_would_have(tmp_path):
+    bounds = {"x": (-6, 6), "rest": {"y": [(-6, 6)]}}
+    optimizer = drive(Optimizer(bounds, until=4), 5)
+    optimizer.save(path := tmp_path / "optimizer")
+    loaded = drive(Optimizer.load(path)).result
+    assert_same_result(loaded, drive(optimizer).result)
+    assert loaded.points()[0]["rest"]["y"].shape == (1,)
+
+
 def test_constraints_are_known_by_their_data(tmp_path):
     def hole(radius):
         return {"type": "ineq", "fun": lambda x: 1.0 - 2 * (x @ x < radius)}

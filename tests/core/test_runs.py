@@ -67,6 +67,12 @@ def test_each_run_of_a_nested_vmap_finds_the_four_optima():
     assert not np.array_equal(swept().x[0], swept().x[1])
 
 
+def test_a_run_can_be_traced_under_strict_promotion():
+    with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
+        found = jax.eval_shape(jax.vmap(one_run, (0, None)), keys(), 0.01)
+    assert found.done.shape == (3,)
+
+
 def test_an_optimum_is_dated_by_its_first_refined_copy():
     """The tolerance is 1e-5. Optimum 7 has a rough copy, then a refined one, then the best."""
     state = lade_jax.init(BOX, keys()[0], budget=BUDGET, config=lade_jax.Config(max_peaks=6))

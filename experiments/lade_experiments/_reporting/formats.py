@@ -1,12 +1,11 @@
 """A table, and its forms: plain text, Markdown, CSV, LaTeX and HTML."""
 
-import csv
 import dataclasses
 import html
-import io
 import re
 
 from lade_experiments._reporting import latex
+from lade_jax._for_experiments import csv_text
 
 Cell = str | float | int | None
 
@@ -46,10 +45,7 @@ class Table:
 
     def csv(self) -> str:
         """With full precision, and no text that a spreadsheet would run as a formula."""
-        output = io.StringIO()
-        lines = [map(_defuse, self.header), *(map(_defuse, row) for row in self.rows)]
-        csv.writer(output, lineterminator="\n").writerows(lines)
-        return output.getvalue()
+        return csv_text([self.header, *self.rows])
 
     def latex(self) -> str:
         """One `table`, or several if it would not fit a page."""
@@ -109,8 +105,3 @@ def _figure(text: str) -> float | None:
 def _is_solved(line: list[str]) -> bool:
     is_problem = re.fullmatch(r"(F|problem )\d+", line[0])
     return bool(is_problem) and all(_figure(cell) == 1 for cell in line[1:] if cell)
-
-
-def _defuse(cell: Cell) -> Cell:
-    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if is_formula else cell
