@@ -37,11 +37,12 @@ def start(
 
 def shapes(preset: Preset, dim: int, params: Any, config: Config, runs: int) -> State:
     """Those of a batch, with nothing allocated."""
+
+    def one_run() -> State:
+        return init(preset, np.ones((dim, 2)), jax.random.key(0), params, 1, config)
+
     with jax.enable_x64():
-        one = jax.eval_shape(
-            lambda: init(preset, jax.numpy.ones((dim, 2)), jax.random.key(0), params, 1, config)
-        )
-    return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((runs, *leaf.shape), leaf.dtype), one)
+        return jax.eval_shape(jax.vmap(one_run, axis_size=runs))
 
 
 def stepper(

@@ -128,16 +128,12 @@ def _together(due: jax.Array, *leaves: jax.Array, edit: _Edit) -> Leaves:
 
 
 def _vmapped_when(arrays: Any, axes: Any, *, edit: _Edit) -> tuple[Leaves, Any]:
-    pairs = list(zip(arrays, axes, strict=True))
-    size = next(array.shape[axis] for array, axis in pairs if axis is not None)
-    whole = [
-        jax.lax.broadcast(array, [size]) if axis is None else jnp.moveaxis(array, axis, 0)
-        for array, axis in pairs
-    ]
+    # This gives every array the batch as its first axis.
+    whole = jax.vmap(lambda *rows: rows, tuple(axes))(*arrays)
     if whole[0].ndim == 1:
         return _when.bind(*whole, edit=edit), [0] * len(edit.changed)
     merged = _when.bind(*(jax.lax.collapse(array, 0, 2) for array in whole), edit=edit)
-    return [leaf.reshape(size, -1, *leaf.shape[1:]) for leaf in merged], [0] * len(merged)
+    return [leaf.reshape(whole[0].shape + leaf.shape[1:]) for leaf in merged], [0] * len(merged)
 
 
 _when = platforms.operation(

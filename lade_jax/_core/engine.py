@@ -46,7 +46,7 @@ class Preset(NamedTuple):
 
 
 def init(
-    preset: Preset, bounds: Array, key: Array, params: Any, budget: Any, config: Config
+    preset: Preset, bounds: Any, key: Array, params: Any, budget: Any, config: Config
 ) -> State:
     """Return a run that has not yet evaluated anything."""
     dim = len(bounds)

@@ -4,7 +4,6 @@ Under plain `vmap`, a `while_loop` with a predicate per run selects over its who
 every iteration, and XLA fuses and merges as suits large arrays. These helpers avoid that.
 """
 
-import itertools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
 from jax.extend.core import Primitive
+from jax.flatten_util import ravel_pytree
 
 from lade_jax._core import platforms
 
@@ -76,20 +76,13 @@ def unmerged(goes_on: jax.Array) -> jax.Array:
 
 def packed_scan(step: Callable[[Tree, Any], tuple[Tree, Any]], carry: Tree, given: Any) -> Any:
     """`scan`, with each step's results in one row of float64: one kernel stores them all."""
-    layout: Any = None
+    unpack: Any = None
 
-    def packing(carry: Tree, own: Any) -> tuple[Tree, jax.Array]:
-        nonlocal layout
-        carry, results = step(carry, own)
-        leaves, structure = jax.tree.flatten(results)
-        layout = structure, [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
-        return carry, jnp.concatenate([leaf.astype(float).ravel() for leaf in leaves])
+    def packing(carry: Tree, item: Any) -> tuple[Tree, jax.Array]:
+        nonlocal unpack
+        carry, results = step(carry, item)
+        row, unpack = ravel_pytree(results)
+        return carry, row
 
     carry, rows = jax.lax.scan(packing, carry, given)
-    structure, types = layout
-    parts = jnp.split(rows, list(itertools.accumulate(each.size for each in types[:-1])), axis=1)
-    leaves = (
-        part.reshape(len(rows), *each.shape).astype(each.dtype)
-        for part, each in zip(parts, types, strict=True)
-    )
-    return carry, jax.tree.unflatten(structure, leaves)
+    return carry, jax.vmap(unpack)(rows)

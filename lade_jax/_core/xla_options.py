@@ -37,6 +37,5 @@ def _known(options: Options) -> dict[str, Any]:
     try:
         jax.jit(lambda: 0).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
-        singly = [_known((option,)) for option in options] if len(options) > 1 else []
-        return {name: value for each in singly for name, value in each.items()}
+        return _known(options[:1]) | _known(options[1:]) if len(options) > 1 else {}
     return dict(options)
