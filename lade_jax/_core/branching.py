@@ -12,6 +12,7 @@ from jax.extend.core import jaxpr_as_fun
 
 from lade_jax._core import platforms
 from lade_jax._core.records import WRITE, read
+from lade_jax._core.state import Run, has_ended
 from lade_jax._core.vmap_rules import Leaves, Tree, materialise, select
 
 
@@ -34,6 +35,11 @@ def when(
     return jax.tree.unflatten(structure, _replaced(leaves, edit.kept(edit.touched), edited))
 
 
+def after(phase: int, action: Callable[[Run], Run], state: Run) -> Run:
+    """Return `action(state)` if the run has ended `phase`, else `state`."""
+    return when(has_ended(state, phase), action, state)
+
+
 def holds(due: jax.Array, test: Callable[..., jax.Array], *given: Any) -> jax.Array:
     """`due & test(*given)`, for a test that reads tables."""
     return when(due, lambda pair: (pair[0], test(*pair[0])), (given, due))[1]
@@ -52,8 +58,8 @@ class _Edit:
     @classmethod
     def of(cls, both: Callable[[Tree], tuple[Tree, Tree]], state: Tree) -> "_Edit":
         traced = jax.make_jaxpr(both)(state)
-        before, after = traced.jaxpr.invars, traced.jaxpr.outvars
-        changed = [i for i, var in enumerate(before) if var is not after[i]]
+        inputs, outputs = traced.jaxpr.invars, traced.jaxpr.outvars
+        changed = [i for i, var in enumerate(inputs) if var is not outputs[i]]
         writes = {id(s.outvars[0]): s.invars for s in traced.jaxpr.eqns if s.primitive is WRITE}
 
         def indices(old: Any, new: Any) -> list[Any]:
@@ -65,15 +71,15 @@ class _Edit:
 
         results, structure = jax.tree.flatten(
             (
-                [after[i] for i in changed],
-                [after[len(before) + i] for i in changed],
-                [indices(before[i], after[i]) for i in changed],
+                [outputs[i] for i in changed],
+                [outputs[len(inputs) + i] for i in changed],
+                [indices(inputs[i], outputs[i]) for i in changed],
             )
         )
         needed = {id(var) for step in traced.jaxpr.eqns for var in step.invars}
-        needed |= {*map(id, results), *(id(before[i]) for i in changed)}
-        touched = [i for i, var in enumerate(before) if id(var) in needed]
-        narrow = traced.jaxpr.replace(invars=[before[i] for i in touched], outvars=results)
+        needed |= {*map(id, results), *(id(inputs[i]) for i in changed)}
+        touched = [i for i, var in enumerate(inputs) if id(var) in needed]
+        narrow = traced.jaxpr.replace(invars=[inputs[i] for i in touched], outvars=results)
         flat = jaxpr_as_fun(traced.replace(jaxpr=narrow))
         return cls(
             lambda *leaves: jax.tree.unflatten(structure, flat(*leaves)),

@@ -7,7 +7,7 @@ distinct optima, and decides what gives way in a full table; it does not steer t
 
 import jax.numpy as jnp
 
-from lade_jax._core import fitness, hill_valley
+from lade_jax._core import fitness
 from lade_jax._core import peaks as table
 from lade_jax._core.records import read, update, write
 from lade_jax._core.state import Phase, Run, enter
@@ -40,12 +40,14 @@ def compare_next(state: Run) -> Run:
     )
     state = update(state, peaks=peaks)
     floor = jnp.minimum(read(peaks.value, index), read(peaks.value, rival))
-    testing = hill_valley.begin(
+    testing = enter(
         state,
         Phase.COMPARE,
-        wanted=rival >= 0,
-        ends=(x, read(peaks.x, rival)),
+        busy=rival >= 0,
+        x=x,
+        far_end=read(peaks.x, rival),
         floor=floor - fitness.tolerance(state),
-        samples=_SAMPLES,
+        quota=_SAMPLES,
+        saw_valley=False,
     )
     return select(can_go_on, testing, enter(state, Phase.RESTART))

@@ -33,7 +33,6 @@ class Preset(NamedTuple):
             start is `state.ledger.best_x`.
         tick: How it evaluates.
         move_on: `state` → the state, carried to the next phase that needs evaluations.
-        history_size: The least history with which it does as well as with more.
     """
 
     name: str
@@ -42,7 +41,6 @@ class Preset(NamedTuple):
     begin: Callable[[State, Config], State]
     tick: Tick
     move_on: Callable[[Any], State]
-    history_size: int = Config().history_size
 
 
 def init(

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import Array, update
+from lade_jax._core.records import Array, amend
 from lade_jax._core.state import Run, State
 
 # Objectives round more than once, so equal optima differ by several units in the last place.
@@ -50,7 +50,7 @@ def note_start(state: Run) -> Run:
     values = jnp.where(is_new, lifetime.start_value, ledger.start_values)
     better = jnp.sum(values[None, :] > values[:, None], axis=1, dtype=jnp.int32)
     quartile = jnp.min(jnp.where(jnp.isfinite(values) & (better <= known // 4), values, jnp.inf))
-    return update(state, ledger=update(ledger, start_values=values, typical=quartile))
+    return amend(state, "ledger", start_values=values, typical=quartile)
 
 
 def _wanted_tolerance(state: State) -> Array:

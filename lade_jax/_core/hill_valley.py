@@ -1,30 +1,14 @@
-"""The hill-valley test: do two points stand on one peak, with no valley between them?"""
+"""The hill-valley test: do two points stand on one peak, with no valley between them?
 
-from typing import Any
+The walker looks for a value below its `floor`, at `quota` points between its `x` and `far_end`.
+"""
 
 import jax.numpy as jnp
 
 from lade_jax._core.records import Array, update
-from lade_jax._core.state import Phase, Run, Walker, enter
+from lade_jax._core.state import Phase, Walker
 
 GOLDEN_SECTION = 0.6180339887498949
-
-
-def begin(
-    state: Run, phase: int, wanted: Array, ends: tuple[Array, Array], floor: Array, samples: Any
-) -> Run:
-    """Look for a value below `floor` at `samples` points between the two `ends`."""
-    near_end, far_end = ends
-    return enter(
-        state,
-        phase,
-        busy=wanted,
-        x=near_end,
-        far_end=far_end,
-        floor=floor,
-        quota=samples,
-        saw_valley=False,
-    )
 
 
 def fractions(walker: Walker, ordinals: Array) -> Array:

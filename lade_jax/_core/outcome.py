@@ -4,9 +4,10 @@ import jax
 import jax.numpy as jnp
 
 from lade_jax._core import fitness
+from lade_jax._core.engine import is_done
 from lade_jax._core.evaluation import decode
 from lade_jax._core.records import Array, pytree
-from lade_jax._core.state import Phase, State
+from lade_jax._core.state import State
 
 
 @pytree
@@ -92,7 +93,7 @@ def outcome(state: State) -> Outcome:
         lifetimes=state.lifetime.completed,
         dropped_peaks=peaks.dropped,
         dropped_optima=peaks.dropped_optima,
-        done=state.walker.phase == Phase.DONE,
+        done=is_done(state),
         decisions=state.decisions.at[:, :-2].set(decode(bounds, state.decisions[:, :-2])),
     )
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import Array, pytree, update
+from lade_jax._core.records import Array, amend, pytree
 
 
 class Phase(enum.IntEnum):
@@ -130,7 +130,7 @@ Run = TypeVar("Run", bound=State)
 def enter(state: Run, phase: Any, busy: Any = False, **walker: Any) -> Run:
     """Move on to a phase; with `busy`, to one that evaluates, as far as the budget goes."""
     busy = busy & (state.walker.evaluations < evaluation_limit(state.ledger, phase))
-    return update(state, walker=update(state.walker, phase=phase, busy=busy, count=0, **walker))
+    return amend(state, "walker", phase=phase, busy=busy, count=0, **walker)
 
 
 def has_ended(state: State, phase: int) -> Array:

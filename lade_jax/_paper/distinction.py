@@ -2,10 +2,10 @@
 
 import jax.numpy as jnp
 
-from lade_jax._core import fitness, hill_valley
+from lade_jax._core import fitness
 from lade_jax._core import peaks as table
-from lade_jax._core.records import Array, read, update
-from lade_jax._core.state import Phase
+from lade_jax._core.records import Array, amend, read, update
+from lade_jax._core.state import Phase, enter
 from lade_jax._paper.state import Lade, LadeState
 
 
@@ -31,23 +31,26 @@ def distinguish(state: Lade, test_global: bool = False) -> Lade:
     if len(state.decisions):
         decision = jnp.concatenate([walker.x, jnp.array([walker.value, is_global])])
         state = update(state, decisions=state.decisions.at[lifetime.number].set(decision))
-    return hill_valley.begin(
+    return enter(
         update(state, lifetime=lifetime),
         Phase.HILL_VALLEY,
-        wanted=(~is_global | test_global) & (nearest >= 0) & jnp.isfinite(walker.value),
-        ends=(walker.x, read(peaks.x, nearest)),
+        busy=(~is_global | test_global) & (nearest >= 0) & jnp.isfinite(walker.value),
+        far_end=read(peaks.x, nearest),
         floor=jnp.minimum(walker.value, read(peaks.value, nearest)),
-        samples=params.hill_valley_samples,
+        quota=params.hill_valley_samples,
+        saw_valley=False,
     )
 
 
-def file_peak(state: Lade) -> Lade:
-    """Steps 2 and 6: add the individual to P, and to GP, unless its peak is known."""
-    lifetime, walker = state.lifetime, state.walker
-    is_new = has_new_peak(state)
-    state, index = table.admit(state, is_new, lifetime.is_global)
-    located = jnp.where(is_new | ~jnp.isfinite(walker.value), index, lifetime.peak)
-    return update(state, lifetime=update(lifetime, peak=located))
+def file_peak(state: Lade) -> tuple[Lade, Array]:
+    """Steps 2 and 6: add the individual to P, and to GP, unless its peak is known.
+
+    Also return the index of the new entry, or −1.
+    """
+    lifetime, is_new = state.lifetime, has_new_peak(state)
+    state, added = table.admit(state, is_new, lifetime.is_global)
+    located = jnp.where(is_new | ~jnp.isfinite(state.walker.value), added, lifetime.peak)
+    return amend(state, "lifetime", peak=located), added
 
 
 def has_new_peak(state: LadeState) -> Array:

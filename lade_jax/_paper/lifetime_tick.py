@@ -11,7 +11,7 @@ from lade_jax._core.records import Array, update
 from lade_jax._core.state import Phase, Walker
 from lade_jax._core.vmap_rules import materialise, select
 from lade_jax._paper import exploration, history
-from lade_jax._paper.state import Lade, LadeState
+from lade_jax._paper.state import REFINE, Lade, LadeState
 
 
 def draw(state: Lade, precision: Any = float) -> tuple[Lade, Array]:
@@ -32,15 +32,16 @@ def draw(state: Lade, precision: Any = float) -> tuple[Lade, Array]:
 
 
 def propose(
-    state: LadeState, walker: Walker, move: Array, reach: Array | None = None, is_rare: bool = True
+    state: LadeState, walker: Walker, move: Array, is_rare: bool = True
 ) -> tuple[Array, Array]:
     """The point of this tick, and whether it is to be evaluated.
 
+    The walker's reach is the virtual range in PEP, σ in LSS, and the segment in a hill-valley test.
+
     Args:
-        reach: The unit of a move outside PEP.
         is_rare: Whether few runs of a batch heed the taboo regions at any one time.
     """
-    reach = walker.far_end - walker.x if reach is None else reach
+    reach = jnp.where(walker.phase == REFINE, walker.step, walker.far_end - walker.x)
     reach = jnp.where(walker.phase == Phase.EXPLORE, exploration.virtual_range(walker), reach)
     point = materialise(jnp.clip(walker.x + move * reach, 0, 1), cpu_only=True)
     return point, walker.busy & ~exploration.is_forbidden(state, walker, point, is_rare)
@@ -52,9 +53,9 @@ def advance(state: LadeState, walker: Walker, x: Array, value: Array, evaluated:
     return select(walker.phase == Phase.EXPLORE, explored, hill_valley.advance(walker, value))
 
 
-def uneventful_values(walker: Walker, also_climbs: Any = False) -> tuple[Array, Array]:
+def uneventful_values(walker: Walker) -> tuple[Array, Array]:
     """Those that a climber rejects, or that show no valley."""
-    climbs = (walker.phase == Phase.EXPLORE) | also_climbs
+    climbs = (walker.phase == Phase.EXPLORE) | (walker.phase == REFINE)
     return jnp.where(climbs, -jnp.inf, walker.floor), jnp.where(climbs, walker.value, jnp.inf)
 
 

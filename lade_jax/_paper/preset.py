@@ -1,11 +1,12 @@
 """The `paper` preset as one value. Its ticks are those of a lifetime, and of LSS."""
 
+import functools
+
 import jax.numpy as jnp
 
 from lade_jax._core import random
 from lade_jax._core.branching import when
 from lade_jax._core.engine import Preset
-from lade_jax._core.evaluation import Tick
 from lade_jax._core.parameters import Config
 from lade_jax._core.records import Array
 from lade_jax._core.state import State, Walker
@@ -42,19 +43,10 @@ def _draw(state: PaperState) -> tuple[PaperState, Array]:
     return drawn, when(state.walker.phase == REFINE, gaussian, (state.stream, moves))[1]
 
 
-def _propose(state: PaperState, walker: Walker, move: Array) -> tuple[Array, Array]:
-    reach = jnp.where(walker.phase == REFINE, walker.step, walker.far_end - walker.x)
-    return lifetime_tick.propose(state, walker, move, reach, is_rare=False)
-
-
 def _advance(state: PaperState, walker: Walker, x: Array, value: Array, evaluated: Array) -> Walker:
     refined = refinement.advance(walker, x, value, state.params)
     otherwise = lifetime_tick.advance(state, walker, x, value, evaluated)
     return select(walker.phase == REFINE, refined, otherwise)
-
-
-def _uneventful_values(walker: Walker) -> tuple[Array, Array]:
-    return lifetime_tick.uneventful_values(walker, also_climbs=walker.phase == REFINE)
 
 
 PAPER = Preset(
@@ -62,6 +54,10 @@ PAPER = Preset(
     params=parameters.Params,
     defaults=parameters.defaults,
     begin=_begin,
-    tick=Tick(_draw, _propose, _advance, _uneventful_values, lifetime_tick.record),
+    tick=lifetime_tick.TICK._replace(
+        draw=_draw,
+        propose=functools.partial(lifetime_tick.propose, is_rare=False),
+        advance=_advance,
+    ),
     move_on=algorithm.move_on,
 )

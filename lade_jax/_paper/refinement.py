@@ -40,7 +40,7 @@ def plan(state: PaperState) -> PaperState:
     queued |= state.params.refine_best & is_leader & (state.refinement.searches == 0)
     waiting = jnp.maximum(jnp.sum(queued), 1)
     samples = -(-3 * len(peaks.x) * jnp.minimum(jnp.sum(peaks.is_global), 10 * waiting) // waiting)
-    state = update(state, peaks=update(peaks, current=-1))
+    state = amend(state, "peaks", current=-1)
     state = amend(state, "refinement", queued=queued)
     return enter(state, REFINE, quota=samples)
 
@@ -60,19 +60,25 @@ def next_peak(state: PaperState) -> PaperState:
         is_global=~is_local,
         is_settled=walker.level > 0,
     )
-    progress = {"sigma": walker.step, "stalls": walker.stalls, "searches": walker.level}
-    state = update(state, refinement=write(state.refinement, done, **progress, queued=False))
-    index = table.first(state.refinement.queued & (walker.evaluations < state.ledger.search_limit))
+    progress = write(
+        state.refinement,
+        done,
+        sigma=walker.step,
+        stalls=walker.stalls,
+        searches=walker.level,
+        queued=False,
+    )
+    index = table.first(progress.queued & (walker.evaluations < state.ledger.search_limit))
     return enter(
-        update(state, peaks=update(peaks, current=index)),
+        update(state, peaks=update(peaks, current=index), refinement=progress),
         jnp.where(index >= 0, REFINE, Phase.SURVEY),
         busy=index >= 0,
         x=read(peaks.x, index),
         value=read(peaks.value, index),
         obtained_at=read(peaks.obtained_at, index),
-        step=read(state.refinement.sigma, index),
-        stalls=read(state.refinement.stalls, index),
-        level=read(state.refinement.searches, index),
+        step=read(progress.sigma, index),
+        stalls=read(progress.stalls, index),
+        level=read(progress.searches, index),
     )
 
 
@@ -119,7 +125,7 @@ def absorb_satellites(state: PaperState) -> PaperState:
         satellites = cluster & stuck & ~read(unrefined, best)
         reach = peaks.half_widths + jnp.abs(peaks.centre - read(peaks.centre, best)[:, None])
         covering = jnp.max(jnp.where(satellites, reach, 0.0), axis=1)  # Eq. 15
-        state = update(state, peaks=update(peaks, is_global=peaks.is_global & ~satellites))
+        state = amend(state, "peaks", is_global=peaks.is_global & ~satellites)
         half_widths = jnp.maximum(read(peaks.half_widths, best), covering)
         state = regions.resize(state, jnp.where(satellites.any(), best, -1), half_widths)
         return state, waiting & ~cluster

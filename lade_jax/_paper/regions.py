@@ -16,12 +16,13 @@ from lade_jax._paper.state import Lade
 MIN_HALF_WIDTH = 1e-4
 
 
-def simulate(state: Lade) -> Lade:
-    """Give the peak that the lifetime located a region, or a larger one."""
+def survey(state: Lade) -> Lade:
+    """Give the located peak a region, or a larger one, and go on to tell copies from optima."""
     peaks, index = state.peaks, state.lifetime.peak
     offsets, values = history.around(state.history, read(peaks.centre, index))
     extents = downhill_extents(offsets, values, read(peaks.centre_value, index), state.params.sd)
-    return resize(state, index, enlarge(read(peaks.half_widths, index), extents, state.params.mu))
+    half_widths = enlarge(read(peaks.half_widths, index), extents, state.params.mu)
+    return enter(resize(state, index, half_widths), Phase.COMPARE)
 
 
 def downhill_extents(offsets: Array, values: Array, summit: Array, sd: Array) -> Array:
@@ -74,8 +75,3 @@ def resize(state: Lade, index: Array, half_widths: Array) -> Lade:
         peaks=write(state.peaks, index, half_widths=half_widths),
         taboo=taboo.place(state.taboo, index, centre, half_widths),
     )
-
-
-def survey(state: Lade) -> Lade:
-    """Simulate the region, and go on to tell copies from optima."""
-    return enter(simulate(state), Phase.COMPARE)

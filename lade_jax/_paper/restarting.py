@@ -1,32 +1,28 @@
 """Algorithm 4, Steps 1 and 9 to 12, and the end of the budget: from one lifetime to the next."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 
 from lade_jax._core import random
 from lade_jax._core.parameters import Config
-from lade_jax._core.records import update
-from lade_jax._core.state import Phase, State
+from lade_jax._core.records import Array, amend, update
+from lade_jax._core.state import Phase, State, has_ended
 from lade_jax._paper import exploration, history, subspaces, taboo
 from lade_jax._paper.state import Lade, LadeState
 
 
-def close_lifetime(state: Lade) -> Lade:
-    """Count the lifetime. What the last comparisons left of their reserve goes to one more."""
+def next_lifetime(state: Lade, begin: Callable[[Lade, Array], Lade]) -> Lade:
+    """If a lifetime is over, count it and `begin(state, is_over)` another, or end the run."""
+    is_over = has_ended(state, Phase.RESTART)
     ledger, spent = state.ledger, state.walker.evaluations
-    limit = jnp.where(spent >= ledger.search_limit, ledger.budget, ledger.search_limit)
-    return update(
-        state,
-        ledger=update(ledger, search_limit=limit),
-        lifetime=update(state.lifetime, number=state.lifetime.number + 1),
-    )
-
-
-def finish_if_spent(state: Lade) -> Lade:
-    """End the run if its budget is gone."""
-    walker = state.walker
-    phase = jnp.where(walker.evaluations >= state.ledger.budget, Phase.DONE, walker.phase)
-    return update(state, walker=update(walker, phase=phase))
+    # What the last comparisons left of their reserve goes to one more lifetime.
+    limit = jnp.where(is_over & (spent >= ledger.search_limit), ledger.budget, ledger.search_limit)
+    state = amend(state, "ledger", search_limit=limit)
+    state = begin(amend(state, "lifetime", number=state.lifetime.number + is_over), is_over)
+    phase = jnp.where(is_over & (spent >= ledger.budget), Phase.DONE, state.walker.phase)
+    return amend(state, "walker", phase=phase)
 
 
 def at_random(state: Lade, subspace_share: float = 1.0) -> Lade:
@@ -43,8 +39,7 @@ def at_random(state: Lade, subspace_share: float = 1.0) -> Lade:
     stream, x, is_free = exploration.random_start(
         update(state, stream=stream), lower, upper, heeds_regions
     )
-    lifetime = update(state.lifetime, started_at_random=True)
-    state = update(state, stream=stream, lifetime=lifetime)
+    state = amend(update(state, stream=stream), "lifetime", started_at_random=True)
     return exploration.begin(state, x, 1.0, lower, upper, obeys_taboo=heeds_regions & is_free)
 
 

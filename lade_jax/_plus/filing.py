@@ -50,11 +50,7 @@ def file_incumbent(state: PlusState) -> PlusState:
 
     located = jnp.where(is_wanted, jnp.maximum(added, same), -1)
     is_global = fitness.is_best(state, state.peaks.value)
-    state = update(
-        state,
-        peaks=update(state.peaks, is_global=is_global),
-        lifetime=update(state.lifetime, peak=located),
-    )
+    state = amend(amend(state, "peaks", is_global=is_global), "lifetime", peak=located)
     # One that gave up within reach of a better peak was probably on its way there.
     leader = table.least(
         -peaks.value, peaks.used & (peaks.value > incumbent.value) & (squares < reach**2)
@@ -89,7 +85,7 @@ def _judge_revisit(state: PlusState, located: Array, is_news: Array) -> PlusStat
     peaks, notes, schedule = state.peaks, state.notes, state.schedule
     focus = jnp.where(schedule.kind == Kind.REVISIT, schedule.focus, -1)
     visits = read(notes.visits, focus) + 1
-    state = amend(state, "notes", visits=write(notes, focus, visits=visits).visits)
+    state = update(state, notes=write(notes, focus, visits=visits))
     leader = jnp.where(
         (focus < 0) | (read(peaks.value, located) > read(peaks.value, focus)), located, focus
     )

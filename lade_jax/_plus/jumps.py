@@ -7,15 +7,15 @@ to a fourth, and one evaluation tells how high that one is.
 import jax
 import jax.numpy as jnp
 
-from lade_jax._core import fitness, point_list, random
+from lade_jax._core import fitness, random
 from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.records import Array, amend, read, update
 from lade_jax._core.state import Phase, enter
 from lade_jax._core.vmap_rules import select
-from lade_jax._plus import revisits, strategy
+from lade_jax._plus import point_list, revisits, strategy
 from lade_jax._plus.filing import COARSE
-from lade_jax._plus.state import Incumbent, PlusPhase, PlusState
+from lade_jax._plus.state import PlusPhase, PlusState
 
 # From an optimum, a landing this near the best, as a share of the objective's scale, is refined.
 _NEAR_BEST = 0.01
@@ -68,12 +68,7 @@ def next_round(state: PlusState) -> PlusState:
     is_leap = table.squared_distances(state.point_list.points.T, state.incumbent.x) > _LEAST_LEAP**2
     landing = _best_unknown(state, values, is_leap & (values > jumps.bar))
     gained, value = landing >= 0, values[landing]
-    arrival = Incumbent(
-        x=state.point_list.points[landing],
-        value=value,
-        obtained_at=point_list.time_of(state, landing),
-    )
-    incumbent = select(gained, arrival, state.incumbent)
+    incumbent = point_list.improved(state, gained, landing, value)
     rounds_left = jnp.where(
         gained & (jumps.next_base >= 0), _patience(state, jumps.members), jumps.rounds_left
     )
@@ -91,7 +86,8 @@ def next_round(state: PlusState) -> PlusState:
         next_base=jnp.where(goes_on, jumps.next_base, -1),
     )
     sigma = random.log_between(scale, *_LANDING_SIGMAS)
-    refining = strategy.begin(state, incumbent.x, sigma, state.params.give_up_near, incumbent)
+    refining = strategy.begin(state, incumbent.x, sigma, state.params.give_up_near)
+    refining = update(refining, incumbent=incumbent)
     # A landing on the very summit of another optimum needs no refining.
     is_exact = (jumps.next_base < 0) & fitness.is_refined(state, incumbent.value)
     is_exact &= fitness.is_best(state, jumps.base_value)

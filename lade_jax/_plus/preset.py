@@ -1,9 +1,8 @@
 """The `plus` preset as one value. Its ticks are those of a lifetime, and of a list of points."""
 
-from lade_jax._core import point_list
 from lade_jax._core.engine import Preset
 from lade_jax._paper import lifetime_tick, restarting
-from lade_jax._plus import algorithm, parameters
+from lade_jax._plus import algorithm, parameters, point_list
 from lade_jax._plus.state import extend
 
 PLUS = Preset(
@@ -13,5 +12,4 @@ PLUS = Preset(
     begin=lambda state, config: extend(restarting.first_lifetime(state, config)),
     tick=point_list.added_to(lifetime_tick.TICK),
     move_on=algorithm.move_on,
-    history_size=1024,  # regions matter less here, and reading it is a quarter of the time
 )

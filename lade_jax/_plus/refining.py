@@ -6,12 +6,12 @@ The strategy finishes in one go, follows narrow valleys, and soon shows a local 
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import read, update
+from lade_jax._core.records import amend, read
 from lade_jax._core.state import Phase, enter
 from lade_jax._core.vmap_rules import select
 from lade_jax._paper import distinction
 from lade_jax._plus import filing, strategy
-from lade_jax._plus.state import Incumbent, PlusState
+from lade_jax._plus.state import PlusState
 
 _FIRST_SIGMA = 2e-4
 
@@ -34,13 +34,13 @@ def file_and_refine(state: PlusState) -> PlusState:
     refines = is_global & params.use_quick_refinement
     is_fine = walker.step < 0.5 ** (params.halvings - 1.0)  # a local lifetime stops sooner
     is_settled = lifetime.is_settled & is_fine & ~refines
-    lifetime = update(lifetime, is_global=is_global, is_settled=is_settled)
-    state = update(state, lifetime=lifetime)
-    is_new = distinction.has_new_peak(state)
-    state = distinction.file_peak(state)
-    state = filing.note(state, jnp.where(is_new, state.lifetime.peak, -1), filing.COARSE, False)
-    incumbent = Incumbent(x=walker.x, value=walker.value, obtained_at=walker.obtained_at)
-    quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near, incumbent)
+    state = amend(state, "lifetime", is_global=is_global, is_settled=is_settled)
     # A region grows to keep lifetimes out, so one that ignores the regions gives no cause.
-    is_surveyed = is_new | walker.obeys_taboo
+    is_surveyed = distinction.has_new_peak(state) | walker.obeys_taboo
+    state, added = distinction.file_peak(state)
+    state = filing.note(state, added, filing.COARSE, False)
+    quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near)
+    quick = amend(
+        quick, "incumbent", x=walker.x, value=walker.value, obtained_at=walker.obtained_at
+    )
     return select(refines, quick, enter(state, jnp.where(is_surveyed, Phase.SURVEY, Phase.COMPARE)))

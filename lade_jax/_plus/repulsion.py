@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, amend, read, write
+from lade_jax._core.records import Array, amend, read, update, write
 from lade_jax._core.vmap_rules import materialise
 from lade_jax._plus.evolution import ranks_of
 from lade_jax._plus.state import LANDMARKS, Kind, PlusState
@@ -57,7 +57,7 @@ def learn(state: PlusState, end: Array) -> PlusState:
     culprit = table.least(table.squared_distances(peaks.x, end), is_culprit)
     aversion = read(notes.aversion, culprit) + state.params.aversion_rate
     notes = write(notes, culprit, aversion=jnp.minimum(aversion, _MOST_AVERSION))
-    return amend(state, "notes", aversion=notes.aversion)
+    return update(state, notes=notes)
 
 
 def _applies(state: PlusState) -> Array:

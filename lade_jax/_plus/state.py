@@ -4,9 +4,7 @@ import enum
 
 import jax.numpy as jnp
 
-from lade_jax._core import point_list
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.point_list import PointList
 from lade_jax._core.records import Array, pytree
 from lade_jax._paper.state import LadeState
 
@@ -29,6 +27,14 @@ class Kind(enum.IntEnum):
     RESTART = 1
     REVISIT = 2
     JUMP = 3
+
+
+@pytree
+class PointList:
+    """A block's points, and their values."""
+
+    points: Array  # (BLOCK, D)
+    values: Array  # (BLOCK,)
 
 
 @pytree
@@ -117,7 +123,7 @@ def extend(state: LadeState) -> PlusState:
     column, accounts = jnp.zeros(capacity, jnp.float32), jnp.zeros(len(Kind))
     return PlusState(
         **vars(state),
-        point_list=point_list.empty(dim),
+        point_list=PointList(points=jnp.zeros((BLOCK, dim)), values=jnp.zeros(BLOCK)),
         strategy=Strategy(
             mean=point,
             sigma=zero,

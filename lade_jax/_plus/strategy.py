@@ -4,27 +4,22 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from lade_jax._core import fitness, point_list, random
+from lade_jax._core import fitness, random
 from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.records import Array, amend, update
 from lade_jax._core.state import enter
 from lade_jax._core.vmap_rules import materialise, select
-from lade_jax._plus import evolution, repulsion
+from lade_jax._plus import evolution, point_list, repulsion
 from lade_jax._plus.state import Incumbent, PlusPhase, PlusState, Strategy
 
 _SMALLEST_SIGMA = 1e-16
 
 
 def begin(
-    state: PlusState,
-    mean: Array,
-    sigma: Any,
-    give_up: Any,
-    incumbent: Incumbent | None = None,
-    is_local: Any = True,
+    state: PlusState, mean: Array, sigma: Any, give_up: Any, is_local: Any = True
 ) -> PlusState:
-    """Start a strategy. `incumbent` is a point to beat.
+    """Start a strategy, with no incumbent to beat.
 
     One that `is_local` draws opposite pairs, which converge sooner but average over less.
     """
@@ -38,8 +33,7 @@ def begin(
         was_dropped=False,
         is_mirrored=is_local & state.params.use_mirrors,
     )
-    state = amend(state, "incumbent", **(vars(incumbent) if incumbent else {"value": -jnp.inf}))
-    return enter(state, PlusPhase.LAUNCH)
+    return enter(amend(state, "incumbent", value=-jnp.inf), PlusPhase.LAUNCH)
 
 
 def launch(state: PlusState) -> PlusState:
@@ -59,13 +53,10 @@ def next_generation(state: PlusState) -> PlusState:
 
     top = table.least(-values, jnp.isfinite(values), is_cheap=True)
     best = jnp.where(top >= 0, values[top], -jnp.inf)
-    challenger = Incumbent(
-        x=state.point_list.points[top], value=best, obtained_at=point_list.time_of(state, top)
-    )
     distance = jnp.sqrt(table.squared_distances(strategy.landmarks, fold(strategy.mean)).min())
     strategy = evolution.note_gain(strategy, best, incumbent.value)
     strategy = update(strategy, was_dropped=distance < strategy.too_near)
-    incumbent = select(best > incumbent.value, challenger, incumbent)
+    incumbent = point_list.improved(state, best > incumbent.value, top, best)
     is_parent = (ranks < BLOCK // 2) & (jnp.arange(BLOCK) < walker.quota)
     spread = jnp.where(
         walker.quota > 1, best - jnp.where(is_parent, values, jnp.inf).min(), jnp.inf

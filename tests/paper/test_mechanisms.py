@@ -152,7 +152,7 @@ def test_the_hill_valley_test_files_only_a_new_peak_and_stops_at_the_valley(x, i
         lifetime=update(state.lifetime, trace=hills(x)),
     )
     state, _ = finish_phase(jit(distinction.distinguish)(state))
-    state = jit(distinction.file_peak)(state)
+    state, _ = jit(distinction.file_peak)(state)
     assert reference.is_same_hill(f, x, hills(x), known, 14) != is_new
     assert state.walker.evaluations == f.calls
     assert (state.peaks.used.sum(), state.lifetime.peak) == (1 + is_new, is_new)
@@ -188,7 +188,7 @@ def test_a_region_reaches_over_the_points_of_an_earlier_lifetime():
     crowd = 0.5 + np.random.default_rng(0).normal(0, 1e-4, (5000, 2))
     for points in crowd.reshape(-1, 8, 2):
         state = remember(state, points)
-    assert jit(regions.simulate)(state).peaks.half_widths[0, 0] == pytest.approx(0.024)
+    assert jit(regions.survey)(state).peaks.half_widths[0, 0] == pytest.approx(0.024)
 
 
 @pytest.mark.parametrize(("best", "stays"), [(0.5, True), (10.0, False)])

@@ -8,24 +8,15 @@ from typing import Any
 import jax.numpy as jnp
 
 from lade_jax._core.evaluation import BLOCK, Tick, Trial
-from lade_jax._core.records import Array, amend, pytree
+from lade_jax._core.records import Array, amend
 from lade_jax._core.state import Phase, enter
+from lade_jax._core.vmap_rules import select
+from lade_jax._plus.state import Incumbent, PlusState
 
 
-@pytree
-class PointList:
-    """A block's points, and their values."""
-
-    points: Array  # (BLOCK, D)
-    values: Array  # (BLOCK,)
-
-
-def empty(dim: int) -> PointList:
-    """Room for one block."""
-    return PointList(points=jnp.zeros((BLOCK, dim)), values=jnp.zeros(BLOCK))
-
-
-def begin(state: Any, phase: Any, wanted: Array, points: Array, count: Any = BLOCK) -> Any:
+def begin(
+    state: PlusState, phase: Any, wanted: Array, points: Array, count: Any = BLOCK
+) -> PlusState:
     """Evaluate the first `count` of `points`, which fill one block."""
     state = amend(state, "point_list", points=points)
     # To the walker this is a hill-valley test along the box's diagonal that no valley can stop.
@@ -33,23 +24,25 @@ def begin(state: Any, phase: Any, wanted: Array, points: Array, count: Any = BLO
 
 
 def added_to(tick: Tick) -> Tick:
-    """`tick`, for a state that also has a `point_list`."""
+    """`tick`, which now also evaluates lists of points."""
 
-    def draw(state: Any) -> tuple[Any, Array]:
+    def draw(state: PlusState) -> tuple[PlusState, Array]:
         state, moves = tick.draw(state)
         return state, jnp.where(state.walker.phase > Phase.DONE, state.point_list.points, moves)
 
-    def record(state: Any, trials: Trial) -> Any:
+    def record(state: PlusState, trials: Trial) -> PlusState:
         return amend(tick.record(state, trials), "point_list", values=trials.value)
 
     return tick._replace(draw=draw, record=record)
 
 
-def values(state: Any) -> Array:
+def values(state: PlusState) -> Array:
     """The value of each point; −∞ where it was not evaluated."""
     return jnp.where(jnp.arange(BLOCK) < state.walker.count, state.point_list.values, -jnp.inf)
 
 
-def time_of(state: Any, index: Array | int) -> Array:
-    """The number of the evaluation that a point got."""
-    return state.walker.evaluations - state.walker.count + index + 1
+def improved(state: PlusState, is_better: Array, index: Array, value: Array) -> Incumbent:
+    """The point at `index` if it `is_better`, and otherwise the incumbent."""
+    obtained_at = state.walker.evaluations - state.walker.count + index + 1
+    point = Incumbent(x=state.point_list.points[index], value=value, obtained_at=obtained_at)
+    return select(is_better, point, state.incumbent)
