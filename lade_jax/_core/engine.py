@@ -1,6 +1,5 @@
 """A preset, and the loop that runs one: a block of evaluations, then its work between blocks."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,15 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from lade_jax._core import peaks as table
 from lade_jax._core import random
 from lade_jax._core.evaluation import BLOCK, Objective, Tick, evaluate_block
 from lade_jax._core.parameters import MAX_BUDGET, Config, whole_number
-from lade_jax._core.records import Array
-from lade_jax._core.state import Ledger, Lifetime, Phase, State, Walker
+from lade_jax._core.records import Array, Sizes, blank
+from lade_jax._core.state import Ledger, Lifetime, Peaks, Phase, State, Walker
 from lade_jax._core.vmap_rules import batch_max, unmerged
 
-_START_VALUES = 32
 _MOST_RESERVED = 64
 
 
@@ -29,7 +26,7 @@ class Preset(NamedTuple):
         name: What users call it.
         params: The type of its parameters.
         defaults: `dim` → their values by name.
-        begin: `state, config` → its own subclass of `State`, in its first phase. The random
+        begin: `state, sizes` → its own subclass of `State`, in its first phase. The random
             start is `state.ledger.best_x`.
         tick: How it evaluates.
         move_on: `state` → the state, carried to the next phase that needs evaluations.
@@ -38,7 +35,7 @@ class Preset(NamedTuple):
     name: str
     params: Any
     defaults: Callable[[int], dict[str, Any]]
-    begin: Callable[[State, Config], State]
+    begin: Callable[[State, Sizes], State]
     tick: Tick
     move_on: Callable[[Any], State]
 
@@ -50,20 +47,38 @@ def init(
     dim = len(bounds)
     if not isinstance(budget, jax.core.Tracer):
         budget = whole_number("budget", budget, 1, MAX_BUDGET)
-    params = jax.tree.map(jnp.asarray, params)
+    params, budget = jax.tree.map(jnp.asarray, params), jnp.asarray(budget, jnp.int32)
     chex.assert_rank(jax.tree.leaves(params), 0, custom_message="Use jax.vmap for a sweep.")
     stream, start = random.uniform(random.seed(key), (dim,))
+    sizes = {
+        "D": dim,
+        "P": config.peaks_for(dim),
+        "trace": config.trace_for(dim),
+        "history": config.history_size,
+    }
     state = State(
         params=params,
         bounds=jnp.asarray(bounds, float),
         stream=stream,
-        walker=_resting_walker(dim),
-        ledger=_empty_ledger(start, jnp.asarray(budget, jnp.int32)),
-        lifetime=_first_lifetime(config.trace_for(dim)),
-        peaks=table.empty(dim, config.peaks_for(dim)),
+        walker=blank(Walker, sizes),
+        ledger=blank(
+            Ledger,
+            sizes,
+            budget=budget,
+            search_limit=budget - jnp.minimum(budget // 100, _MOST_RESERVED),
+            best_x=start,
+            best=-jnp.inf,
+            worst=jnp.inf,
+            typical=jnp.inf,
+            start_values=-jnp.inf,
+        ),
+        lifetime=blank(Lifetime, sizes, started_at_random=True, peak=-1),
+        peaks=blank(
+            Peaks, sizes, value=-jnp.inf, centre_value=-jnp.inf, identity=-1, current=-1, rival=-1
+        ),
         decisions=jnp.full((config.max_decisions, dim + 2), jnp.nan, float),
     )
-    return jax.tree.map(lambda leaf: jnp.array(leaf, leaf.dtype), preset.begin(state, config))
+    return jax.tree.map(lambda leaf: jnp.array(leaf, leaf.dtype), preset.begin(state, sizes))
 
 
 def step(
@@ -100,41 +115,3 @@ def require_float64() -> None:
         raise RuntimeError(
             "LADE needs float64. Call it inside `with jax.enable_x64():`, or set JAX_ENABLE_X64=1."
         )
-
-
-def _resting_walker(dim: int) -> Walker:
-    kinds = {
-        ("x", "lower", "upper", "far_end"): jnp.zeros(dim),
-        ("value", "step", "floor"): jnp.float64(0),
-        ("busy", "obeys_taboo", "saw_valley"): jnp.array(False),
-    }
-    counters = {field.name: jnp.int32(0) for field in dataclasses.fields(Walker)}
-    return Walker(**counters | {name: zero for names, zero in kinds.items() for name in names})
-
-
-def _empty_ledger(start: Array, budget: Array) -> Ledger:
-    return Ledger(
-        budget=budget,
-        search_limit=budget - jnp.minimum(budget // 100, _MOST_RESERVED),
-        best_x=start,
-        best=jnp.float64(-jnp.inf),
-        best_at=jnp.int32(0),
-        worst=jnp.float64(jnp.inf),
-        typical=jnp.float64(jnp.inf),
-        start_values=jnp.full(_START_VALUES, -jnp.inf, float),
-        resolution=jnp.float64(0),
-        ticks=jnp.int64(0),
-    )
-
-
-def _first_lifetime(trace_size: int) -> Lifetime:
-    return Lifetime(
-        number=jnp.int32(0),
-        completed=jnp.int32(0),
-        trace=jnp.zeros(trace_size),
-        start_value=jnp.float64(0),
-        started_at_random=jnp.array(True),
-        is_global=jnp.array(False),
-        is_settled=jnp.array(False),
-        peak=jnp.int32(-1),
-    )

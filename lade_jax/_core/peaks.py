@@ -20,30 +20,6 @@ _VECTOR = 32  # entries that a CPU takes at once
 _NONE = np.iinfo(np.int64).max
 
 
-def empty(dim: int, capacity: int) -> Peaks:
-    """No peaks."""
-    flags, counts = jnp.zeros(capacity, bool), jnp.zeros(capacity, jnp.int32)
-    points, values = jnp.zeros((dim, capacity)), jnp.full(capacity, -jnp.inf, float)
-    return Peaks(
-        used=flags,
-        is_global=flags,
-        is_settled=flags,
-        x=points,
-        value=values,
-        obtained_at=counts,
-        centre=points,
-        centre_value=values,
-        half_widths=points,
-        identity=counts - 1,
-        is_copy=flags,
-        current=jnp.int32(-1),
-        rival=jnp.int32(-1),
-        identities=jnp.int32(0),
-        dropped=jnp.int32(0),
-        dropped_optima=jnp.int32(0),
-    )
-
-
 def admit(state: Run, wanted: Array, is_global: Array) -> tuple[Run, Array]:
     """Add the walker's point if `wanted`. Return its index, or −1 if it was not added.
 

@@ -1,7 +1,7 @@
 """Records that JAX can map over, and how to change them and the tables among them."""
 
 import dataclasses
-from typing import Any, TypeVar, dataclass_transform
+from typing import Annotated, Any, TypeVar, dataclass_transform, get_args
 
 import chex
 import jax
@@ -11,12 +11,34 @@ from lade_jax._core import platforms
 
 Array = jax.Array
 Record = TypeVar("Record")
+Sizes = dict[Any, int]  # the lengths of axes, by name
+
+# A field is declared as `Annotated[Array, dtype, *axes]`, where an axis is a length or a name.
+# "D" is the dimension, and "P" the capacity for peaks.
+Real = Annotated[Array, float]
+Count = Annotated[Array, jnp.int32]
+Flag = Annotated[Array, bool]
+Point = Annotated[Array, float, "D"]
+# The columns of a table keep their entries along the last axis, which is the one that vectorises.
+Reals = Annotated[Array, float, "P"]
+Counts = Annotated[Array, jnp.int32, "P"]
+Flags = Annotated[Array, bool, "P"]
+Points = Annotated[Array, float, "D", "P"]
 
 
 @dataclass_transform(kw_only_default=True)
 def pytree(cls: type[Record]) -> type[Record]:
     """A frozen `chex.dataclass`, declared so that type checkers know its fields."""
     return chex.dataclass(cls, frozen=True, mappable_dataclass=False, kw_only=True)
+
+
+def blank(cls: Any, sizes: Sizes, **fills: Any) -> Any:
+    """A record of arrays as its fields declare them. They hold zeros, or else their `fills`."""
+    for field in dataclasses.fields(cls):
+        _, dtype, *axes = get_args(field.type)
+        shape = [sizes.get(axis, axis) for axis in axes]
+        fills[field.name] = jnp.full(shape, fills.get(field.name, 0), dtype)
+    return cls(**fills)
 
 
 def update(record: Record, **changes: Any) -> Record:

@@ -1,15 +1,25 @@
-"""The state of one run. Points are in the unit box, and the engine maximises.
-
-In the shapes, D is the dimension and P the capacity for peaks. Tables keep their entries
-along the last axis, which is the one that vectorises.
-"""
+"""The state of one run. Points are in the unit box, and the engine maximises."""
 
 import enum
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import Array, amend, pytree
+from lade_jax._core.records import (
+    Array,
+    Count,
+    Counts,
+    Flag,
+    Flags,
+    Point,
+    Points,
+    Real,
+    Reals,
+    amend,
+    pytree,
+)
+
+_START_VALUES = 32
 
 
 class Phase(enum.IntEnum):
@@ -34,77 +44,77 @@ class Walker:
     segment in a hill-valley test.
     """
 
-    phase: Array
-    busy: Array  # it wants more evaluations in this phase
-    x: Array  # (D,)
-    value: Array
-    obtained_at: Array  # the evaluation that gave `x`
-    step: Array  # R in PEP, σ in LSS
-    stalls: Array
-    level: Array  # halvings in PEP, completed searches in LSS
-    count: Array  # generations or samples so far in this phase
-    quota: Array  # the samples it may take, outside PEP
-    redraws: Array
-    blocked_at: Array  # the last generation that met a taboo region or a subspace's wall
-    lower: Array  # (D,)
-    upper: Array  # (D,)
-    obeys_taboo: Array
-    far_end: Array  # (D,), of a hill-valley test
-    floor: Array  # a value below this is a valley
-    saw_valley: Array
-    evaluations: Array
+    phase: Count
+    busy: Flag  # it wants more evaluations in this phase
+    x: Point
+    value: Real
+    obtained_at: Count  # the evaluation that gave `x`
+    step: Real  # R in PEP, σ in LSS
+    stalls: Count
+    level: Count  # halvings in PEP, completed searches in LSS
+    count: Count  # generations or samples so far in this phase
+    quota: Count  # the samples it may take, outside PEP
+    redraws: Count
+    blocked_at: Count  # the last generation that met a taboo region or a subspace's wall
+    lower: Point
+    upper: Point
+    obeys_taboo: Flag
+    far_end: Point  # of a hill-valley test
+    floor: Real  # a value below this is a valley
+    saw_valley: Flag
+    evaluations: Count
 
 
 @pytree
 class Ledger:
     """What all the evaluations of a run add up to."""
 
-    budget: Array
-    search_limit: Array  # the rest of the budget is held back to tell the last peaks apart
-    best_x: Array  # (D,)
-    best: Array
-    best_at: Array
-    worst: Array
-    typical: Array  # the upper quartile of the values at random starts
-    start_values: Array  # those values, padded with −∞
-    resolution: Array  # the relative rounding error of the objective's values
-    ticks: Array  # slots in which the run could have evaluated
+    budget: Count
+    search_limit: Count  # the rest of the budget is held back to tell the last peaks apart
+    best_x: Point
+    best: Real
+    best_at: Count
+    worst: Real
+    typical: Real  # the upper quartile of the values at random starts
+    start_values: Annotated[Array, float, _START_VALUES]  # those values, padded with −∞
+    resolution: Real  # the relative rounding error of the objective's values
+    ticks: Annotated[Array, jnp.int64]  # slots in which the run could have evaluated
 
 
 @pytree
 class Lifetime:
     """What is known of the current lifetime."""
 
-    number: Array
-    completed: Array  # how many lifetimes the budget did not cut short
-    trace: Array  # the individual's value by generation, a ring
-    start_value: Array
-    started_at_random: Array
-    is_global: Array  # the verdict of Algorithm 2
-    is_settled: Array  # it ended on a summit, not against a wall or the budget
-    peak: Array  # the index of the peak it located, or −1
+    number: Count
+    completed: Count  # how many lifetimes the budget did not cut short
+    trace: Annotated[Array, float, "trace"]  # the individual's value by generation, a ring
+    start_value: Real
+    started_at_random: Flag
+    is_global: Flag  # the verdict of Algorithm 2
+    is_settled: Flag  # it ended on a summit, not against a wall or the budget
+    peak: Count  # the index of the peak it located, or −1
 
 
 @pytree
 class Peaks:
     """The lists P and GP, as one padded table."""
 
-    used: Array  # (P,)
-    is_global: Array  # (P,), the members of GP
-    is_settled: Array  # (P,)
-    x: Array  # (D, P)
-    value: Array  # (P,)
-    obtained_at: Array  # (P,)
-    centre: Array  # (D, P), where it was first located
-    centre_value: Array  # (P,)
-    half_widths: Array  # (D, P), PD
-    identity: Array  # (P,), shared by the copies of one optimum; −1 until compared
-    is_copy: Array  # (P,)
-    current: Array  # the peak being refined or compared, or −1
-    rival: Array  # the peak it is compared with
-    identities: Array  # how many were given out
-    dropped: Array  # entries lost to a full table
-    dropped_optima: Array  # those among them that were as good as the best, and no known copy
+    used: Flags
+    is_global: Flags  # the members of GP
+    is_settled: Flags
+    x: Points
+    value: Reals
+    obtained_at: Counts
+    centre: Points  # where it was first located
+    centre_value: Reals
+    half_widths: Points  # PD
+    identity: Counts  # shared by the copies of one optimum; −1 until compared
+    is_copy: Flags
+    current: Count  # the peak being refined or compared, or −1
+    rival: Count  # the peak it is compared with
+    identities: Count  # how many were given out
+    dropped: Count  # entries lost to a full table
+    dropped_optima: Count  # those among them that were as good as the best, and no known copy
 
 
 @pytree

@@ -17,12 +17,6 @@ from lade_jax._paper.state import Modes
 _ITERATIONS = 8
 
 
-def empty(dim: int, capacity: int) -> Modes:
-    """No modes."""
-    flags = jnp.zeros(capacity, bool)
-    return Modes(position=jnp.zeros((dim, capacity), jnp.float32), known=flags, basis=flags)
-
-
 def refresh(
     modes: Modes, points: Array, members: Array, bandwidth: Array, is_due: Any = True
 ) -> Modes:

@@ -7,13 +7,7 @@ from lade_jax._core.records import amend, read, update
 from lade_jax._core.state import Phase, has_ended
 from lade_jax._core.vmap_rules import select
 from lade_jax._paper import clustering, exploration, refinement
-from lade_jax._paper.state import PaperState, PotentialRegions
-
-
-def empty(capacity: int) -> PotentialRegions:
-    """No potential regions."""
-    flags = jnp.zeros(capacity, bool)
-    return PotentialRegions(is_current=jnp.array(False), members=flags, done=flags)
+from lade_jax._paper.state import PaperState
 
 
 def is_possible(state: PaperState) -> jnp.ndarray:

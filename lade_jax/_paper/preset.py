@@ -7,30 +7,24 @@ import jax.numpy as jnp
 from lade_jax._core import random
 from lade_jax._core.branching import when
 from lade_jax._core.engine import Preset
-from lade_jax._core.parameters import Config
-from lade_jax._core.records import Array
+from lade_jax._core.records import (
+    Array,
+    Sizes,
+    blank,
+)
 from lade_jax._core.state import State, Walker
 from lade_jax._core.vmap_rules import select
-from lade_jax._paper import (
-    algorithm,
-    clustering,
-    lifetime_tick,
-    parameters,
-    potential_regions,
-    refinement,
-    restarting,
-)
-from lade_jax._paper.state import REFINE, PaperState
+from lade_jax._paper import algorithm, lifetime_tick, parameters, refinement, restarting
+from lade_jax._paper.state import REFINE, LocalSearches, Modes, PaperState, PotentialRegions
 
 
-def _begin(state: State, config: Config) -> PaperState:
-    dim, capacity = state.peaks.x.shape
+def _begin(state: State, sizes: Sizes) -> PaperState:
     return PaperState(
-        **vars(restarting.first_lifetime(state, config)),
-        refinement=refinement.empty(capacity),
-        potential=potential_regions.empty(capacity),
-        peak_modes=clustering.empty(dim, capacity),
-        global_modes=clustering.empty(dim, capacity),
+        **vars(restarting.first_lifetime(state, sizes)),
+        refinement=blank(LocalSearches, sizes),
+        potential=blank(PotentialRegions, sizes),
+        peak_modes=blank(Modes, sizes),
+        global_modes=blank(Modes, sizes),
     )
 
 

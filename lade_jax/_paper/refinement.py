@@ -9,15 +9,7 @@ from lade_jax._core.records import Array, amend, read, update, write
 from lade_jax._core.state import Phase, Walker, enter, has_ended
 from lade_jax._paper import clustering, regions
 from lade_jax._paper.parameters import Params
-from lade_jax._paper.state import REFINE, LocalSearches, PaperState
-
-
-def empty(capacity: int) -> LocalSearches:
-    """No searches."""
-    counts = jnp.zeros(capacity, jnp.int32)
-    return LocalSearches(
-        sigma=jnp.zeros(capacity), stalls=counts, searches=counts, queued=counts > 0
-    )
+from lade_jax._paper.state import REFINE, PaperState
 
 
 def is_unrefined(state: PaperState) -> Array:

@@ -6,8 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from lade_jax._core import random
-from lade_jax._core.parameters import Config
-from lade_jax._core.records import Array, amend, update
+from lade_jax._core.records import (
+    Array,
+    Sizes,
+    amend,
+    update,
+)
 from lade_jax._core.state import Phase, State, has_ended
 from lade_jax._paper import exploration, history, subspaces, taboo
 from lade_jax._paper.state import Lade, LadeState
@@ -43,12 +47,11 @@ def at_random(state: Lade, subspace_share: float = 1.0) -> Lade:
     return exploration.begin(state, x, 1.0, lower, upper, obeys_taboo=heeds_regions & is_free)
 
 
-def first_lifetime(state: State, config: Config) -> LadeState:
+def first_lifetime(state: State, sizes: Sizes) -> LadeState:
     """Step 1: start at the run's random point, with no history and no regions."""
-    dim = len(state.bounds)
     started = LadeState(
         **vars(state),
-        history=history.empty(dim, config.history_size),
-        taboo=taboo.empty(dim, config.peaks_for(dim)),
+        history=history.empty(sizes["D"], sizes["history"]),
+        taboo=taboo.empty(sizes["D"], sizes["P"]),
     )
     return exploration.begin(started, state.ledger.best_x, 1.0, 0.0, 1.0, obeys_taboo=False)

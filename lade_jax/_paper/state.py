@@ -1,8 +1,17 @@
 """What LADE's lifetimes add to the state of a run, and what the `paper` preset adds to that."""
 
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
-from lade_jax._core.records import Array, pytree
+import jax.numpy as jnp
+
+from lade_jax._core.records import (
+    Array,
+    Counts,
+    Flag,
+    Flags,
+    Reals,
+    pytree,
+)
 from lade_jax._core.state import State
 
 REFINE = 2  # the phase of LSS
@@ -21,28 +30,28 @@ class Taboo:
 class Modes:
     """Where mean shift takes each member of a set of peaks."""
 
-    position: Array  # (D, P)
-    known: Array  # (P,)
-    basis: Array  # (P,), the members when all the modes were last computed
+    position: Annotated[Array, jnp.float32, "D", "P"]
+    known: Flags
+    basis: Flags  # the members when all the modes were last computed
 
 
 @pytree
 class LocalSearches:
     """How far LSS has come with each peak."""
 
-    sigma: Array  # (P,)
-    stalls: Array  # (P,)
-    searches: Array  # (P,), lsnum
-    queued: Array  # (P,), still to be refined in this round
+    sigma: Reals
+    stalls: Counts
+    searches: Counts  # lsnum
+    queued: Flags  # still to be refined in this round
 
 
 @pytree
 class PotentialRegions:
     """The accounts of PORDS."""
 
-    is_current: Array  # the lifetime started in one
-    members: Array  # (P,), the cluster that it started in
-    done: Array  # (P,)
+    is_current: Flag  # the lifetime started in one
+    members: Flags  # the cluster that it started in
+    done: Flags
 
 
 @pytree

@@ -1,11 +1,20 @@
 """What the `plus` preset adds to the state of a run."""
 
 import enum
+from typing import Annotated
 
 import jax.numpy as jnp
 
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, pytree
+from lade_jax._core.records import (
+    Array,
+    Count,
+    Flag,
+    Flags,
+    Point,
+    Real,
+    pytree,
+)
 from lade_jax._paper.state import LadeState
 
 LANDMARKS = 32
@@ -29,79 +38,83 @@ class Kind(enum.IntEnum):
     JUMP = 3
 
 
+Singles = Annotated[Array, jnp.float32, "P"]  # a column in single precision
+Accounts = Annotated[Array, float, len(Kind)]  # a number for each kind of lifetime
+
+
 @pytree
 class PointList:
     """A block's points, and their values."""
 
-    points: Array  # (BLOCK, D)
-    values: Array  # (BLOCK,)
+    points: Annotated[Array, float, BLOCK, "D"]
+    values: Annotated[Array, float, BLOCK]
 
 
 @pytree
 class Strategy:
     """An evolution strategy in progress."""
 
-    mean: Array  # (D,)
-    sigma: Array
-    first_sigma: Array
-    shape: Array  # (D, D), a square root of the covariance, with rows of unit length on average
-    path: Array  # (D,)
-    normals: Array  # (BLOCK, D), of its last draw
-    recent_gain: Array
-    stalls: Array
-    give_up: Array  # it ends when it changes by less than this share of its gap to the best
-    landmarks: Array  # (D, LANDMARKS), the known optima nearest to its start
-    niche_factors: Array  # (LANDMARKS,), factors on the reach of their repulsion
-    too_near: Array  # it ends within this distance of one
-    was_dropped: Array
-    is_mirrored: Array  # its samples come in opposite pairs
+    mean: Point
+    sigma: Real
+    first_sigma: Real
+    shape: Annotated[Array, float, "D", "D"]  # a square root of the covariance
+    path: Point
+    normals: Annotated[Array, float, BLOCK, "D"]  # of its last draw
+    recent_gain: Real
+    stalls: Count
+    give_up: Real  # it ends when it changes by less than this share of its gap to the best
+    landmarks: Annotated[Array, float, "D", LANDMARKS]  # the known optima nearest to its start
+    niche_factors: Annotated[Array, float, LANDMARKS]  # factors on the reach of their repulsion
+    too_near: Real  # it ends within this distance of one
+    was_dropped: Flag
+    is_mirrored: Flag  # its samples come in opposite pairs
 
 
 @pytree
 class Incumbent:
     """The best point of the lifetime."""
 
-    x: Array  # (D,)
-    value: Array
-    obtained_at: Array
+    x: Point
+    value: Real
+    obtained_at: Count
 
 
 @pytree
 class Jumps:
     """A series of jumps in progress."""
 
-    pool: Array  # (size, D), the peaks whose differences are tried, best first
-    members: Array
-    base_value: Array
-    bar: Array  # the value to beat
-    rounds_left: Array
-    moves: Array
-    next_base: Array  # the local peak to jump from, now or when this lifetime ends; or −1
+    pool: Annotated[Array, float, "pool", "D"]  # the peaks whose differences are tried, best first
+    members: Count
+    base_value: Real
+    bar: Real  # the value to beat
+    rounds_left: Count
+    moves: Count
+    next_base: Count  # the local peak to jump from, now or when this lifetime ends; or −1
 
 
 @pytree
 class Notes:
     """More columns for the table of peaks."""
 
-    isolation: Array  # (P,), the squared distance to the nearest better peak
-    visits: Array  # (P,)
-    blur: Array  # (P,), how far the true summit may be
-    aversion: Array  # (P,), the logarithm of an optimum's niche
-    is_converged: Array  # (P,)
+    isolation: Singles  # the squared distance to the nearest better peak
+    visits: Singles
+    blur: Singles  # how far the true summit may be
+    aversion: Singles  # the logarithm of an optimum's niche
+    is_converged: Flags
 
 
 @pytree
 class Schedule:
     """The accounts by which kinds of lifetime take turns."""
 
-    kind: Array
-    focus: Array  # the peak being revisited, or −1
-    clock: Array  # (kinds,), evaluations spent over the kind's weight
-    novelty: Array  # (kinds,), the share of recent strategies that ended on a new peak
-    evaluations: Array  # at the last reckoning
-    optima: Array  # likewise
-    spent: Array  # (kinds,)
-    spent_at_find: Array  # (kinds,), what each had spent when it last found an optimum
+    kind: Count
+    focus: Count  # the peak being revisited, or −1
+    clock: Accounts  # evaluations spent over the kind's weight
+    novelty: Accounts  # the share of recent strategies that ended on a new peak
+    evaluations: Count  # at the last reckoning
+    optima: Count  # likewise
+    spent: Accounts
+    spent_at_find: Accounts  # what each had spent when it last found an optimum
 
 
 @pytree
@@ -114,53 +127,3 @@ class PlusState(LadeState):
     jumps: Jumps
     notes: Notes
     schedule: Schedule
-
-
-def extend(state: LadeState) -> PlusState:
-    """Add the parts of `plus` to a run that has just begun."""
-    dim, capacity = state.peaks.x.shape
-    zero, count, no, point = jnp.float64(0), jnp.int32(0), jnp.array(False), jnp.zeros(dim)
-    column, accounts = jnp.zeros(capacity, jnp.float32), jnp.zeros(len(Kind))
-    return PlusState(
-        **vars(state),
-        point_list=PointList(points=jnp.zeros((BLOCK, dim)), values=jnp.zeros(BLOCK)),
-        strategy=Strategy(
-            mean=point,
-            sigma=zero,
-            first_sigma=zero,
-            shape=jnp.eye(dim),
-            path=point,
-            normals=jnp.zeros((BLOCK, dim)),
-            recent_gain=zero,
-            stalls=count,
-            give_up=zero,
-            landmarks=jnp.zeros((dim, LANDMARKS)),
-            niche_factors=jnp.ones(LANDMARKS),
-            too_near=zero,
-            was_dropped=no,
-            is_mirrored=no,
-        ),
-        incumbent=Incumbent(x=point, value=zero, obtained_at=count),
-        jumps=Jumps(
-            pool=jnp.zeros((min(2 * dim + 10, capacity), dim)),
-            members=count,
-            base_value=zero,
-            bar=zero,
-            rounds_left=count,
-            moves=count,
-            next_base=count - 1,
-        ),
-        notes=Notes(
-            isolation=column, visits=column, blur=column, aversion=column, is_converged=column > 0
-        ),
-        schedule=Schedule(
-            kind=count,
-            focus=count - 1,
-            clock=accounts,
-            novelty=accounts + 1,
-            evaluations=count,
-            optima=count,
-            spent=accounts,
-            spent_at_find=accounts,
-        ),
-    )

@@ -13,7 +13,7 @@ from sklearn.cluster import MeanShift
 
 import lade_jax
 from lade_jax._core import evaluation
-from lade_jax._core.records import amend, update, write
+from lade_jax._core.records import amend, blank, update, write
 from lade_jax._core.state import Phase
 from lade_jax._paper import (
     clustering,
@@ -27,7 +27,7 @@ from lade_jax._paper import (
     taboo,
 )
 from lade_jax._paper.preset import PAPER
-from lade_jax._paper.state import REFINE
+from lade_jax._paper.state import REFINE, Modes
 
 pytestmark = pytest.mark.usefixtures("float64")
 CAPACITY = 32
@@ -270,7 +270,8 @@ def test_clusters_are_scikit_learns_on_separated_data(dim):
     centres = np.array([[0.1, 0.1], [0.9, 0.2], [0.4, 0.9]]).repeat(dim // 2, 1)
     points = centres[np.arange(30) % 3] + rng.normal(0, 0.01, (30, dim))
     members = np.arange(30) < 27
-    modes = jit(clustering.refresh)(clustering.empty(dim, 30), points.T, members, jnp.array(0.1))
+    modes = blank(Modes, {"D": dim, "P": 30})
+    modes = jit(clustering.refresh)(modes, points.T, members, jnp.array(0.1))
     np.testing.assert_allclose(modes.position.T[:27], reference.modes(points[:27]), atol=1e-5)
     # The last three join without a fresh start for the others.
     modes = jit(clustering.refresh)(modes, points.T, members | True, jnp.array(0.1))
