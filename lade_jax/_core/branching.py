@@ -11,13 +11,13 @@ import numpy as np
 from jax.extend.core import jaxpr_as_fun
 
 from lade_jax._core import platforms
-from lade_jax._core.records import WRITE, read
+from lade_jax._core.records import WRITE, Array, read
 from lade_jax._core.state import Run, has_ended
 from lade_jax._core.vmap_rules import Leaves, Tree, materialise, select
 
 
 def when(
-    due: jax.Array,
+    due: Array,
     action: Callable[[Tree], Tree],
     state: Tree,
     prepare: Callable[[Tree], Tree] = lambda state: state,
@@ -40,7 +40,7 @@ def after(phase: int, action: Callable[[Run], Run], state: Run) -> Run:
     return when(has_ended(state, phase), action, state)
 
 
-def holds(due: jax.Array, test: Callable[..., jax.Array], *given: Any) -> jax.Array:
+def holds(due: Array, test: Callable[..., Array], *given: Any) -> Array:
     """`due & test(*given)`, for a test that reads tables."""
     return when(due, lambda pair: (pair[0], test(*pair[0])), (given, due))[1]
 
@@ -91,7 +91,7 @@ class _Edit:
         return [leaves[i] for i in self.changed]
 
 
-def _in_turn(due: jax.Array, *leaves: jax.Array, edit: _Edit) -> Leaves:
+def _in_turn(due: Array, *leaves: Array, edit: _Edit) -> Leaves:
     if not due.ndim:
         # A loop works in place, where a branch not taken would copy its outputs.
         return jax.lax.while_loop(
@@ -103,7 +103,7 @@ def _in_turn(due: jax.Array, *leaves: jax.Array, edit: _Edit) -> Leaves:
             (due, edit.kept(leaves)),
         )[1]
 
-    def serve_one(carry: tuple[jax.Array, Leaves]) -> tuple[jax.Array, Leaves]:
+    def serve_one(carry: tuple[Array, Leaves]) -> tuple[Array, Leaves]:
         run, edited = carry
         rows, _, indices = edit.outcomes(
             *(_row(leaf, run) for leaf in _replaced(leaves, edit.changed, edited))
@@ -116,7 +116,7 @@ def _in_turn(due: jax.Array, *leaves: jax.Array, edit: _Edit) -> Leaves:
         pairs = zip(materialise(patches), edited, strict=True)
         return following(run), [functools.reduce(functools.partial(_patch, run), *p) for p in pairs]
 
-    def following(run: Any) -> jax.Array:
+    def following(run: Any) -> Array:
         return jax.lax.while_loop(
             lambda run: (run < len(due)) & ~_row(due, run), lambda run: run + 1, run + 1
         )
@@ -125,8 +125,8 @@ def _in_turn(due: jax.Array, *leaves: jax.Array, edit: _Edit) -> Leaves:
     return jax.lax.while_loop(lambda carry: carry[0] < len(due), serve_one, start)[1]
 
 
-def _together(due: jax.Array, *leaves: jax.Array, edit: _Edit) -> Leaves:
-    def one_run(due: jax.Array, *own: jax.Array) -> Leaves:
+def _together(due: Array, *leaves: Array, edit: _Edit) -> Leaves:
+    def one_run(due: Array, *own: Array) -> Leaves:
         return select(due, *edit.outcomes(*own)[:2])
 
     # Without a barrier XLA moves a read of a table past a later write, and copies it for that.
@@ -156,11 +156,11 @@ def _replaced(leaves: Any, places: Any, new: Leaves) -> Leaves:
     return [replacements.get(*pair) for pair in enumerate(leaves)]
 
 
-def _row(array: jax.Array, run: jax.Array) -> jax.Array:
+def _row(array: Array, run: Array) -> Array:
     return jax.lax.dynamic_index_in_dim(array, run, keepdims=False, allow_negative_indices=False)
 
 
-def _patch(run: jax.Array, array: jax.Array, patch: tuple[jax.Array, jax.Array]) -> jax.Array:
+def _patch(run: Array, array: Array, patch: tuple[Array, Array]) -> Array:
     """Set a part of one run's row, which starts at an index of the last axis."""
     part, index = patch
     corner: Any = (run, *[np.int32(0)] * (part.ndim - 1), index)[: array.ndim]

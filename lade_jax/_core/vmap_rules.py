@@ -14,23 +14,24 @@ from jax.extend.core import Primitive
 from jax.flatten_util import ravel_pytree
 
 from lade_jax._core import platforms
+from lade_jax._core.records import Array
 
 Tree = TypeVar("Tree")
-Leaves = list[jax.Array]
+Leaves = list[Array]
 
 
 @custom_vmap
-def batch_max(value: jax.Array) -> jax.Array:
+def batch_max(value: Array) -> Array:
     """The largest `value` in any run of the batch: one answer, shared by all of them."""
     return jnp.max(value)
 
 
 @batch_max.def_vmap
-def _max_of_batch(size: int, batched: Any, value: jax.Array) -> tuple[jax.Array, bool]:
+def _max_of_batch(size: int, batched: Any, value: Array) -> tuple[Array, bool]:
     return batch_max(value), False
 
 
-def select(condition: jax.Array, chosen: Tree, other: Tree) -> Tree:
+def select(condition: Array, chosen: Tree, other: Tree) -> Tree:
     """`where` over two pytrees, which leaves the arrays they share untouched."""
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), chosen, other)
 
@@ -45,13 +46,13 @@ def materialise(tree: Tree, cpu_only: bool = False) -> Tree:
     return jax.tree.unflatten(structure, _materialise.bind(*leaves, cpu_only=cpu_only))
 
 
-def _behind_a_branch(*arrays: jax.Array, cpu_only: bool) -> Leaves:
+def _behind_a_branch(*arrays: Array, cpu_only: bool) -> Leaves:
     """On a CPU, fusion crosses a barrier but not a branch."""
     always = jax.lax.optimization_barrier(jnp.array(True))
     return jax.lax.cond(always, lambda: list(arrays), lambda: list(map(jnp.zeros_like, arrays)))
 
 
-def _behind_a_barrier(*arrays: jax.Array, cpu_only: bool) -> Leaves:
+def _behind_a_barrier(*arrays: Array, cpu_only: bool) -> Leaves:
     return list(arrays if cpu_only else jax.lax.optimization_barrier(arrays))
 
 
@@ -64,7 +65,7 @@ _materialise: Primitive = platforms.operation(
 )
 
 
-def unmerged(goes_on: jax.Array) -> jax.Array:
+def unmerged(goes_on: Array) -> Array:
     """The condition of a loop that would be slow to compile as one kernel.
 
     On a CPU, XLA can be told to merge loops into kernels, but leaves any that sorts.
@@ -78,7 +79,7 @@ def packed_scan(step: Callable[[Tree, Any], tuple[Tree, Any]], carry: Tree, give
     """`scan`, with each step's results in one row of float64: one kernel stores them all."""
     unpack: Any = None
 
-    def packing(carry: Tree, item: Any) -> tuple[Tree, jax.Array]:
+    def packing(carry: Tree, item: Any) -> tuple[Tree, Array]:
         nonlocal unpack
         carry, results = step(carry, item)
         row, unpack = ravel_pytree(results)

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import jax
-
 from lade_jax._core.parameters import count, lifetime_scale, number, positive, switch
-from lade_jax._core.records import pytree
+from lade_jax._core.records import Array, pytree
 
 
 @pytree
@@ -15,29 +13,29 @@ class Params:
     Make one with `default_params`. docs/algorithm.md maps the names to the paper's symbols.
     """
 
-    scale_factor: jax.Array = positive(2)
-    crossover_rate: jax.Array = number(0, 1)
-    halvings: jax.Array = count(1, 50)
-    stall_limit: jax.Array = count(1, 10_000)
-    redraws: jax.Array = count(1, 1000)
-    sd: jax.Array = positive(1)
-    mu: jax.Array = number(1, 100)
-    lam: jax.Array = number(0)
-    rate_window: jax.Array = count(1, 50_000)
-    hill_valley_samples: jax.Array = count(1, 10_000)
-    sigma_initial: jax.Array = positive(1)
-    sigma_final: jax.Array = positive(1)
-    refine_patience: jax.Array = count(1, 10_000)
-    max_gap_rate: jax.Array = number(0)
-    bandwidth: jax.Array = number(1e-4, 100)
-    tolerance: jax.Array = number(0)
-    relative_tolerance: jax.Array = number(0, 1)
-    refine_to: jax.Array = positive(1)
-    refine_best: jax.Array = switch()
-    use_regions: jax.Array = switch()
-    use_potential_regions: jax.Array = switch()
-    use_subspaces: jax.Array = switch()
-    measure_ties: jax.Array = switch()
+    scale_factor: Array = positive(2)
+    crossover_rate: Array = number(0, 1)
+    halvings: Array = count(1, 50)
+    stall_limit: Array = count(1, 10_000)
+    redraws: Array = count(1, 1000)
+    sd: Array = positive(1)
+    mu: Array = number(1, 100)
+    lam: Array = number(0)
+    rate_window: Array = count(1, 50_000)
+    hill_valley_samples: Array = count(1, 10_000)
+    sigma_initial: Array = positive(1)
+    sigma_final: Array = positive(1)
+    refine_patience: Array = count(1, 10_000)
+    max_gap_rate: Array = number(0)
+    bandwidth: Array = number(1e-4, 100)
+    tolerance: Array = number(0)
+    relative_tolerance: Array = number(0, 1)
+    refine_to: Array = positive(1)
+    refine_best: Array = switch()
+    use_regions: Array = switch()
+    use_potential_regions: Array = switch()
+    use_subspaces: Array = switch()
+    measure_ties: Array = switch()
 
 
 def defaults(dim: int) -> dict[str, Any]:

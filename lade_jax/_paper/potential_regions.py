@@ -3,14 +3,14 @@
 import jax.numpy as jnp
 
 from lade_jax._core import fitness
-from lade_jax._core.records import amend, read, update
+from lade_jax._core.records import Array, amend, read, update
 from lade_jax._core.state import Phase, has_ended
 from lade_jax._core.vmap_rules import select
 from lade_jax._paper import clustering, exploration, refinement
 from lade_jax._paper.state import PaperState
 
 
-def is_possible(state: PaperState) -> jnp.ndarray:
+def is_possible(state: PaperState) -> Array:
     """Whether any cluster could meet criterion (c). Only then is clustering worth its cost."""
     is_eligible = ~state.potential.is_current & (state.lifetime.peak >= 0)
     is_eligible &= has_ended(state, Phase.RESTART)

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import jax
-
 from lade_jax._core.parameters import number, positive, switch
-from lade_jax._core.records import pytree
+from lade_jax._core.records import Array, pytree
 from lade_jax._paper import parameters as paper
 from lade_jax._paper.parameters import Params
 
@@ -14,35 +12,35 @@ from lade_jax._paper.parameters import Params
 class PlusParams(Params):
     """The tunables of the `plus` preset, which this type selects. docs/plus.md explains them."""
 
-    explore_share: jax.Array = number(1e-6, 1e6)
-    restart_share: jax.Array = number(1e-6, 1e6)
-    revisit_share: jax.Array = number(1e-6, 1e6)
-    jump_share: jax.Array = number(1e-6, 1e6)
-    repulsion: jax.Array = number(0, 100)
-    aversion_rate: jax.Array = number(0, 100)
-    drop_within: jax.Array = number(0, 0.9)
-    give_up_far: jax.Array = number(0, 1)
-    give_up_near: jax.Array = number(0, 1)
-    revisit_fatigue: jax.Array = number(0, 100)
-    local_jumps: jax.Array = number(0, 1)
-    jump_crossover: jax.Array = number(0, 1)
-    jump_patience: jax.Array = positive(1000)
-    use_quick_refinement: jax.Array = switch()
-    use_restarts: jax.Array = switch()
-    use_repulsion: jax.Array = switch()
-    use_revisits: jax.Array = switch()
-    use_jumps: jax.Array = switch()
-    use_novelty: jax.Array = switch()
-    find_bonus: jax.Array = number(0, 1e6)
-    local_lifetimes: jax.Array = number(0, 1)
-    close_restarts: jax.Array = number(0, 1)
-    wide_revisits: jax.Array = number(0, 1)
-    use_mirrors: jax.Array = switch()
+    explore_share: Array = number(1e-6, 1e6)
+    restart_share: Array = number(1e-6, 1e6)
+    revisit_share: Array = number(1e-6, 1e6)
+    jump_share: Array = number(1e-6, 1e6)
+    repulsion: Array = number(0, 100)
+    aversion_rate: Array = number(0, 100)
+    drop_within: Array = number(0, 0.9)
+    give_up_far: Array = number(0, 1)
+    give_up_near: Array = number(0, 1)
+    revisit_fatigue: Array = number(0, 100)
+    local_jumps: Array = number(0, 1)
+    jump_crossover: Array = number(0, 1)
+    jump_patience: Array = positive(1000)
+    use_quick_refinement: Array = switch()
+    use_restarts: Array = switch()
+    use_repulsion: Array = switch()
+    use_revisits: Array = switch()
+    use_jumps: Array = switch()
+    use_novelty: Array = switch()
+    find_bonus: Array = number(0, 1e6)
+    local_lifetimes: Array = number(0, 1)
+    close_restarts: Array = number(0, 1)
+    wide_revisits: Array = number(0, 1)
+    use_mirrors: Array = switch()
     # These steer the descents of `minimize`; the engine does not read them.
-    descent_share: jax.Array = number(1e-6, 1e6)
-    use_descents: jax.Array = switch()
-    use_images: jax.Array = switch()
-    use_zooms: jax.Array = switch()
+    descent_share: Array = number(1e-6, 1e6)
+    use_descents: Array = switch()
+    use_images: Array = switch()
+    use_zooms: Array = switch()
 
 
 def defaults(dim: int) -> dict[str, Any]:
