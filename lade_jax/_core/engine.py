@@ -86,15 +86,13 @@ def step(
 ) -> State:
     """Advance a run by whole blocks, until it has had `evaluations` ticks or has ended."""
     require_float64()
-    blocks = (
-        np.iinfo(np.int64).max if evaluations is None else -(-jnp.asarray(evaluations) // BLOCK)
-    )
+    ticks = np.inf if evaluations is None else evaluations
 
     def goes_on(carry: tuple[State, Array]) -> Array:
-        return unmerged(batch_max(~is_done(carry[0]) & (carry[1] < blocks)))
+        return unmerged(batch_max(~is_done(carry[0]) & (carry[1] < ticks)))
 
     def advance(carry: tuple[State, Array]) -> tuple[State, Array]:
-        return preset.move_on(evaluate_block(preset.tick, objective, carry[0])), carry[1] + 1
+        return preset.move_on(evaluate_block(preset.tick, objective, carry[0])), carry[1] + BLOCK
 
     return jax.lax.while_loop(goes_on, advance, (state, jnp.int64(0)))[0]
 

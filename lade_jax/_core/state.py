@@ -17,7 +17,9 @@ from lade_jax._core.records import (
     Reals,
     amend,
     pytree,
+    update,
 )
+from lade_jax._core.vmap_rules import select
 
 _START_VALUES = 32
 
@@ -141,6 +143,12 @@ def enter(state: Run, phase: Any, busy: Any = False, **walker: Any) -> Run:
     """Move on to a phase; with `busy`, to one that evaluates, as far as the budget goes."""
     busy = busy & (state.walker.evaluations < evaluation_limit(state.ledger, phase))
     return amend(state, "walker", phase=phase, busy=busy, count=0, **walker)
+
+
+def accept(walker: Walker, is_accepted: Array, x: Array, value: Array) -> Walker:
+    """Move the walker to the point just evaluated, if that `is_accepted`."""
+    moved = update(walker, x=x, value=value, obtained_at=walker.evaluations)
+    return select(is_accepted, moved, walker)
 
 
 def has_ended(state: State, phase: int) -> Array:

@@ -5,7 +5,6 @@ climbs alone, and all climb again once a quarter of the set has changed.
 """
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,9 +16,7 @@ from lade_jax._paper.state import Modes
 _ITERATIONS = 8
 
 
-def refresh(
-    modes: Modes, points: Array, members: Array, bandwidth: Array, is_due: Any = True
-) -> Modes:
+def refresh(modes: Modes, points: Array, members: Array, bandwidth: Array, is_due: Array) -> Modes:
     """Give a mode to each of the `members` among `points` (D, P), if that `is_due`."""
     is_stale = is_due & (4 * jnp.sum(members != modes.basis) > jnp.sum(modes.basis))
     modes = update(

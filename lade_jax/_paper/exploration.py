@@ -7,7 +7,7 @@ import numpy as np
 
 from lade_jax._core import random
 from lade_jax._core.records import Array, update
-from lade_jax._core.state import Phase, Walker, enter
+from lade_jax._core.state import Phase, Walker, accept, enter
 from lade_jax._paper import taboo
 from lade_jax._paper.parameters import Params
 from lade_jax._paper.state import Lade, LadeState
@@ -76,14 +76,10 @@ def advance(walker: Walker, x: Array, value: Array, evaluated: Array, params: Pa
     """Select by Eq. 3, halve R after `stall_limit` failures, and end after `halvings` of those."""
     out_of_draws = ~evaluated & (walker.redraws + 1 >= params.redraws)
     is_generation = evaluated | out_of_draws
-    accepted = evaluated & (value >= walker.value)
     stalls = jnp.where(evaluated & (value > walker.value), 0, walker.stalls + is_generation)
     halves = stalls >= params.stall_limit
     return update(
-        walker,
-        x=jnp.where(accepted, x, walker.x),
-        value=jnp.where(accepted, value, walker.value),
-        obtained_at=jnp.where(accepted, walker.evaluations, walker.obtained_at),
+        accept(walker, evaluated & (value >= walker.value), x, value),
         step=jnp.where(halves, walker.step / 2, walker.step),
         stalls=jnp.where(halves, 0, stalls),
         level=walker.level + halves,

@@ -7,11 +7,7 @@ import jax.numpy as jnp
 from lade_jax._core import random
 from lade_jax._core.branching import when
 from lade_jax._core.engine import Preset
-from lade_jax._core.records import (
-    Array,
-    Sizes,
-    blank,
-)
+from lade_jax._core.records import Array, Sizes, blank
 from lade_jax._core.state import State, Walker
 from lade_jax._core.vmap_rules import select
 from lade_jax._paper import algorithm, lifetime_tick, parameters, refinement, restarting

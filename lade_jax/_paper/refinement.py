@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from lade_jax._core import fitness
 from lade_jax._core import peaks as table
 from lade_jax._core.records import Array, amend, read, update, write
-from lade_jax._core.state import Phase, Walker, enter, has_ended
+from lade_jax._core.state import Phase, Walker, accept, enter, has_ended
 from lade_jax._paper import clustering, regions
 from lade_jax._paper.parameters import Params
 from lade_jax._paper.state import REFINE, PaperState
@@ -82,10 +82,7 @@ def advance(walker: Walker, x: Array, value: Array, params: Params) -> Walker:
     completes = descends & (walker.step <= params.sigma_final)
     sigma = jnp.where(descends, walker.step * 0.2, walker.step)
     return update(
-        walker,
-        x=jnp.where(gained, x, walker.x),
-        value=jnp.where(gained, value, walker.value),
-        obtained_at=jnp.where(gained, walker.evaluations, walker.obtained_at),
+        accept(walker, gained, x, value),
         step=jnp.where(completes, params.sigma_initial, sigma),
         stalls=jnp.where(descends, 0, stalls),
         level=walker.level + completes,

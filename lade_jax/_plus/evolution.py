@@ -1,4 +1,4 @@
-"""How an evolution strategy samples and learns. A generation is one block of evaluations."""
+"""How an evolution strategy learns. A generation is one block of evaluations."""
 
 import jax.numpy as jnp
 
@@ -9,11 +9,6 @@ from lade_jax._core.vmap_rules import materialise
 from lade_jax._plus.state import Strategy
 
 _LARGEST_SIGMA = 0.3
-
-
-def samples(strategy: Strategy) -> Array:
-    """The points of the last draw."""
-    return strategy.mean + strategy.sigma * (strategy.normals @ strategy.shape.T)
 
 
 def note_gain(strategy: Strategy, best: Array, incumbent: Array) -> Strategy:

@@ -11,7 +11,7 @@ from lade_jax._core.records import Array, amend, update
 from lade_jax._core.state import enter
 from lade_jax._core.vmap_rules import materialise, select
 from lade_jax._plus import evolution, point_list, repulsion
-from lade_jax._plus.state import Incumbent, PlusPhase, PlusState, Strategy
+from lade_jax._plus.state import PlusPhase, PlusState
 
 _SMALLEST_SIGMA = 1e-16
 
@@ -61,11 +61,12 @@ def next_generation(state: PlusState) -> PlusState:
     spread = jnp.where(
         walker.quota > 1, best - jnp.where(is_parent, values, jnp.inf).min(), jnp.inf
     )
-    ends = ~is_first & _should_end(state, strategy, incumbent, spread)
+    state = update(state, strategy=strategy, incumbent=incumbent)
+    ends = ~is_first & _should_end(state, spread)
     ends |= walker.evaluations >= state.ledger.search_limit
 
     phase = jnp.where(ends, PlusPhase.FILE, PlusPhase.EVOLVE)
-    state, points, count = _draw(update(state, strategy=strategy, incumbent=incumbent))
+    state, points, count = _draw(state)
     return point_list.begin(state, phase, ~ends, points, count)
 
 
@@ -80,14 +81,15 @@ def _draw(state: PlusState) -> tuple[PlusState, Array, Array]:
     stream, normals = random.normals(state.stream, strategy.normals.shape)
     half = normals[: BLOCK // 2]
     normals = jnp.where(strategy.is_mirrored, jnp.concatenate([half, -half]), normals)
-    points = materialise(fold(evolution.samples(update(strategy, normals=normals))))
+    points = materialise(fold(strategy.mean + strategy.sigma * (normals @ strategy.shape.T)))
     order, count = repulsion.screen(state, points)
     state = amend(update(state, stream=stream), "strategy", normals=normals[order])
     return state, points[order], count
 
 
-def _should_end(state: PlusState, strategy: Strategy, incumbent: Incumbent, spread: Array) -> Array:
-    change, gap = strategy.recent_gain + spread, state.ledger.best - incumbent.value
+def _should_end(state: PlusState, spread: Array) -> Array:
+    strategy = state.strategy
+    change, gap = strategy.recent_gain + spread, state.ledger.best - state.incumbent.value
     is_narrow = evolution.has_narrowed(strategy)
     is_hopeless = is_narrow & (change < strategy.give_up * gap)
     is_finished = (is_narrow | (spread == 0)) & (spread <= fitness.refinement_target(state) / 4)

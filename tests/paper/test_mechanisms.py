@@ -271,10 +271,10 @@ def test_clusters_are_scikit_learns_on_separated_data(dim):
     points = centres[np.arange(30) % 3] + rng.normal(0, 0.01, (30, dim))
     members = np.arange(30) < 27
     modes = blank(Modes, {"D": dim, "P": 30})
-    modes = jit(clustering.refresh)(modes, points.T, members, jnp.array(0.1))
+    modes = jit(clustering.refresh)(modes, points.T, members, jnp.array(0.1), True)
     np.testing.assert_allclose(modes.position.T[:27], reference.modes(points[:27]), atol=1e-5)
     # The last three join without a fresh start for the others.
-    modes = jit(clustering.refresh)(modes, points.T, members | True, jnp.array(0.1))
+    modes = jit(clustering.refresh)(modes, points.T, members | True, jnp.array(0.1), True)
     labels = MeanShift(bandwidth=0.1).fit_predict(points)
     for index in range(30):
         cluster = clustering.cluster_of(modes, index, 0.1)
