@@ -11,7 +11,7 @@ from lade_jax._core import platforms
 
 Array = jax.Array
 Record = TypeVar("Record")
-Sizes = dict[Any, int]  # the lengths of axes, by name
+Sizes = dict[str, int]  # the lengths of axes, by name
 
 # A field is declared as `Annotated[Array, dtype, *axes]`, where an axis is a length or a name.
 # "D" is the dimension, and "P" the capacity for peaks.

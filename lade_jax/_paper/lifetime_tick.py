@@ -32,16 +32,17 @@ def draw(state: Lade, precision: Any = float) -> tuple[Lade, Array]:
 
 
 def propose(
-    state: LadeState, walker: Walker, move: Array, is_rare: bool = True
+    state: LadeState, walker: Walker, move: Array, has_lss: bool = False, is_rare: bool = True
 ) -> tuple[Array, Array]:
     """The point of this tick, and whether it is to be evaluated.
 
     The walker's reach is the virtual range in PEP, σ in LSS, and the segment in a hill-valley test.
 
     Args:
+        has_lss: Whether the preset has LSS. To ask for that phase costs an accelerator a kernel.
         is_rare: Whether few runs of a batch heed the taboo regions at any one time.
     """
-    reach = jnp.where(walker.phase == REFINE, walker.step, walker.far_end - walker.x)
+    reach = jnp.where(has_lss and walker.phase == REFINE, walker.step, walker.far_end - walker.x)
     reach = jnp.where(walker.phase == Phase.EXPLORE, exploration.virtual_range(walker), reach)
     point = materialise(jnp.clip(walker.x + move * reach, 0, 1), cpu_only=True)
     return point, walker.busy & ~exploration.is_forbidden(state, walker, point, is_rare)

@@ -46,7 +46,7 @@ PAPER = Preset(
     begin=_begin,
     tick=lifetime_tick.TICK._replace(
         draw=_draw,
-        propose=functools.partial(lifetime_tick.propose, is_rare=False),
+        propose=functools.partial(lifetime_tick.propose, has_lss=True, is_rare=False),
         advance=_advance,
     ),
     move_on=algorithm.move_on,
