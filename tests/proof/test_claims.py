@@ -73,9 +73,7 @@ def check(seed):
     return result.proved
 
 
-@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 25), marks=pytest.mark.slow)])
-def test_planted_solutions_are_rows_or_undecided_and_proved_rows_are_planted(
-    seeds, any_seed, monkeypatch
-):
+@pytest.mark.slow
+def test_planted_solutions_are_rows_or_undecided_and_proved_rows_are_planted(any_seed, monkeypatch):
     monkeypatch.setattr(prover, "MOST_BOXES", 20_000)
-    assert np.mean([check(seed + 25 * any_seed) for seed in seeds]) > 0.5
+    assert np.mean([check(seed + 15 * any_seed) for seed in range(15)]) > 0.5

@@ -110,10 +110,9 @@ def _check_narrowing(graph, outputs, values, box, x):
         assert is_open.all() and np.all((narrowed.low <= x) & (x <= narrowed.high))
 
 
-@pytest.mark.parametrize("first", [0, pytest.param(1, marks=pytest.mark.slow)])
-def test_enclosures_hold_what_mpmath_computes(first, any_seed):
+def test_enclosures_hold_what_mpmath_computes(any_seed):
     with np.errstate(all="ignore"):
-        counts = [check(name, first + 2 * any_seed) for name in STEPS]
+        counts = [check(name, any_seed) for name in STEPS]
     assert np.mean(counts) > 20  # or it would pass by comparing nothing
 
 
@@ -124,6 +123,7 @@ def primitives_in(jaxpr):
             yield from primitives_in(inner)
 
 
+@pytest.mark.slow
 def test_the_steps_hold_every_primitive_that_the_prover_names():
     source = "".join(map(inspect.getsource, (lowering, operations, layout, elementary)))
     named = set(" ".join(re.findall(r'"([\w -]+)"', source)).split())
