@@ -62,6 +62,10 @@ PROGRAMS = {
     "shapes": lambda x: jnp.concatenate(
         [jnp.pad(x, 1), jnp.roll(x, 1), jnp.tile(x, 2)[1::2], jnp.stack([*x]), jnp.diff(x)]
     ),
+    "a broadcast that transposes": lambda x: jax.lax.broadcast_in_dim(
+        (MATRIX * x)[:, :2], (2, 2, 1), (1, 0)
+    ).ravel(),
+    "an index out of range": jax.grad(lambda x: jnp.sum(x[np.array([0, 7])] ** 2)),
     "matrices": lambda x: jnp.outer(x, x**2).T.reshape(-1)[:3] + jnp.linalg.inv(np.eye(3) + 1) @ x,
     "calls": lambda x: (
         jax.jit(jax.checkpoint(jax.nn.softplus))(x) + jax.nn.softmax(x) + jax.nn.sigmoid(x)
