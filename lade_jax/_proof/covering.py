@@ -69,7 +69,7 @@ def advance(
     """Enclose some `known` solutions, or else prune one batch. Also return those still to do."""
     if not len(known):
         return _prune(problem, domain, cover), known
-    count = _points_at_once(problem, len(domain))
+    count = _points_at_once(problem)
     return _enclose(problem, domain, cover, known[:count]), known[count:]
 
 
@@ -84,12 +84,12 @@ def undecided(problem: Problem, cover: Cover) -> tuple[np.ndarray, np.ndarray]:
 def most_promising(problem: Problem, cover: Cover, count: int) -> np.ndarray:
     """At most so many of the boxes that are left, in which to look for solutions."""
     boxes = undecided(problem, cover)[0]
-    boxes = boxes[:: 1 + len(boxes) // _batch_size(problem, boxes.shape[1])]
+    boxes = boxes[:: 1 + len(boxes) // _batch_size(problem)]
     return boxes[np.argsort(problem.remoteness(as_intervals(boxes)), kind="stable")[:count]]
 
 
 def _prune(problem: Problem, domain: np.ndarray, cover: Cover) -> Cover:
-    batch, waiting = _next_batch(cover.waiting, _batch_size(problem, len(domain)))
+    batch, waiting = _next_batch(cover.waiting, _batch_size(problem))
     before = problem.narrow(as_intervals(batch))
     survey = problem.survey(before)
     image, is_excluded = newton.step(before, survey)
@@ -143,12 +143,13 @@ def _finest_at_zero(domain: np.ndarray, cover: Cover) -> np.ndarray:
     return _FINEST_AT_ZERO * sides.has_zero * sizes.min(axis=0, where=sizes > 0, initial=np.inf)
 
 
-def _batch_size(problem: Problem, dim: int) -> int:
-    return int(np.clip(_NUMBERS // (problem.tapes[-1].size + dim * dim), 16, _MOST_BATCH))
+def _batch_size(problem: Problem) -> int:
+    tape = problem.tapes[-1]
+    return int(np.clip(_NUMBERS // (tape.size + tape.dim**2), 16, _MOST_BATCH))
 
 
-def _points_at_once(problem: Problem, dim: int) -> int:
-    return _batch_size(problem, dim) // 16  # about so many boxes are tried around each
+def _points_at_once(problem: Problem) -> int:
+    return _batch_size(problem) // 16  # about so many boxes are tried around each
 
 
 def _next_batch(
@@ -160,7 +161,7 @@ def _next_batch(
 
 
 def _enclose(problem: Problem, domain: np.ndarray, cover: Cover, x: np.ndarray) -> Cover:
-    size = _points_at_once(problem, len(domain))
+    size = _points_at_once(problem)
     for first in range(0, len(x), size):
         new, count = enclosures.enclose(problem, x[first : first + size], np.ptp(domain, axis=1))
         enclosed = enclosures.extend(cover.enclosed, new)

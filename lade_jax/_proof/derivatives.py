@@ -6,7 +6,6 @@ whole program would obey `custom_jvp` and `stop_gradient`, which need not tell t
 
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -25,9 +24,9 @@ class Differentiator:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self._partials: dict[tuple[Node, int], Term] = {}
+        self._partial = functools.cache(self._new_partial)
 
-    def along(self, variable: Node, outputs: Sequence[Term]) -> list[Term]:
+    def along(self, variable: Node, outputs: Any) -> list[Term]:
         """The derivative of each output. At a kink it holds the slopes of both sides."""
         slopes: dict[Any, Term] = {variable: 1.0}
         for node in ancestry(outputs):
@@ -62,7 +61,7 @@ class Differentiator:
     def _times(self, factor: Term, slope: Term) -> Term:
         return 0.0 if slope == 0 else self._graph.mul(factor, slope)
 
-    def _partial(self, node: Node, place: int) -> Term:
+    def _new_partial(self, node: Node, place: int) -> Term:
         graph, operands = self._graph, [*map(_as_term, node.operands)]
         if node.kind in ("mul", "scale"):
             return operands[1 - place]
@@ -73,12 +72,9 @@ class Differentiator:
         if node.kind in _BELLS:
             bell = graph.node("exp", graph.neg(graph.power(operands[0], 2)))
             return graph.node("rounded", graph.mul(_BELLS[node.kind], bell))
-        if (node, place) not in self._partials:
-            rule = _rule(node.kind, node.parameter, len(operands), place)
-            # JAX's rules hold constants such as log 2 and 1/3, which are rounded.
-            partial = lower(graph, rule, *node.operands)[0].item()
-            self._partials[node, place] = graph.node("rounded", partial)
-        return self._partials[node, place]
+        rule = _rule(node.kind, node.parameter, len(operands), place)
+        # JAX's rules hold constants such as log 2 and 1/3, which are rounded.
+        return graph.node("rounded", lower(graph, rule, *node.operands)[0].item())
 
 
 def _as_term(node: Node) -> Term:

@@ -50,35 +50,26 @@ class _Lowering:
                 return np.asarray(atom.val, cast(Any, atom.aval).dtype)
             return values[atom]
 
-        self._count_step()
+        self._steps += 1 + len(jaxpr.eqns)
+        if self._steps > 2 * self._graph.limit:  # loops must end even if they make no nodes
+            self._graph.reserve(self._steps)
         for equation in jaxpr.eqns:
-            self._count_step()
             try:
                 outputs = self._apply(equation, [read(atom) for atom in equation.invars])
                 outputs = outputs if isinstance(outputs, list | tuple) else [outputs]
                 for variable, output in zip(equation.outvars, outputs, strict=True):
                     values[variable] = _tidy(output, variable.aval)
                     self._check_range(values[variable], variable.aval.dtype)
-            except (
-                TypeError,
-                ValueError,
-                LookupError,
-            ) as error:  # its form is not one that we know
+            except (TypeError, ValueError, LookupError) as error:  # an unknown name or form
                 name = equation.primitive.name
                 raise UnprovableError(f"the operation `{name}` has no interval rule") from error
         return [read(atom) for atom in jaxpr.outvars]
-
-    def _count_step(self) -> None:
-        """Loops must end even if they make no nodes."""
-        self._steps += 1
-        if self._steps > 2 * self._graph.limit:
-            self._graph.reserve(self._steps)
 
     def _check_range(self, value: np.ndarray, dtype: Any) -> None:
         """Whole numbers that vary count as reals, which is exact as long as they are small."""
         if _varies(value) and dtype.kind in "iu":
             far = np.full((1, len(self._graph.variables)), np.inf)
-            reach = Tape(self._graph, value.flat)(Interval(-far, far)).greatest
+            reach = Tape(self._graph, value)(Interval(-far, far)).greatest
             if dtype.kind == "u" or reach.max() > min(np.iinfo(dtype).max, 2**50):
                 raise UnprovableError(f"whole numbers of type {dtype} could overflow")
 
@@ -136,9 +127,9 @@ class _Lowering:
         )
 
     def _reduce(self, name: str, a: np.ndarray, axes: Sequence[int]) -> np.ndarray:
-        """In pairs, which keeps the graph shallow."""
-        a = np.moveaxis(a, axes, range(len(axes)))
-        a = a.reshape(math.prod(a.shape[: len(axes)]), *a.shape[len(axes) :])
+        """In pairs, which keeps the graph shallow. The result is flat."""
+        count = math.prod(a.shape[axis] for axis in axes)
+        a = np.moveaxis(a, axes, range(len(axes))).reshape(count, -1)
         while len(a) > 1:
             half = len(a) // 2
             pairs = self._elementwise(name, 2)(a[:half], a[half : 2 * half])
@@ -162,14 +153,14 @@ class _Lowering:
     def _scatter(self, equation: Any, operand: Any, indices: Any, updates: Any) -> np.ndarray:
         name, result = equation.primitive.name, operand.astype(object).ravel()
         targets = layout.scatter_targets(equation, operand, _fixed(name, [indices])[0], updates)
-        kept = targets >= 0
+        targets, updates = targets[targets >= 0], updates.ravel()[targets >= 0]
         if name == "scatter":
             is_plain = equation.params["update_jaxpr"] is None
-            if not is_plain or len(set(targets[kept])) < kept.sum():
+            if not is_plain or len(set(targets)) < len(targets):
                 raise UnprovableError("the operation `scatter` has no interval rule for this use")
-            result[targets[kept]] = updates.ravel()[kept]
+            result[targets] = updates
         else:
-            self._elementwise(name[8:], 2).at(result, targets[kept], updates.ravel()[kept])
+            self._elementwise(name[8:], 2).at(result, targets, updates)
         return result
 
     def _scan(self, equation: Any, inputs: Arrays) -> Arrays:

@@ -23,9 +23,8 @@ class Roots:
 
     def __init__(self, graph: Graph, outputs: list[Term]) -> None:
         along = Differentiator(graph).along
-        slopes = [slope for variable in graph.variables for slope in along(variable, outputs)]
-        self.values, self._with_slopes = Tape(graph, outputs), Tape(graph, outputs + slopes)
-        self._count = len(outputs)
+        slopes = [along(variable, outputs) for variable in graph.variables]
+        self.values, self._with_slopes = Tape(graph, outputs), Tape(graph, [outputs, *slopes])
         self.tapes = [self.values] * 4 + [self._with_slopes]  # as often as a box needs each
 
     def narrow(self, boxes: Interval) -> Interval:
@@ -36,9 +35,7 @@ class Roots:
     def survey(self, boxes: Interval) -> Survey:
         """The equations on the boxes."""
         both, at_centre = self._with_slopes(boxes), self.values(point(boxes.centre))
-        values, slopes = both.columns(np.s_[: self._count]), both.columns(np.s_[self._count :])
-        shape = *boxes.low.shape, self._count
-        slopes = Interval(*(part.reshape(shape).mT for part in slopes))
+        values, slopes = both.at(np.s_[..., 0]), both.at(np.s_[..., 1:])
         flags = _any_flag(values) | _any_flag(slopes) & IMPROPER
         is_excluded = ~values.has_zero.all(axis=1)
         return Survey(at_centre, slopes, flags, _is_noise(values, at_centre), is_excluded)
@@ -67,16 +64,17 @@ class Minima:
         """`wraps` flags the angles, whose two walls are one place."""
         along = Differentiator(graph).along
         gradient = [along(variable, objective)[0] for variable in graph.variables]
-        upper = [own for n, v in enumerate(graph.variables) for own in along(v, gradient[n:])]
+        # The Hessian, with the objective and its gradient as a first row and column.
+        table = np.empty((1 + len(gradient),) * 2, object)
+        table[0] = table[:, 0] = objective + gradient
+        for row, variable in enumerate(graph.variables, 1):
+            table[row, row:] = table[row:, row] = along(variable, table[0, row:])
         self.values, self._with_gradient = Tape(graph, objective), Tape(graph, objective + gradient)
-        self._with_hessian = Tape(graph, objective + gradient + upper)
+        self._with_hessian = Tape(graph, table)
         self.tapes = [self.values] * 3 + [self._with_gradient] * 4 + [self._with_hessian]
         self._domain, self._wraps = domain, wraps
         self._ceiling_over: Callable[[float], float] = float
         self.ceiling = np.inf
-        first, second = np.triu_indices(len(gradient))
-        self._hessian = np.empty((len(gradient), len(gradient)), int)
-        self._hessian[first, second] = self._hessian[second, first] = np.arange(len(upper))
 
     def under(self, ceiling_over: Callable[[float], float]) -> "Minima":
         """A copy for one proof. The function gives the highest value that ties with a best one."""
@@ -152,8 +150,8 @@ class Minima:
         return self.values(point(boxes.centre)).high[:, 0]
 
     def _derivatives(self, boxes: Interval) -> tuple[Interval, Interval, Interval]:
-        every, first = self._with_hessian(boxes), 1 + len(self._hessian)
-        return every.columns(0), every.columns(np.s_[1:first]), every.columns(first + self._hessian)
+        table = self._with_hessian(boxes)
+        return table.at(np.s_[:, 0, 0]), table.at(np.s_[:, 0, 1:]), table.at(np.s_[:, 1:, 1:])
 
     def _note(self, x: np.ndarray, values: Interval) -> None:
         is_inside = np.all((self._domain.low <= x) & (x <= self._domain.high), axis=1)

@@ -97,6 +97,30 @@ def test_values_and_slopes_are_those_of_jax(name):
     assert np.all((wide.low <= expected + 1e-12) & (expected - 1e-12 <= wide.high))
 
 
+def test_narrowing_heeds_every_use_of_a_variable():
+    graph = Graph(1, 100)
+    (x,) = graph.variables
+    tape = Tape(graph, [graph.add(x, 1.0), graph.add(x, 2.0)])
+    box, allowed = np.array([[[-9.0]], [[9.0]]]), np.array([[[1.0, 0.0]], [[9.0, 5.0]]])
+    narrowed, is_open, _ = tape.narrow(Interval(*box), Interval(*allowed))
+    assert is_open.all()
+    np.testing.assert_allclose(np.ravel(narrowed[:2]), [0, 3], atol=1e-14)
+
+
+def test_narrowing_keeps_the_roots_that_an_infinite_constant_makes():
+    def zeros(x):
+        return jnp.concatenate(
+            [x / np.inf, jnp.exp(x - np.inf), 1 / (x * np.inf), x / (np.inf / x)]
+        )
+
+    graph, box = Graph(1, 100), Interval(*np.array([[[1e-300], [1.0]], [[1e-200], [1e300]]]))
+    outputs = lower(graph, jax.make_jaxpr(zeros)(np.zeros(1)), graph.variables)[0]
+    with np.errstate(all="ignore"):
+        narrowed, is_open, _ = Tape(graph, outputs).narrow(box, point(0.0))
+    assert is_open.all()
+    np.testing.assert_array_equal(narrowed[:2], box[:2])
+
+
 def test_a_function_is_not_known_by_its_name_alone():
     def ndtr(x):
         return 2 * x
