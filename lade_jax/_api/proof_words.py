@@ -78,17 +78,15 @@ def proof_of(goal: Goal, runs: list[Run], count: int) -> Proof:
 
 
 def _places(boxes: np.ndarray, bounds: np.ndarray) -> str:
-    more = f" and in {len(boxes) - _SHOWN} more place(s)" * (len(boxes) > _SHOWN)
     sides = as_intervals(boxes)
     spot = np.where(sides.has_zero, _SPOT_AT_ZERO * np.ptp(bounds, axis=1), _SPOT * sides.greatest)
-    is_small = sides.width <= spot
-    if not is_small.all() and len(boxes) > 1:
+    more_sides = ["..."] * (len(bounds) > _VARIABLES_SHOWN)
+    if np.all(sides.width <= spot):
+        centres = np.where(sides.has_zero, 0.0, sides.centre)[:_SHOWN, :_VARIABLES_SHOWN]
+        places = (", ".join([f"{value:.6g}" for value in own] + more_sides) for own in centres)
+        more = f" and in {len(boxes) - _SHOWN} more place(s)" * (len(boxes) > _SHOWN)
+        return "at " + ", ".join(f"({place})" for place in places) + more
+    if len(boxes) > 1:
         return f"in the {len(boxes)} boxes of `undecided`"
-    more_sides = ["..."] * (boxes.shape[1] > _VARIABLES_SHOWN)
-    if not is_small.all():
-        return "in " + " by ".join(
-            [f"[{low:.4g}, {high:.4g}]" for low, high in boxes[0, :_VARIABLES_SHOWN]] + more_sides
-        )
-    centres = np.where(sides.has_zero, 0.0, sides.centre)[:_SHOWN, :_VARIABLES_SHOWN]
-    places = (", ".join([f"{value:.6g}" for value in own] + more_sides) for own in centres)
-    return "at " + ", ".join(f"({place})" for place in places) + more
+    limits = [f"[{low:.4g}, {high:.4g}]" for low, high in boxes[0, :_VARIABLES_SHOWN]]
+    return "in " + " by ".join(limits + more_sides)

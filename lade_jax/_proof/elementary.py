@@ -75,7 +75,7 @@ def cos(a: Interval) -> Interval:
 
 def tan(a: Interval) -> Interval:
     """It rises between its poles."""
-    rising = outward(np.tan(a.low), np.tan(a.high), a.flags, ALLOWANCE)
+    rising = Monotone(np.tan)(a)
     has_pole = _may_reach(a, np.pi, 0.5)
     return intervals.where(has_pole, Interval(*_ALL, a.flags | IMPROPER), rising)
 
@@ -118,10 +118,10 @@ def log_gamma(a: Interval, order: int) -> Interval:
 
 
 def _wave(function: Callable[[Any], Any], a: Interval, crest: float) -> Interval:
-    first, last = function(a.low), function(a.high)
-    wide = outward(np.minimum(first, last), np.maximum(first, last), a.flags, ALLOWANCE)
-    low = np.where(_may_reach(a, 2 * np.pi, crest + 0.5), -1.0, np.maximum(wide.low, -1.0))
-    high = np.where(_may_reach(a, 2 * np.pi, crest), 1.0, np.minimum(wide.high, 1.0))
+    """It is monotone between a crest and a trough."""
+    between = Monotone(function, values=(-1.0, 1.0))(a)
+    low = np.where(_may_reach(a, 2 * np.pi, crest + 0.5), -1.0, between.low)
+    high = np.where(_may_reach(a, 2 * np.pi, crest), 1.0, between.high)
     return Interval(low, high, a.flags)
 
 

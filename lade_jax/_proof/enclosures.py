@@ -31,9 +31,9 @@ def as_boxes(a: Interval) -> np.ndarray:
 
 def pairs(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
     """The indices, (2, n), of each of `inner` and one of `outer` within which it lies."""
-    both = np.argwhere((outer[:, 0, 0] <= inner[:, :1, 0]) & (inner[:, :1, 1] <= outer[:, 0, 1])).T
-    own, other = inner[both[0]], outer[both[1]]
-    return both[:, np.all((other[..., 0] <= own[..., 0]) & (own[..., 1] <= other[..., 1]), axis=1)]
+    # The first side alone rules out most pairs, in far less memory.
+    both = np.argwhere(_is_within(inner[:, None, :1], outer[:, :1])).T
+    return both[:, _is_within(inner[both[0]], outer[both[1]])]
 
 
 def contains(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
@@ -84,6 +84,10 @@ def extend(known: Enclosures, new: Enclosures) -> Enclosures:
     inner, outer = map(np.concatenate, zip(known, new, strict=True))
     kept = distinct(inner, len(known.inner))
     return Enclosures(inner[kept], outer[kept])
+
+
+def _is_within(inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
+    return np.all((outer[..., 0] <= inner[..., 0]) & (inner[..., 1] <= outer[..., 1]), axis=-1)
 
 
 def _tightened(problem: Problem, boxes: Interval) -> np.ndarray:

@@ -26,8 +26,7 @@ def _reshape(a: np.ndarray, *, new_sizes: Any, dimensions: Any, **_: Any) -> np.
 
 
 def _iota(*, shape: Any, dimension: int, dtype: Any, **_: Any) -> np.ndarray:
-    count = np.arange(shape[dimension], dtype=dtype)
-    return _broadcast(count, shape=shape, broadcast_dimensions=[dimension])
+    return np.broadcast_to(np.indices(shape, dtype, sparse=True)[dimension], shape)
 
 
 # JAX could do these as it does the others, but would compile each.
@@ -41,7 +40,7 @@ IN_NUMPY: dict[str, Callable[..., Any]] = {
     "rev": lambda a, *, dimensions: np.flip(a, dimensions),
     "concatenate": lambda *parts, dimension: np.concatenate(parts, dimension),
     "stack": lambda *parts, axis: np.stack(parts, axis),
-    "unstack": lambda a, *, axis: [part.squeeze(axis) for part in np.split(a, a.shape[axis], axis)],
+    "unstack": np.unstack,
     "split": lambda a, *, sizes, axis: np.split(a, np.cumsum(sizes)[:-1], axis),
     **dict.fromkeys(["copy", "copy_p", "stop_gradient", "name"], lambda a, **_: a),
 }
@@ -58,8 +57,7 @@ def move(equation: Any, sources: Arrays, indices: Arrays) -> np.ndarray:
         np.arange(end - source.size, end).reshape(source.shape)
         for source, end in zip(sources, ends, strict=True)
     ]
-    moved = np.asarray(equation.primitive.bind(*numbers, *indices, **params))
-    return elements[moved.ravel()].reshape(moved.shape)
+    return elements[np.asarray(equation.primitive.bind(*numbers, *indices, **params))]
 
 
 def scatter_targets(equation: Any, operand: Any, indices: Any, updates: Any) -> np.ndarray:

@@ -19,19 +19,17 @@ class Complex:
 
 
 def apply(graph: Graph, name: str, params: dict[str, Any], *terms: Any) -> Any:
-    """The primitive of this `name` on one element of each operand."""
-    if name == "integer_pow":
-        name, terms = "pow", (*terms, params["y"])
+    """The primitive of this `name` on one element of each operand. KeyError if it has no rule."""
+    if name in ("integer_pow", "square"):
+        name, terms = "pow", (*terms, params.get("y", 2))
     if name == "round":
         name += "_even" if params["rounding_method"].name == "TO_NEAREST_EVEN" else "_away"
-    name = {"add_any": "add", "square": "pow"}.get(name, name)
-    terms += (2,) * (name == "pow" and len(terms) == 1)
+    if name == "add_any":
+        name = "add"
     if any(isinstance(term, Complex | complex) for term in terms):
         if name not in _COMPLEX:
             raise UnprovableError(f"the operation `{name}` on complex numbers has no interval rule")
         return _COMPLEX[name](graph, *map(as_complex, terms))
-    if name not in _REAL:
-        raise UnprovableError(f"the operation `{name}` has no interval rule")
     return _REAL[name](graph, *terms)
 
 
@@ -44,18 +42,14 @@ def _plain(kind: str, parameter: Any = None) -> Callable[..., Term]:
     return lambda graph, *terms: graph.node(kind, *terms, parameter=parameter)
 
 
-def _is_infinite(term: Term, sign: int) -> bool:
-    return term == sign * math.inf
-
-
 def _ask_if_improper(graph: Graph, a: Term, question: str) -> Term:
     return graph.node("if_improper", a, parameter=question)
 
 
 def _less(graph: Graph, a: Term, b: Term, name: str) -> Term:
     """Tests for infinities are common guards, and have a sure answer on finite numbers."""
-    if _is_infinite(a, -1) or _is_infinite(b, 1):
-        own, question = (b, f"not -inf {name}") if _is_infinite(a, -1) else (a, f"not {name} inf")
+    if a == -math.inf or b == math.inf:
+        own, question = (b, f"not -inf {name}") if a == -math.inf else (a, f"not {name} inf")
         return graph.node("not", _ask_if_improper(graph, own, question))
     return graph.node("less", a, b, parameter=name)
 
@@ -70,8 +64,8 @@ def _equal(graph: Graph, a: Term, b: Term) -> Term:
 
 
 def _extreme(graph: Graph, a: Term, b: Term, name: str) -> Term:
-    sign = -1 if name == "max" else 1
-    return b if _is_infinite(a, sign) else a if _is_infinite(b, sign) else graph.node(name, a, b)
+    neutral = -math.inf if name == "max" else math.inf
+    return b if a == neutral else a if b == neutral else graph.node(name, a, b)
 
 
 def _remainder(graph: Graph, a: Term, b: Term) -> Term:
