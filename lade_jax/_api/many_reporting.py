@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from lade_jax._api import verdict
+from lade_jax._api.differences import central_differences
 from lade_jax._api.result import Result
-from lade_jax._api.uncertainty import central_differences
 from lade_jax._local.lanes import take
 from lade_jax._many.opening import Opening
 from lade_jax._problem.evaluators import TracedEvaluator

@@ -32,7 +32,7 @@ class Ranking(NamedTuple):
 def rank(runs: list[Run], peaks: list[Peaks | None]) -> Ranking:
     """Merge the runs without evaluating anything."""
     leader = min(runs, key=lambda run: (run.solutions.value.min(initial=run.best), -run.roughness))
-    space = leader.task.space
+    space = leader.space
     solutions = _merge(space, [take(run.solutions, ~run.solutions.is_void) for run in runs])
     none = take(solutions, slice(0))
     if leader.task.seeks_roots:
@@ -43,10 +43,13 @@ def rank(runs: list[Run], peaks: list[Peaks | None]) -> Ranking:
     solutions = _best_first(solutions)
     ends = _best_first(join([_ends(*pair) for pair in zip(runs, peaks, strict=True)]))
     ends = _apart(space, take(ends, slice(_MOST_UNCONVERGED)), solutions)
+    is_bounded = not any(run.solutions.is_void.any() for run in runs)
     is_best, allowances = ties.is_best(leader, solutions), ties.allowances(leader, solutions)
     least = ends.value.min(initial=np.inf) + 2 * leader.noise[0]
     has_converged = len(is_best) > 0 and not least < solutions.value[0] - allowances[0]
-    if has_converged:
+    if not is_bounded:
+        best, tolerance, is_best, has_converged = none, 0.0, is_best & False, False
+    elif has_converged:
         best, tolerance = take(solutions, is_best), allowances[is_best].max()
     else:
         tolerance = ties.stated_gap(leader) * bool(len(ends.x))
@@ -55,7 +58,7 @@ def rank(runs: list[Run], peaks: list[Peaks | None]) -> Ranking:
             is_tied = ends.value <= ends.value.min(initial=np.inf) + tolerance
         best, ends, is_best = take(ends, is_tied), take(ends, ~is_tied), is_best & False
     is_point = np.all(solutions.blur < PLATEAU * space.typical(solutions.x), axis=1)
-    gaps = solutions.value - solutions.value.min(initial=np.inf)
+    gaps = solutions.value - solutions.value.min(initial=np.inf if is_bounded else -np.inf)
     is_point &= ~solutions.is_rough | (solutions.error < gaps) | ~leader.task.params.measure_ties
     is_wanted = ties.is_sought(leader, solutions) | (leader.task.within == 0)
     lesser = take(solutions, ~is_best & is_point & is_wanted & ~solutions.is_on_continuum)
@@ -68,7 +71,7 @@ def _best_first(points: Solutions) -> Solutions:
 
 def _ends(run: Run, peaks: Peaks | None) -> Solutions:
     """The points of a run that have not converged."""
-    space, waiting = run.task.space, run.waiting
+    space, waiting = run.space, run.waiting
     record = rows(Solutions, space, run.best_x, value=run.best, found_at=run.best_at)
     ends = [take(record, [ties.is_ahead(run)])]
     if not space.has_conditions:  # under which they may be infeasible

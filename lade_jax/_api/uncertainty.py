@@ -1,17 +1,20 @@
 """The error bars of fits, and what the data leave open."""
 
 import dataclasses
-from collections.abc import Callable
+import functools
+from collections.abc import Iterator
 
 import numpy as np
 
+from lade_jax._api.differences import central_differences
 from lade_jax._api.result import Result
 from lade_jax._local.space import excess
 from lade_jax._problem.evaluators import TracedEvaluator
 from lade_jax._problem.objective import Goal
 
-_SINGULAR = 1e-13  # an eigenvalue of JᵀJ, once its diagonal is 1
-_STEP = 6e-6  # of a coordinate: the best for central differences
+_SINGULAR = 1e-9  # of the largest singular value of the Jacobian, once its columns are scaled
+_WELL_POSED = 1e-6  # an eigenvalue of JᵀJ, once its diagonal is 1
+_SLIGHT = 6e-6  # of the largest term of the model
 _MOST_LOCAL = 64  # fits of a Python function that get error bars, as each costs calls
 _SHOWN = 3
 _ROUGH = 1e-3  # of the sum of squares
@@ -28,9 +31,11 @@ def with_error_bars(
         for row, (own, value) in enumerate(zip(x, values, strict=True)):
             if own.tobytes() not in known:
                 is_due = row < _MOST_LOCAL or bool(traced and traced.has_derivatives)
-                gram = _gram(goal, traced, own, case) if is_due else None
+                jacobian = _jacobian(goal, traced, own, case) if is_due else None
+                if goal.constraints and is_due and _is_on_constraint(goal, own, jacobian, case):
+                    jacobian = None
                 known[own.tobytes()] = _covariance(
-                    goal, own, gram, None if absolute_sigma else value
+                    goal, own, jacobian, None if absolute_sigma else value
                 )
         pairs = [known[own.tobytes()] for own in x]
         return np.reshape([own for own, _ in pairs], (len(x), *[x.shape[1]] * 2)), [
@@ -44,12 +49,12 @@ def with_error_bars(
         )
         if own.status == "no_finite_value":
             return dataclasses.replace(own, message=_why_nan(goal, case) or own.message)
+        sentences = [own.message, *_bounds_met(goal, own.x)]
         if not absolute_sigma and len(own.fun) and own.tolerance > _ROUGH * own.fun[0]:
-            own = dataclasses.replace(own, message=f"{own.message} {_FEW_DIGITS}")
+            sentences.append(_FEW_DIGITS)
         if goal.constraints and np.isnan(covariance).all(axis=(1, 2)).any():
-            own = dataclasses.replace(
-                own, message=f"{own.message} A fit on a constraint has no error bars."
-            )
+            sentences.append("A fit on a constraint has no error bars.")
+        own = dataclasses.replace(own, message=" ".join(sentences))
         if own.status not in ("complete", "not_isolated", "capacity_reached") or not any(
             map(len, open_ways)
         ):
@@ -67,67 +72,77 @@ def with_error_bars(
     return dataclasses.replace(whole, nfev_checks=result.nfev_checks + goal.manner.checks - before)
 
 
-def central_differences(
-    function: Callable[[np.ndarray], np.ndarray], point: np.ndarray, box: np.ndarray
-) -> np.ndarray:
-    """The Jacobian at a point of the search's box, without leaving it."""
-    (lower, upper), widths = box.T, np.ptp(box, axis=1)
-    steps = _STEP * np.diag(
-        np.minimum(np.maximum(abs(point), 1e-3 * np.minimum(widths, 1)), widths)
+def _jacobian(goal: Goal, traced: TracedEvaluator | None, x: np.ndarray, case: int) -> np.ndarray:
+    """That of the residuals along the search's axes, or a square matrix with the same JᵀJ."""
+    point = goal.variables.encode(x)
+    if not (traced and traced.has_derivatives) or goal.constraints:
+        residuals = functools.partial(goal.check_residuals, case=case)
+        return central_differences(residuals, point, goal.variables.box)
+    # The search's program gives JᵀJ, which has the square of J's condition number. Where that
+    # costs no digits that matter, its factor saves compiling another.
+    gram = traced.outputs(point[None], True, case)[0, 1:, 1:] / 2
+    lengths = np.diag(gram) ** 0.5
+    balanced = gram / np.outer(lengths, lengths)
+    if np.isfinite(balanced).all() and np.linalg.eigvalsh(balanced)[0] > _WELL_POSED:
+        return np.linalg.cholesky(balanced).T * lengths
+    return traced.residual_jacobian(point, case)
+
+
+def _is_on_constraint(goal: Goal, x: np.ndarray, jacobian: np.ndarray, case: int) -> bool:
+    """Whether a move too small to matter to the fit would break one."""
+    point, lengths = goal.variables.encode(x), np.linalg.norm(jacobian, axis=0)
+    moves = np.diag(
+        _SLIGHT
+        * np.fmax(np.nan_to_num(np.max(abs(point) * lengths) / lengths, posinf=0), abs(point))
     )
-    ahead, behind = np.minimum(point + steps, upper), np.maximum(point - steps, lower)
-    changes = [function(a) - function(b) for a, b in zip(ahead, behind, strict=True)]
-    return np.transpose(changes) / np.diag(ahead - behind)
-
-
-def _gram(
-    goal: Goal, traced: TracedEvaluator | None, x: np.ndarray, case: int
-) -> np.ndarray | None:
-    """JᵀJ along the free variables, in the user's units; None on a constraint."""
-    variables, point = goal.variables, goal.variables.encode(x)
-    if goal.constraints:
-        moved = point + _STEP * np.maximum(abs(point), 1e-3) * np.vstack(
-            [np.eye(len(point)), -np.eye(len(point))]
-        )
-        outputs = np.array([goal.check(own, case)[1:] for own in np.clip(moved, *variables.box.T)])
-        if excess(outputs, goal.limits).any():
-            return None
-    if traced and traced.has_derivatives and not goal.constraints:
-        gram = traced.outputs(point[None], True, case)[0, 1:, 1:] / 2
-    else:
-        slopes = central_differences(
-            lambda own: goal.check_residuals(own, case), point, variables.box
-        )
-        gram = slopes.T @ slopes
-    units = np.where(variables.log_scale, x, 1.0)[variables.free]
-    return gram / np.outer(units, units)
+    moved = np.clip(np.vstack([point + moves, point - moves]), *goal.variables.box.T)
+    return bool(excess(np.array([goal.check(own, case)[1:] for own in moved]), goal.limits).any())
 
 
 def _covariance(
-    goal: Goal, x: np.ndarray, gram: np.ndarray | None, value: float | None
+    goal: Goal, x: np.ndarray, jacobian: np.ndarray | None, value: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Scaled by `value` over the degrees of freedom; and the directions that are undetermined."""
     variables, covariance = goal.variables, np.full((len(x), len(x)), np.nan)
     is_inside = ((variables.bounds[:, 0] < x) & (x < variables.bounds[:, 1])) | variables.periodic
     has_bar = (is_inside & ~variables.integrality)[variables.free]
-    gram, axes = None if gram is None else gram[np.ix_(has_bar, has_bar)], variables.free[has_bar]
-    if gram is None or not np.isfinite(gram).all():
+    if jacobian is None or not np.isfinite(jacobian := jacobian[:, has_bar]).all():
         return covariance, covariance[:0]
-    units = np.where(np.diag(gram) > 1e-300, np.diag(gram), 1.0) ** -0.5
-    sizes, turn = np.linalg.eigh(gram * np.outer(units, units))
-    is_open, ways = sizes < _SINGULAR, units[:, None] * turn
-    own, freedom = (
-        (ways[:, ~is_open] / sizes[~is_open]) @ ways[:, ~is_open].T,
-        goal.residuals - len(variables.free),
-    )
+    axes, lengths = variables.free[has_bar], abs(jacobian).max(axis=0)
+    lengths = np.where(lengths > 1e-150, lengths, 1.0)
+    # Rows of zeros give a singular value to each parameter, however few the residuals.
+    scaled = np.vstack([jacobian / lengths, np.zeros((len(axes), len(axes)))])
+    _, sizes, turn = np.linalg.svd(np.linalg.qr(scaled, "r"))
+    units = np.where(variables.log_scale, x, 1.0)[axes] / lengths
+    is_open, ways = sizes < _SINGULAR * sizes.max(initial=1), units[:, None] * turn.T
+    factor, freedom = ways[:, ~is_open] / sizes[~is_open], goal.residuals - len(variables.free)
+    own = factor @ factor.T
     if value is not None:
         own = own * value / freedom if freedom > 0 else np.full_like(own, np.inf)
-    is_undetermined = np.linalg.norm(turn[:, is_open], axis=1) > 1e-4
+    is_undetermined = np.linalg.norm(turn[is_open], axis=0) > 1e-4
     own[is_undetermined], own[:, is_undetermined] = np.inf, np.inf
     covariance[np.ix_(axes, axes)] = own
     directions = np.zeros((is_open.sum(), len(x)))
     directions[:, axes] = ways[:, is_open].T * is_undetermined
     return covariance, directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+def _bounds_met(goal: Goal, x: np.ndarray) -> Iterator[str]:
+    """A sentence for the first row of `x` that has parameters on their bounds."""
+    variables = goal.variables
+    can_move = ~(variables.periodic | variables.integrality) & (
+        np.ptp(variables.bounds, axis=1) > 0
+    )
+    is_met = (x[..., None] == variables.bounds) & can_move[:, None]
+    for row in np.flatnonzero(is_met.any(axis=(1, 2)))[:1]:
+        parts = " and ".join(
+            f"{variables.label(axis)} is on its {('lower', 'upper')[side]} bound of {x[row, axis]:g}"
+            for axis, side in np.argwhere(is_met[row])
+        )
+        yield (
+            f"In row {row} of x, {parts}. Such a parameter has no error bar, and those of the "
+            "others take it as fixed. A better fit may lie beyond the bound."
+        )
 
 
 def _undetermined(goal: Goal, x: np.ndarray, directions: np.ndarray, row: int) -> str:

@@ -28,6 +28,8 @@ _ROUNDED_AWAY = (
 _LEAST_DESCENTS = 10  # that must fail before it is said that there is no solution
 _VARIABLES_SHOWN = 10
 _TOO_NOISY = 0.1  # of the passes' height: ties that wide may hide real differences
+_WIDE = 1e-6  # likewise, for a function without noise
+_VAGUE = 1e-6  # of the typical length: how far noise may leave a root's place open
 
 
 def verdict(
@@ -83,7 +85,17 @@ def _least_residual(goal: Goal, runs: list[Run]) -> str:
     )
 
 
+def _void_places(goal: Goal, runs: list[Run]) -> list[str]:
+    return [place(goal, x) for run in runs for x in run.solutions.x[run.solutions.is_void]]
+
+
 def _why_nothing(goal: Goal, runs: list[Run]) -> tuple[str, str]:
+    if not goal.equations and (places := _void_places(goal, runs)):
+        return "unbounded", (
+            f"The values {'rise' if goal.sign > 0 else 'fall'} without limit toward {places[0]}, so "
+            "there is no global optimum. local_x holds the local ones. "
+            "Narrow the bounds to leave that place out."
+        )
     if (
         goal.limits.size
         and sum(run.descents + run.blind_descents for run in runs) < _LEAST_DESCENTS
@@ -93,10 +105,7 @@ def _why_nothing(goal: Goal, runs: list[Run]) -> tuple[str, str]:
         return "no_finite_value", NO_FINITE_VALUE
     least = _least_residual(goal, runs)
     if goal.equations:
-        return "no_root", (
-            f"{NO_ROOT} {least} "
-            "Change the bounds or raise the budget; if the function is noisy, minimize its square."
-        )
+        return "no_root", (f"{NO_ROOT} {least} Change the bounds or raise the budget.")
     return "infeasible", (
         f"No feasible point was found. {least} Check the constraints "
         "and the bounds, or raise the budget."
@@ -110,7 +119,7 @@ def _continuum(goal: Goal, runs: list[Run], ranking: Ranking) -> tuple[str, str]
     variables = goal.variables
     directions = variables.decode_directions(run.continuum_x, run.directions)
     # In relative terms, so that a variable counts whatever its units.
-    relative = abs(run.directions / run.task.space.typical(run.continuum_x))
+    relative = abs(run.directions / run.space.typical(run.continuum_x))
     moves = np.any(relative > 1e-3 * relative.max(axis=1, keepdims=True), axis=0)
     names = ", ".join(variables.label(axis) for axis in variables.free[moves])
     along = " and ".join(
@@ -145,20 +154,44 @@ def _status(runs: list[Run], ranking: Ranking, noise: float, proof: Proof) -> tu
             f"There are more solutions than the capacity of {runs[0].task.capacity:,}. "
             "Raise it with config=Config(max_peaks=...)."
         )
-    if noise and max(ranking.tolerance, noise) > _TOO_NOISY * _height(runs, ranking):
-        return "noisy", "The objective is too noisy to trust x. Average it, or make it more exact."
+    if noise and _is_too_noisy(runs, ranking, noise):
+        return "noisy", "The function is too noisy to trust x. Average it, or make it more exact."
+    if runs[0].task.params.measure_ties and not noise and _is_tie_wide(runs, ranking):
+        return "wide_tie", (
+            f"The values in x differ by up to {np.ptp(best.value):.2g}, but lie at cusps or jumps "
+            "where they cannot be told apart, so some may be only local. Give a tolerance."
+        )
     if proof.is_whole:
         return "complete", ""
     if all(run.has_enough for run in runs):
         return "complete", UNTIL_IS_MET
-    if count := np.sum(
-        ranking.unconverged.value - best.value[0] <= max(ranking.tolerance, runs[0].task.within)
-    ) * (not noise):
+    # At a kink the engine's peaks are only as good as it was asked to make them.
+    gap = max(
+        ranking.tolerance, runs[0].task.within, *(ties.stated_gap(r) * r.has_engine for r in runs)
+    )
+    if count := np.sum(ranking.unconverged.value - best.value[0] <= gap) * (not noise):
         return "unconverged", (
             f"The budget ended before {count} more point(s) of the values sought had converged; "
             "they lead unconverged_x. Raise it."
         )
     return "complete", "The budget is spent."
+
+
+def _is_too_noisy(runs: list[Run], ranking: Ranking, noise: float) -> bool:
+    if runs[0].task.seeks_roots:
+        return bool(np.any(ranking.best.blur > _VAGUE * runs[0].space.typical(ranking.best.x)))
+    return max(ranking.tolerance, noise) > _TOO_NOISY * _height(runs, ranking)
+
+
+def _is_tie_wide(runs: list[Run], ranking: Ranking) -> bool:
+    best = ranking.best
+    exact = (
+        100
+        * max(run.resolution[0] for run in runs)
+        * max(abs(best.value[0]), _height(runs, ranking))
+    )
+    exact = max(exact, ties.indifference(runs[0].space, best.value[0]))
+    return best.is_rough.any() and np.ptp(best.value) > exact + _WIDE * _height(runs, ranking)
 
 
 def _completeness(
@@ -205,8 +238,10 @@ def coverage(blind_descents: int) -> str:
 def _ties(runs: list[Run], ranking: Ranking, noise: float) -> Iterator[str]:
     best, lesser, task = ranking.best, ranking.lesser, runs[0].task
     if noise:
-        measured = f", so those within {ranking.tolerance:.2g} tie" * bool(task.params.measure_ties)
-        yield f"The objective is noisy: near its optima it jitters by about {noise:.2g}{measured}."
+        measured = f", so those within {ranking.tolerance:.2g} tie" * bool(
+            task.params.measure_ties and not task.seeks_roots
+        )
+        yield f"The function is noisy: near x it jitters by about {noise:.2g}{measured}."
     gaps = lesser.value - best.value[0]
     barriers = np.minimum(lesser.barrier, best.barrier.max() or np.inf)
     if (is_near := ties.is_near_tie(gaps, barriers, best.value[0])).any():
@@ -216,13 +251,13 @@ def _ties(runs: list[Run], ranking: Ranking, noise: float) -> Iterator[str]:
             f"and tolerance={_rounded_up(1.1 * gaps[index]):g} would join it."
         )
     is_exact = task.params.measure_ties and not noise
-    if is_exact and np.any(best.blur > PLATEAU * task.space.typical(best.x)):
+    if is_exact and np.any(best.blur > PLATEAU * runs[0].space.typical(best.x)):
         yield "The objective is flat around an optimum, which stands for that whole region."
 
 
 def _remarks(goal: Goal, runs: list[Run], dropped: int) -> Iterator[str]:
-    for x in np.vstack([run.solutions.x[run.solutions.is_void] for run in runs])[:1]:
-        yield f"The residuals underflow to 0 around {place(goal, x)}, which is no root."
+    for where in _void_places(goal, runs)[: bool(goal.equations)]:
+        yield f"The residuals underflow to 0 around {where}, which is no root."
     for x in np.vstack([run.blurred_x for run in runs])[:1]:
         yield (
             f"Around {place(goal, x)} the residuals are mere rounding errors, so roots may be "

@@ -11,7 +11,7 @@ from lade_jax._local.sites import FAR, Sites, grain, values_at
 from lade_jax._local.space import MINIMUM_FLOOR, Space
 
 _SAMPLES = len(adaptation.WEIGHTS)
-_FINEST = 1e-9  # of each coordinate: steps at which the place is known well enough
+_FINEST = 1e-12  # of each coordinate: steps at which the place is known well enough
 _FIRST = 8  # times those, at least
 _RESTARTS = 4
 

@@ -8,21 +8,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lade_jax._local.lanes import put, take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.space import ROOT_FLOOR, Space, excess
 
 _GRAINS = 16
 _DIRECTIONS = 3
 _GROWTH = 1e3  # a change that never grows so much is a jump or a pole, and no rounding
+_NOISY_GROWTH = 5
 _FLAT = 1e-4  # of the typical length
 
 
 class Verdict(NamedTuple):
     """On some points."""
 
+    x: np.ndarray  # (L, D), the same but for coordinates that have turned out to be 0
+    outputs: np.ndarray
     is_met: np.ndarray
     tolerances: np.ndarray  # (L, M)
     reach: np.ndarray  # (L, D), how far it is to where all the outputs have changed
+    drift: np.ndarray  # the objective's change out to where the limits are plainly missed
     is_flat: np.ndarray  # (L, M), an equation is exactly met over more than rounding explains
     is_sharp: np.ndarray  # the outputs clear their rounding errors well before the farthest probe
     is_blurred: np.ndarray  # an equation is lost in its own rounding errors, and may be met
@@ -39,26 +44,54 @@ def is_near(
 def judge(
     space: Space, random: np.random.Generator, x: np.ndarray, outputs: np.ndarray
 ) -> Asks[Verdict]:
-    """Measure the tolerances around points with these `outputs`, and apply them."""
-    beyond, farthest = abs(excess(outputs, space.limits)), space.typical(x) / 10 * space.is_real
+    """Measure the tolerances around points with these `outputs`, and apply them.
+
+    A descent only comes close to a coordinate of 0, which has no rounding to excuse that.
+    """
+    verdict = yield from _judge(space, random, x, outputs)
+    zeroed = space.zeroed(x)
+    is_retried = ~verdict.is_met & np.any(zeroed != x, axis=1)
+    there = yield from evaluate(space, zeroed[is_retried])
+    again = yield from _judge(space, random, zeroed[is_retried], there)
+    return put(verdict, np.flatnonzero(is_retried)[again.is_met], take(again, again.is_met))
+
+
+def _judge(
+    space: Space, random: np.random.Generator, x: np.ndarray, outputs: np.ndarray
+) -> Asks[Verdict]:
+    beyond, is_noisy = abs(excess(outputs, space.limits)), space.noise > 0
+    farthest = (
+        np.maximum(space.typical(x) / 10, is_noisy[1:].any() * space.width / 2) * space.is_real
+    )
     is_equation = space.limits[0] == space.limits[1]
-    grains = _GRAINS * space.resolution[1:].max() * space.size(x, ROOT_FLOOR) * space.is_real
-    reach, changes = grains, np.zeros(outputs.shape)
-    is_open = np.full(outputs.shape, space.is_real.any())
+    share = _GRAINS * space.resolution[1:].max() * space.is_real
+    reach, changes = share * space.size(x, ROOT_FLOOR), np.zeros(outputs.shape)
+    is_open, is_excused = np.full(outputs.shape, space.is_real.any()), None
+
+    def rounding(reach: np.ndarray, lanes: np.ndarray) -> Asks[np.ndarray]:
+        sides = yield from _changes(space, random, x, outputs, reach, lanes, _DIRECTIONS)
+        return np.fmax.reduce(np.fmin(*sides), axis=1, initial=0)  # a jump lies on one side only
+
     # Where large terms cancel, an output moves in steps that show only farther out.
     while is_open.any():
         lanes: Any = is_open.any(axis=1)
-        sides = yield from _changes(space, random, x, outputs, reach, lanes, _DIRECTIONS)
-        # A jump lies on one side only.
-        changes = np.where(is_open, np.fmax.reduce(np.fmin(*sides), axis=1, initial=0), changes)
+        changes = np.where(is_open, (yield from rounding(reach, lanes)), changes)
+        if is_excused is None:
+            # Near 0 the first probes go beyond the point's own rounding, which is all that counts.
+            is_floored = np.any(abs(x) < ROOT_FLOOR * space.unit, axis=1, keepdims=True)
+            is_excused = is_floored & (changes > 0) & (beyond > 0)
         is_open &= (changes == 0) & (is_equation | (beyond > 0))
         is_open &= np.any(reach < farthest, axis=1, keepdims=True)
         reach = np.where(
             is_open.any(axis=1, keepdims=True), np.minimum(16 * reach, farthest), reach
         )
+    if is_excused is not None:
+        own = yield from rounding(share * abs(x), is_excused.any(axis=1))
+        changes = np.where(is_excused, own, changes)
 
     is_smooth, may_pass = changes == 0, np.all(beyond <= 4 * changes, axis=1) | space.is_whole.any()
-    is_erratic = space.noise == 0  # an output that differs between calls is noisy, not rounded
+    is_erratic = ~is_noisy  # an output that differs between calls is noisy, not rounded
+    least_growth, drift = np.where(is_noisy, _NOISY_GROWTH, _GROWTH) * changes, changes[:, 0]
     for radius in (np.minimum(1e5 * reach, farthest), farthest / 100, farthest):
         is_sharp = is_smooth[:, 1:].all(axis=1)
         lanes = may_pass & ~is_sharp
@@ -66,7 +99,8 @@ def judge(
         # Over a long way the rounding errors themselves can grow that much, but to one side only.
         is_long = np.any(radius > farthest / 100, axis=1)[:, None, None]
         growth = np.where(is_long, lesser := np.fmin(*sides), np.fmax(*sides))
-        is_smooth |= np.fmax.reduce(growth, axis=1, initial=0) >= _GROWTH * changes
+        is_smooth |= np.fmax.reduce(growth, axis=1, initial=0) >= least_growth
+        drift = np.fmax(drift, np.fmax.reduce(growth[..., 0], axis=1))
         # Leaving a pole or a jump changes an output by the same amount, however long the move.
         is_erratic = is_erratic & (np.ptp(lesser, axis=1) > changes / 100)
     slack = yield from _between_whole_numbers(space, x, outputs)
@@ -75,9 +109,12 @@ def judge(
     is_flat = is_wide & is_equation & (beyond == 0) & ((changes == 0) | ~is_smooth)
     is_lost = is_equation & ~is_smooth & ~is_flat & (is_erratic | (beyond == 0))
     return Verdict(
+        x=x,
+        outputs=outputs,
         is_met=np.all(beyond <= tolerances, axis=1),
         tolerances=tolerances,
         reach=reach,
+        drift=drift,
         is_flat=is_flat,
         is_sharp=is_sharp,
         is_blurred=is_lost.any(axis=1) & np.all(beyond <= 4 * changes + slack, axis=1),

@@ -14,6 +14,8 @@ from lade_jax._local.space import Space, excess
 
 _NEAR_WALL = 1e-6  # of the typical length
 _INWARD = np.array([1e-9, 1e-6, 1e-3])  # likewise
+_APPROACH = 10.0 ** np.arange(1, 6)  # times the uncertainty of the place
+_UNDIMINISHED = 0.95
 _PASSES, _CONSTRAINED_PASSES = 60, 3
 
 
@@ -114,8 +116,11 @@ def _conclude(
         is_free = choose(is_rough, space.is_real[None], is_free)
         x, outputs = yield from _restore(space, x, outputs, sites.multipliers, is_free)
         verdict = yield from feasibility.judge(space, random, x, outputs)
-        tolerances, is_feasible = verdict.tolerances, verdict.is_met & np.isfinite(outputs[:, 0])
-        error = error + np.vecdot(abs(sites.multipliers[:, 1:]), tolerances[:, 1:])
+        x, outputs, tolerances = verdict.x, verdict.outputs, verdict.tolerances
+        is_feasible = verdict.is_met & np.isfinite(outputs[:, 0])
+        # Where a constraint's gradient vanishes, its multiplier says nothing.
+        leeway = np.vecdot(abs(sites.multipliers[:, 1:]), tolerances[:, 1:])
+        error = error + np.fmin(leeway, verdict.drift)
         error += is_rough * abs(outputs[:, 0] - sites.value)
     spread = sites.basis * np.sqrt(2 * error)[:, None, None]
     return Minima(
@@ -128,6 +133,27 @@ def blur(space: Space, minima: Minima) -> np.ndarray:
     """How far the true minimum may be along each axis."""
     reach = np.sqrt(np.sum(minima.spread**2, axis=2)) + FAR * grain(space, minima.x)
     return np.minimum(reach, space.width) * space.is_real
+
+
+def bottomless(
+    space: Space, random: np.random.Generator, x: np.ndarray, blur: np.ndarray, wanted: Any = True
+) -> Asks[np.ndarray]:
+    """The last value on the way to each point, if the values fall without limit; and else ∞.
+
+    Toward any minimum, each tenth of the distance gains less than the last. Toward a logarithm or
+    a pole it does not.
+    """
+    way = np.maximum(blur, FAR * grain(space, x)) * random.uniform(0.5, 1, x.shape) * space.is_real
+    way *= random.choice([-1, 1], x.shape)
+    offsets = np.multiply.outer([1, -1], way[:, None] * _APPROACH[:, None])
+    is_close = np.all(_APPROACH[-1] * abs(way) < space.typical(x), axis=1)
+    points = space.reflect(x[:, None] + offsets)
+    values = (yield from evaluate(space, points, (wanted & is_close)[:, None]))[..., 0]
+    gains = np.diff(values)
+    rounding = FAR * space.resolution[0] * abs(values[..., 0]) + space.noise[0]
+    falls = np.all(gains[..., :-1] >= _UNDIMINISHED * gains[..., 1:], axis=-1)
+    falls &= (gains.min(axis=-1) > rounding) & np.isfinite(values).all(axis=-1)
+    return np.where(falls, values[..., 0], np.inf).min(axis=0)
 
 
 def _onto_walls(space: Space, lanes: bfgs.Lanes) -> Asks[bfgs.Lanes]:
@@ -173,7 +199,9 @@ def _tangent_basis(space: Space, lanes: bfgs.Lanes, is_free: np.ndarray) -> np.n
     """The axes of the learnt Hessian, along the walls and the constraints that bind."""
     identity = np.eye(len(space.box))
     is_sound = lanes.is_learnt & np.isfinite(lanes.hessian).all(axis=(1, 2))
-    guess = identity * ((abs(lanes.merit[:, None]) + 1) / space.typical(lanes.x) ** 2)[:, None]
+    typical = space.typical(lanes.x)
+    rise = abs(lanes.merit) + space.spread[0] * np.min(typical / space.width, axis=1) ** 2
+    guess = identity * (rise[:, None] / typical**2)[:, None]
     hessian = choose(is_sound, lanes.hessian, guess)
     lengths = np.linalg.diagonal(hessian) ** -0.5 * is_free
     balanced = np.nan_to_num(hessian * lengths[:, :, None] * lengths[:, None, :], posinf=0)

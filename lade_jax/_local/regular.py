@@ -33,12 +33,12 @@ class Findings(NamedTuple):
     reach: Any  # (L, D), another end so close is the same
     is_solution: Any
     is_regular: Any
-    is_doubtful: Any  # it is not regular, and may be a solution or lie by one
+    is_doubtful: Any  # it is not regular, and may be a root or lie by one; or lies by a value of −∞
 
 
 def cost(dim: int, seeks_roots: bool) -> int:
     """The evaluations that a test takes."""
-    return 1 + 4 * len(_ROOT_RADII) if seeks_roots else (_NEWTON_STEPS + 1) + 2 * dim + 6
+    return 2 + 4 * len(_ROOT_RADII) if seeks_roots else (_NEWTON_STEPS + 1) + 2 * dim + 6
 
 
 def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
@@ -48,10 +48,11 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     ways = _ROOT_RADII[:, None] * _directions(len(_ROOT_RADII), dim) * space.is_real
     offsets = lengths[:, :, None, None] * xp.stack([ways, -ways])  # (L, length, side, radius, D)
     points, moves = _probes(space, x, offsets.reshape(count, -1, dim))
-    answer = evaluate(xp.concatenate([x[:, None], points], axis=1))[:, :, 1:]
+    zeroed = space.zeroed(x)
+    answer = evaluate(xp.concatenate([x[:, None], zeroed[:, None], points], axis=1))[:, :, 1:]
     residuals, jacobian = answer[:, 0, :, 0], xp.nan_to_num(answer[:, 0, :, 1:], posinf=0, neginf=0)
     around, moves = (
-        answer[:, 1:, :, 0].reshape(*offsets.shape[:-1], -1),
+        answer[:, 2:, :, 0].reshape(*offsets.shape[:-1], -1),
         moves.reshape(offsets.shape),
     )
     changes = around - residuals[:, None, None, None]
@@ -61,19 +62,29 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     noise = xp.fmin(*xp.moveaxis(abs(changes - foreseen), 2, 0))[:, :, :2].max(axis=2)
     slopes = xp.sum(abs(jacobian[:, None]) * lengths[:, :, None], axis=-1)
     is_met = xp.all(abs(residuals[:, None]) <= 4 * (_NEAR * slopes + noise), axis=2)
-    grows = xp.any(abs(around[:, :, :, -1]) > 2 * abs(residuals[:, None, None]), axis=(2, 3))
+    grows = xp.any(abs(around[:, :, :, -1]) > 2 * abs(residuals[:, None, None]), axis=3).all(axis=2)
 
     # Newton's step from a probe must lead back, which it does not at a multiple root or on a curve.
     rows = jacobian * lengths[:, :1]
     weights = 1 / (abs(rows).max(axis=2) + 1e-300)
-    back = levenberg.newton_steps(
-        rows * weights[..., None], weights[:, None] * changes[:, :, :, 2].reshape(count, 4, -1)
+    removed = xp.concatenate(
+        [residuals[:, None], changes[:, :, :, 2].reshape(count, 4, -1)], axis=1
     )
-    misses = abs(back.reshape(count, 2, 2, dim) * lengths[:, :1, None] + moves[:, :, :, 2])
+    back = levenberg.newton_steps(rows * weights[..., None], weights[:, None] * removed)
+    step, back = back[:, 0] * lengths[:, 0], back[:, 1:] * lengths[:, :1]
+    misses = abs(back.reshape(count, 2, 2, dim) + moves[:, :, :, 2])
     is_linear = xp.all(misses <= _SLACK * LINEAR * lengths[:, :, None], axis=(2, 3))
 
-    is_sure = is_met & grows & is_linear
-    is_regular, is_solution = is_sure.any(axis=1), xp.any(is_met & grows, axis=1)
+    # Near 0 those lengths exceed the coordinates, whose own rounding is all that excuses a residual.
+    rounding = 4 * (xp.matvec(abs(jacobian), _NEAR * abs(x) + LINEAR * abs(step)) + noise[:, 1])
+    is_exact, is_exact_at_zero, is_consistent = (
+        xp.all(abs(own) <= rounding, axis=1)
+        for own in (residuals, answer[:, 1, :, 0], residuals + xp.matvec(jacobian, step))
+    )
+    is_sure = is_met & grows & is_linear & is_consistent[:, None]
+    is_regular = is_sure.any(axis=1)
+    is_solution = is_regular | (xp.any(is_met & grows, axis=1) & (is_exact | is_exact_at_zero))
+    better = choose(is_exact_at_zero, zeroed, space.confine(x + step))
     reach = choose(
         is_regular,
         LINEAR * choose(is_sure[:, 0], lengths[:, 0], lengths[:, 1]),
@@ -84,7 +95,7 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     )
     largest, zeros = abs(residuals).max(axis=1), xp.zeros(count)
     return Findings(
-        x,
+        choose(is_solution & ~is_exact, better, x),
         largest,
         zeros,
         zeros,
@@ -104,6 +115,7 @@ def minima(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     moves = _within_walls(space, x[:, None], offsets)
     answer = evaluate(space.confine(x[:, None] + moves))[:, :, 0]
     first, gradient = answer[:, 0, 0], answer[:, 0, 1:]
+    is_bottomless = xp.any(answer[..., 0] == -np.inf, axis=1)
     is_free = is_off_walls(space, x, gradient)
     (ahead, behind), spans = (
         xp.split(answer[:, 1:, 1:] - gradient[:, None], 2, axis=1),
@@ -164,7 +176,7 @@ def minima(space: Space, evaluate: Evaluate, x: Any) -> Findings:
         reach=choose(is_regular, LINEAR * length, _FAR * length),
         is_solution=xp.isfinite(first),
         is_regular=is_regular,
-        is_doubtful=~is_regular & xp.isfinite(first),
+        is_doubtful=is_bottomless,
     )
 
 

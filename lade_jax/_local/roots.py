@@ -9,13 +9,12 @@ from lade_jax._local import feasibility, lattice, levenberg
 from lade_jax._local.descent import descend
 from lade_jax._local.lanes import take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._local.space import Space, excess
+from lade_jax._local.space import UNDERFLOW, Space, excess
 
 _SINGULAR = 1e-6  # a singular value of the Jacobian, once its rows and columns are scaled to 1
 _NUDGE = 1e-3  # of the typical length
 _BOLD = 40  # steps
 _BISECTIONS = 60
-_UNDERFLOW = 1e-250
 
 
 class Roots(NamedTuple):
@@ -79,8 +78,8 @@ def examine(space: Space, random: np.random.Generator, lanes: levenberg.Lanes) -
     blur = np.vecmat(slack[:, None] / np.maximum(sizes, 1e-16), abs(turn))
     null_space = turn / abs(turn).max(axis=2, keepdims=True) * (sizes < _SINGULAR)[..., None]
     return Roots(
-        x=lanes.x,
-        outputs=lanes.outputs,
+        x=verdict.x,
+        outputs=verdict.outputs,
         tolerances=verdict.tolerances,
         blur=(np.minimum(blur, _NUDGE) * typical + verdict.reach) * space.is_real,
         null_space=null_space * typical[:, None],
@@ -107,12 +106,19 @@ def continue_along(space: Space, random: np.random.Generator, roots: Roots) -> A
     return continues
 
 
-def underflows(space: Space, roots: Roots, elsewhere: np.ndarray) -> Asks[np.ndarray]:
-    """Whether a residual that is exactly 0 around each point only faded there.
+def underflows(
+    space: Space, random: np.random.Generator, roots: Roots, elsewhere: np.ndarray
+) -> Asks[np.ndarray]:
+    """Whether a residual that is exactly 0 around each point, or on one side, only faded there.
 
     Row i of `elsewhere` is a point at which output i is not 0, or NaN. Between the two lies the
     edge of the region, where a residual that fades is next to nothing.
     """
+    is_faint = (roots.tolerances < UNDERFLOW) & (space.limits[0] == space.limits[1])
+    nudges = _NUDGE * space.typical(roots.x) * random.choice([-1, 1], roots.x.shape) * space.is_real
+    beside = space.reflect(roots.x + np.array([nudges, -nudges]))
+    beside = yield from evaluate(space, beside, is_faint.any(axis=1) & ~roots.is_flat.any(axis=1))
+    is_at_edge = np.any(is_faint & (beside == 0) & (beside[::-1] != 0), axis=(0, 2))
     lanes, output = np.arange(len(roots.x)), roots.is_flat.argmax(axis=1)
     inside, outside, edge = roots.x, elsewhere[output], np.full(len(lanes), np.inf)
     is_open = roots.is_flat.any(axis=1) & roots.is_root
@@ -122,6 +128,6 @@ def underflows(space: Space, roots: Roots, elsewhere: np.ndarray) -> Asks[np.nda
         is_zero = (residual == 0)[:, None]
         inside, outside = np.where(is_zero, middle, inside), np.where(is_zero, outside, middle)
         edge = np.where(residual > 0, residual, edge)
-        if not (is_open := is_open & (edge > _UNDERFLOW)).any():
+        if not (is_open := is_open & (edge > UNDERFLOW)).any():
             break
-    return edge <= _UNDERFLOW
+    return is_at_edge | (edge <= UNDERFLOW)

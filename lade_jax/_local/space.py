@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 EPSILON = float(np.finfo(float).eps)
+UNDERFLOW = 1e-250  # a value so small may have lost terms to underflow
 # Below this share of the unit, a coordinate counts as 0. Residuals resolve far more than values.
 MINIMUM_FLOOR, ROOT_FLOOR = 1e-3, 1e-12
+_SPAN = 1e3  # typical lengths
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Space:
         resolution: The relative rounding error of each output, (M,).
         noise: How much each output differs between calls at one point, (M,).
         spread: A typical size of each output's changes in the box, (M,).
+        unit: A length over which the function changes much near 0, along each axis, (D,).
         residuals: How many the objective is the sum of the squares of, or 0 if it is no plain fit.
         gives_residuals: Whether a request for derivatives gets those residuals instead.
     """
@@ -36,6 +39,7 @@ class Space:
     resolution: np.ndarray
     noise: np.ndarray
     spread: np.ndarray
+    unit: np.ndarray
     residuals: int = 0
     gives_residuals: bool = False
 
@@ -44,13 +48,20 @@ class Space:
         """Real variables and an exact function, but for `fields`. `limits` omits the objective."""
         box, limits = np.array(box, float), np.hstack([[[-np.inf], [np.inf]], limits])
         no, ones = np.zeros(len(box), bool), np.ones(limits.shape[1])
-        usual = cls(box, no, no, limits, False, EPSILON * ones, 0 * ones, ones)
+        widths = np.ptp(box, axis=1)
+        unit = np.where((widths > 0) & (widths < 1), widths, 1.0)  # until a run has measured it
+        usual = cls(box, no, no, limits, False, EPSILON * ones, 0 * ones, ones, unit)
         return dataclasses.replace(usual, **fields)
 
     @functools.cached_property
     def width(self) -> np.ndarray:
         """Of the box along each axis; never 0."""
         return np.where(self.box[:, 1] > self.box[:, 0], np.ptp(self.box, axis=1), 1.0)
+
+    @functools.cached_property
+    def origin(self) -> np.ndarray:
+        """The point of the box that is nearest to 0."""
+        return np.clip(0, *self.box.T)
 
     @functools.cached_property
     def is_real(self) -> np.ndarray:
@@ -86,12 +97,20 @@ class Space:
     def typical(self, x: Any) -> Any:
         """A length over which the function may well change much, near `x`."""
         xp = x.__array_namespace__()
-        return xp.minimum(xp.maximum(abs(x), 1.0), self.width)
+        return xp.minimum(xp.maximum(abs(x), self.unit), self.width)
+
+    def span(self, x: np.ndarray) -> np.ndarray:
+        """The widths by which to compare moves along the axes near `x`, however wide the box."""
+        return np.minimum(_SPAN * self.typical(x), self.width)
 
     def size(self, x: Any, floor: float) -> Any:
         """The magnitude of each coordinate, to which its rounding is relative."""
-        least = np.where(self.wraps, self.width, floor * np.minimum(self.width, 1.0))
+        least = np.where(self.wraps, self.width, floor * self.unit)
         return x.__array_namespace__().maximum(abs(x), least)
+
+    def zeroed(self, x: Any) -> Any:
+        """With 0 for the coordinates that are too small for a descent to a root to resolve."""
+        return self.clip(x * (abs(x) >= ROOT_FLOOR * self.unit) + 0.0)
 
     def confine(self, x: Any) -> Any:
         """The nearest points that may be evaluated."""
@@ -125,8 +144,8 @@ class Space:
     def nearest(self, points: np.ndarray, known: np.ndarray, skip: Any = None) -> np.ndarray:
         """For each point the index of the nearest of `known`, leaving out the pairs in `skip`."""
         squares = np.zeros((len(points), len(known)))
-        for axis, width in enumerate(self.width):
-            apart = np.subtract.outer(points[:, axis], known[:, axis]) / width
+        for axis, spans in enumerate(np.where(self.wraps, self.width, self.span(points)).T):
+            apart = np.subtract.outer(points[:, axis], known[:, axis]) / spans[:, None]
             squares += np.square(apart - np.round(apart) if self.wraps[axis] else apart)
         return np.argmin(squares if skip is None else np.where(skip, np.inf, squares), axis=1)
 

@@ -240,7 +240,7 @@ class Opening:
         is_new &= own.is_regular if self._seeks_roots else own.is_solution
         self.found = table.added(self.found, take(tested, is_new))
         self._has_news[owners[is_new]] = True
-        self.is_handed_on[owners[own.is_doubtful & self._seeks_roots]] = True
+        self.is_handed_on[owners[own.is_doubtful]] = True
         self.is_handed_on |= self._per_case(np.ones(len(self.found.x))) > min(
             _MOST_SOLUTIONS, self.asked.capacity
         )

@@ -89,6 +89,12 @@ class TracedEvaluator:
             ]
         return np.concatenate([np.asarray(part) for part in parts], dtype=float)[:count]
 
+    def residual_jacobian(self, point: np.ndarray, owner: int) -> np.ndarray:
+        """That of a fit's residuals at one point."""
+        with self.objective.scope():
+            program = with_slopes(self.objective, is_condensed=False)
+            return np.asarray(program(point, [], self.alone(owner).numbers), float)[:, 1:]
+
     def __call__(
         self, points: np.ndarray, wants_derivatives: bool, owners: Any = 0
     ) -> Iterator[np.ndarray]:
@@ -133,11 +139,14 @@ class PythonEvaluator:
 
 
 @functools.lru_cache(maxsize=32)
-def with_slopes(objective: Traced) -> Any:
-    """`x, own, numbers` → the outputs and their derivatives; or None if JAX has none."""
+def with_slopes(objective: Traced, is_condensed: bool = True) -> Any:
+    """`x, own, numbers` → the outputs and their derivatives; or None if JAX has none.
+
+    A fit gives its `fit_model` if it `is_condensed`, and else its residuals and their derivatives.
+    """
     point, *numbers = objective.program.in_avals
     points = jax.ShapeDtypeStruct((_lanes(objective), point.size), point.dtype)
-    is_fit = len(objective.program.out_avals) > 1
+    is_fit = is_condensed and len(objective.program.out_avals) > 1
     is_tall = 2 * objective.program.out_avals[-1].size >= point.size
     # A `while_loop` has only the forward mode, and a `custom_vjp` only the reverse.
     for mode in (jax.jacfwd, jax.jacrev)[:: 1 if is_tall else -1]:

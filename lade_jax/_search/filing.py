@@ -21,7 +21,7 @@ def file(run: Run, found: Solutions) -> Asks[None]:
         # One that lies nearest to a better one of these waits until that has been filed.
         size, count = len(run.solutions.x), len(found.x)
         is_later = ~np.tri(count, size + count, size - 1, dtype=bool)
-        nearest = run.task.space.nearest(found.x, np.vstack([run.solutions.x, found.x]), is_later)
+        nearest = run.space.nearest(found.x, np.vstack([run.solutions.x, found.x]), is_later)
         yield from _file_beside(run, take(found, nearest < size), nearest[nearest < size])
         found = take(found, nearest >= size)
     forget_lost_continuum(run)
@@ -39,7 +39,7 @@ def note_lower_values(run: Run, x: np.ndarray, values: np.ndarray) -> None:
     At a round number, terms can cancel without the rounding errors that they have close by.
     """
     if len((table := run.solutions).x):
-        nearest, error = run.task.space.nearest(x, table.x), table.error.copy()
+        nearest, error = run.space.nearest(x, table.x), table.error.copy()
         is_beside = sameness.is_beside(run, x, table.x[nearest])
         np.maximum.at(error, nearest[is_beside], 2 * (table.value[nearest] - values)[is_beside])
         run.solutions = table._replace(error=error)
@@ -49,7 +49,7 @@ def note_level_lines(run: Run, x: np.ndarray, values: np.ndarray, known: np.ndar
     """Points that are joined to `known` solutions, far off and no worse, show a continuum."""
     if not len(known):
         return
-    space, own = run.task.space, take(run.solutions, known)
+    space, own = run.space, take(run.solutions, known)
     way = space.shortest(x - own.x)
     is_level = (abs(values - own.value) <= own.error) & ties.is_exact(run, own.error, values)
     is_level &= np.any(abs(way) > _FLAT * space.typical(x), axis=1)

@@ -33,7 +33,7 @@ def are_due(run: Run) -> np.ndarray:
 
 def mirror(run: Run, most: int) -> Asks[None]:
     """Try the images of those, and then the images of their images, of at most so many points."""
-    space, table, chosen = run.task.space, run.solutions, np.flatnonzero(are_due(run))[:most]
+    space, table, chosen = run.space, run.solutions, np.flatnonzero(are_due(run))[:most]
     run.solutions, due = change(table, chosen, is_mirrored=True), table.x[chosen]
     steps = np.eye(len(space.box))[space.is_whole]  # neighbouring whole numbers may tie
     neighbours = (due[:, None] + np.vstack([steps, -steps])).reshape(-1, len(space.box))
@@ -44,7 +44,7 @@ def mirror(run: Run, most: int) -> Asks[None]:
 
 def mirror_first_ends(run: Run, most: int) -> Asks[None]:
     """If several of the first descents tie, their images can be examined together with them."""
-    if len(run.waiting.x) and not (len(run.solutions.x) or run.task.space.has_conditions):
+    if len(run.waiting.x) and not (len(run.solutions.x) or run.space.has_conditions):
         value = run.waiting.value.min()
         error = 2 * run.resolution[0] * abs(value)
         tied = run.waiting.x[run.waiting.value <= value + _EXACT * error]
@@ -56,7 +56,7 @@ def _try(
     run: Run, due: np.ndarray, solutions: np.ndarray, value: float, error: float, most: int
 ) -> Asks[None]:
     """The images of `due`, which are among `solutions`, and have this `value` at worst."""
-    space, known = run.task.space, np.vstack([run.solutions.x, due])
+    space, known = run.space, np.vstack([run.solutions.x, due])
     level = -np.inf if space.has_conditions else value + _EXACT * error
     while len(x := due[: min(most, _AT_ONCE)]) and run.task.has("use_images"):
         images = _unknown(run, _draw(run, x, solutions), known)
@@ -73,14 +73,14 @@ def _try(
 
 
 def _queue(run: Run, points: np.ndarray) -> None:
-    space = run.task.space
+    space = run.space
     fresh = rows(Starts, space, points, scale=_FIRST_STEP * space.typical(points))
     run.starts = join([fresh, run.starts])
 
 
 def _unknown(run: Run, points: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Those in the box that are copies neither of the `known` nor of each other."""
-    space = run.task.space
+    space = run.space
     points = space.confine(points[np.all(space.clip(points) == points, axis=1)])
     points = points[~sameness.is_beside(run, points, known[space.nearest(points, known)])]
     return points[sameness.leaders(run, points)]
@@ -89,7 +89,7 @@ def _unknown(run: Run, points: np.ndarray, known: np.ndarray) -> np.ndarray:
 def _draw(run: Run, x: np.ndarray, solutions: np.ndarray) -> np.ndarray:
     draws = max(_DRAWS, _CHEAP_DRAWS * x.shape[1] // len(x) * run.task.is_cheap)
     x = np.repeat(x, min(draws, _MOST_DRAWS), axis=0)
-    random, (count, dim), (lower, upper) = run.random, x.shape, run.task.space.box.T
+    random, (count, dim), (lower, upper) = run.random, x.shape, run.space.box.T
     has_signs, orders = (lower < 0) & (upper > 0), permutations(dim)
     is_permuted = (random.random((count, 1)) < 0.6) | ~has_signs.any()
     order = np.where(is_permuted, orders[random.integers(len(orders), size=count)], np.arange(dim))

@@ -26,7 +26,7 @@ _LARGEST_JUMP = 0.01  # of the height above the minimum; a larger one is a featu
 
 def probe(run: Run) -> Asks[None]:
     """If there are jumps around the nearest tie, let them widen the gap for ties."""
-    table, space, is_best = run.solutions, run.task.space, ties.is_best(run)
+    table, space, is_best = run.solutions, run.space, ties.is_best(run)
     least = table.value.min(initial=np.inf)
     is_near = ties.is_near_tie(table.value - least, table.barrier, least) & ~is_best
     # The steps between whole numbers are jumps, but no jitter.
@@ -52,7 +52,7 @@ def probe(run: Run) -> Asks[None]:
 
 def _windows(run: Run, near: np.ndarray, far: np.ndarray) -> np.ndarray:
     """Their ends, (2, n, D)."""
-    space, luck = run.task.space, run.random.random((2, _WINDOWS, 1))
+    space, luck = run.space, run.random.random((2, _WINDOWS, 1))
     aside, direction = run.random.random((2, _WINDOWS, len(near))) - 0.5
     distance = np.max(abs(far - near) / space.typical(near)) * space.typical(near)
     is_close = np.arange(_WINDOWS)[:, None] % 4 == 0

@@ -9,7 +9,7 @@ from lade_jax._local.evolution import Precision
 from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks
 from lade_jax._local.space import excess
-from lade_jax._search import filing, sameness, shares, ties
+from lade_jax._search import filing, sameness, shares, ties, units
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Candidates, Solutions, Starts, rows
 
@@ -24,6 +24,7 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
         space, starts.x, starts.scale, shares.most_steps(run), shortcut=shortcut
     )
     run.credit(known[starts.is_trial])
+    yield from units.learn(run, lanes.x, lanes.outputs)
     ends = rows(
         Candidates,
         space,
@@ -45,6 +46,7 @@ def enqueue(run: Run, candidates: Candidates) -> None:
 
 def examine(run: Run) -> Asks[bool]:
     """Turn a batch of candidates into solutions. Return whether its share allowed for any."""
+    yield from _look_beside_obstacle(run)
     _queue_best_point(run)
     _drop(run, sameness.in_same_place(run, run.waiting.x))
     began, chosen = run.spent, _choose(run)
@@ -69,10 +71,19 @@ def is_open(run: Run) -> np.ndarray:
     return run.waiting.failures < MOST_FAILURES
 
 
+def _look_beside_obstacle(run: Run) -> Asks[None]:
+    """A value of −∞ may be a mere marker, or the end of a fall without limit."""
+    if len(x := run.obstacles) and not run.solutions.is_void.any():
+        floor = yield from minima.bottomless(run.space, run.random, x, 0 * x)
+        place = rows(Solutions, run.space, x, value=floor, is_void=True, found_at=run.spent)
+        yield from filing.file(run, take(place, floor < np.inf))
+    run.obstacles = x[:0]
+
+
 def _queue_best_point(run: Run) -> None:
     least = run.waiting.value.min(initial=np.inf)
     if ties.is_ahead(run) and run.best < least - ties.stated_gap(run):
-        best = rows(Candidates, run.task.space, run.best_x, value=run.best, found_at=run.best_at)
+        best = rows(Candidates, run.space, run.best_x, value=run.best, found_at=run.best_at)
         enqueue(run, best)
 
 
@@ -91,8 +102,8 @@ def _affordable(run: Run, chosen: np.ndarray) -> np.ndarray:
     """Without copies. Were the budget to end during a batch, all its work would be lost."""
     chosen = chosen[sameness.leaders(run, run.waiting.x[chosen])]
     if len(run.directions):  # the points of a continuum never run out, and would keep their turn
-        space, x, known = run.task.space, run.waiting.x[chosen], run.solutions.x
-        offsets = space.shortest(x - known[space.nearest(x, known)]) / space.width
+        space, x, known = run.space, run.waiting.x[chosen], run.solutions.x
+        offsets = space.shortest(x - known[space.nearest(x, known)]) / space.span(x)
         chosen = chosen[np.argsort(-np.sum(offsets**2, axis=1), kind="stable")]
     # Until one has been examined, any may take long.
     is_slow = run.waiting.is_cut_short[chosen] | (not run.examinations)
@@ -103,7 +114,7 @@ def _affordable(run: Run, chosen: np.ndarray) -> np.ndarray:
 
 def _as_ends(run: Run, index: np.ndarray) -> Solutions:
     own = take(run.waiting, index)
-    return rows(Solutions, run.task.space, own.x, value=own.value, error=run.noise[0])
+    return rows(Solutions, run.space, own.x, value=own.value, error=run.noise[0])
 
 
 def _drop(run: Run, known: np.ndarray) -> None:
@@ -129,31 +140,37 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     lanes, known = yield from minima.locate(
         space, own.x, scale, _LONG * shares.most_steps(run), own.hessian, shortcut
     )
+    if (yield from units.learn(run, lanes.x, lanes.outputs)):
+        return 0  # they wait, to be examined in the new units
     run.credit(known[own.is_trial])
     is_new = (known < 0) & (lanes.merit < np.inf)
     found = yield from _examine(run, take(lanes, is_new))
     _note_explained(run, own.value - is_new * ties.stated_gap(run))
 
-    own, values = take(own, is_new), found.outputs[:, 0]
+    own, values, blur = take(own, is_new), found.outputs[:, 0], minima.blur(space, found)
+    is_sharp = found.is_feasible & found.is_rough
+    floors = yield from minima.bottomless(space, run.random, found.x, blur, is_sharp)
+    is_void = floors < np.inf
     solutions = rows(
         Solutions,
         space,
         found.x,
         value=values,
-        error=found.error,
+        error=np.where(is_void, 0, found.error),
         jitter=found.jitter,
-        blur=minima.blur(space, found),
+        blur=blur,
         violation=abs(excess(found.outputs, space.limits)).max(axis=1),
         tolerances=found.tolerances,
         found_at=own.found_at,
         hits=own.is_trial,
         is_rough=found.is_rough,
+        is_void=is_void,
     )
-    yield from filing.file(run, take(solutions, found.has_converged))
+    yield from filing.file(run, take(solutions, found.has_converged | is_void))
     filing.note_lower_values(run, own.x, own.value)
     failed = change(own, slice(None), x=found.x, value=values, hessian=0, failures=own.failures + 1)
     run.waiting = take(run.waiting, np.setdiff1d(np.arange(len(run.waiting.x)), chosen))
-    enqueue(run, take(failed, found.is_feasible & ~found.has_converged))
+    enqueue(run, take(failed, found.is_feasible & ~found.has_converged & ~is_void))
     return len(own.x)
 
 

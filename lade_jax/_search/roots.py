@@ -9,7 +9,7 @@ from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.sites import Sites
 from lade_jax._local.space import excess
-from lade_jax._search import filing, sameness
+from lade_jax._search import filing, sameness, units
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Solutions, Starts, rows
 
@@ -26,6 +26,10 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     shortcut = functools.partial(sameness.aimed_at, run)
     lanes, known = yield from roots.locate(space, starts.x, starts.scale, _STEPS, shortcut)
     run.credit(known[starts.is_trial])
+    if (yield from units.learn(run, lanes.x, lanes.outputs)):
+        again = rows(Starts, space, lanes.x, scale=run.space.typical(lanes.x) / 10)
+        yield from descend(run, take(again._replace(is_trial=starts.is_trial), known < 0))
+        return
     is_close = feasibility.is_near(space, lanes.x, lanes.outputs, lanes.jacobian, _CLOSE)
     stalls = lanes.x[(known < 0) & ~is_close & np.isfinite(lanes.outputs).all(axis=1)]
     run.obstacles = np.vstack([run.obstacles, stalls])[-_MOST_OBSTACLES:]
@@ -73,8 +77,8 @@ def evolve_from_stalls(run: Run) -> Asks[None]:
 
 def _as_ends(run: Run, lanes: levenberg.Lanes) -> Solutions:
     """A descent that has stopped short still leads to its root, if the residuals fall that way."""
-    tolerances = abs(excess(lanes.outputs, run.task.space.limits)) / 8
-    return rows(Solutions, run.task.space, lanes.x, tolerances=tolerances)
+    tolerances = abs(excess(lanes.outputs, run.space.limits)) / 8
+    return rows(Solutions, run.space, lanes.x, tolerances=tolerances)
 
 
 def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.ndarray]:
@@ -83,7 +87,7 @@ def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.nda
     run.blurred_x = np.vstack([run.blurred_x, found.x[found.is_blurred]])[:1]
     is_root = found.is_root & ~found.is_blurred
     found = take(found, is_root)
-    is_void = yield from roots.underflows(space, found, run.nonzero_at)
+    is_void = yield from roots.underflows(space, run.random, found, run.nonzero_at)
     nudged = found._replace(null_space=found.null_space * ~is_void[:, None, None])
     continues = yield from roots.continue_along(space, run.random, nudged)
     for lane in np.flatnonzero(continues.any(axis=1)):
@@ -92,6 +96,7 @@ def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.nda
         Solutions,
         space,
         found.x,
+        jitter=np.max(found.tolerances * (space.noise > 0), axis=1) / 4,
         blur=found.blur,
         violation=abs(excess(found.outputs, space.limits)).max(axis=1),
         tolerances=found.tolerances,

@@ -101,7 +101,7 @@ def _evolve(run: Run) -> Asks[None]:
 
 def _take_peaks(run: Run, peaks: Peaks) -> None:
     """Hand on as many of the engine's best new peaks as can be examined now."""
-    space, unseen = run.task.space, np.flatnonzero(peaks.is_unseen)
+    space, unseen = run.space, np.flatnonzero(peaks.is_unseen)
     unseen = unseen[np.argsort(peaks.value[unseen], kind="stable")]
     best = min(peaks.is_best[unseen].sum(), shares.examinations(run, is_promising=True))
     chosen = unseen[: max(best, shares.examinations(run, is_promising=False))]

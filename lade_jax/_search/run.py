@@ -13,6 +13,7 @@ from lade_jax._search.prover import Prover
 from lade_jax._search.tables import Candidates, Solutions, Starts, Undecided, rows
 
 SETTLED = -1  # as `Task.until`; 0 is never, and any other is a number of solutions
+_LEARNT = "resolution", "noise", "spread", "unit", "has_derivatives"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -64,6 +65,8 @@ class Run:
     resolution: np.ndarray
     noise: np.ndarray
     spread: np.ndarray
+    unit: np.ndarray
+    unit_evidence: np.ndarray  # for each axis, how well its unit has been measured; 0 if not at all
     has_derivatives: bool
     first_x: np.ndarray
     first_outputs: np.ndarray
@@ -71,7 +74,7 @@ class Run:
 
     best_x: np.ndarray  # the best feasible point evaluated
     closest_x: np.ndarray  # the point nearest to its limits
-    obstacles: np.ndarray  # (n, D), where recent descents on residuals stalled
+    obstacles: np.ndarray  # (n, D), where recent descents on residuals stalled, or a value was −∞
     blurred_x: np.ndarray  # (n, D), a place where the residuals are only rounding errors, or none
     directions: np.ndarray  # (n, D), along which solutions continue from `continuum_x`
     continuum_x: np.ndarray
@@ -128,6 +131,8 @@ class Run:
             resolution=space.resolution,
             noise=space.noise,
             spread=space.spread,
+            unit=space.unit,
+            unit_evidence=np.zeros(len(space.box), int),
             has_derivatives=space.has_derivatives,
             first_x=no_points,
             first_outputs=np.empty((0, size)),
@@ -147,8 +152,11 @@ class Run:
     @property
     def space(self) -> Space:
         """The task's, with what the run has learnt of the function."""
-        learnt = "resolution", "noise", "spread", "has_derivatives"
-        return dataclasses.replace(self.task.space, **{n: getattr(self, n) for n in learnt})
+        space = vars(self).get("_space", self.task.space)
+        if any(getattr(space, name) is not getattr(self, name) for name in _LEARNT):
+            learnt = {name: getattr(self, name) for name in _LEARNT}
+            space = self._space = dataclasses.replace(space, **learnt)
+        return space
 
     @property
     def left(self) -> int:
@@ -167,14 +175,17 @@ class Run:
     def charge(self, points: np.ndarray, answer: np.ndarray) -> None:
         """The gate for every evaluation on the host: count it, and note any record."""
         outputs, space = answer[..., 0] if answer.ndim == 3 else answer, self.task.space
-        values = np.where(np.isfinite(outputs[:, 0]), outputs[:, 0], np.inf)
+        is_feasible = np.ones(len(points), bool)
         if space.has_conditions:
             beyond = abs(excess(outputs, space.limits))
             violations = np.fmin(np.sum(beyond / self.spread, axis=1), np.inf)  # no NaN
-            values = np.where(violations == 0, values, np.inf)
+            is_feasible = violations == 0
             if violations[nearest := violations.argmin()] < self.closest:
                 self.closest, self.closest_x = violations[nearest], points[nearest]
                 self.closest_excess = beyond[nearest].max()
+        if (is_bottomless := is_feasible & (outputs[:, 0] == -np.inf)).any():
+            self.obstacles = points[is_bottomless][:1]
+        values = np.where(is_feasible & np.isfinite(outputs[:, 0]), outputs[:, 0], np.inf)
         top = int(values.argmin())
         self.note_best(points[top], values[top], self.spent + top + 1)
         self.spent += len(points)

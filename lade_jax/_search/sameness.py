@@ -20,7 +20,7 @@ _BESIDE = 1e-5
 
 def in_same_place(run: Run, x: np.ndarray, blur: np.ndarray | float = 0.0) -> np.ndarray:
     """For each point, the solution whose uncertainty overlaps its own, or −1."""
-    space, table = run.task.space, run.solutions
+    space, table = run.space, run.solutions
     if not len(table.x):
         return np.full(len(x), -1)
     nearest = space.nearest(x, table.x)
@@ -30,7 +30,7 @@ def in_same_place(run: Run, x: np.ndarray, blur: np.ndarray | float = 0.0) -> np
 
 def is_beside(run: Run, x: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Whether points are so close that they are probably one."""
-    space, floor = run.task.space, ROOT_FLOOR if run.task.seeks_roots else 0.1
+    space, floor = run.space, ROOT_FLOOR if run.task.seeks_roots else 0.1
     near = _BESIDE * np.minimum(space.size(x, floor), space.width) * ~space.is_whole
     return np.all(abs(space.shortest(x - other)) <= near, axis=-1)
 
@@ -39,7 +39,7 @@ def leaders(run: Run, x: np.ndarray) -> np.ndarray:
     """Flags for the points that are beside no earlier one."""
     if len(x) < 2:
         return np.ones(len(x), bool)
-    nearest = run.task.space.nearest(x, x, skip=~np.tri(len(x), k=-1, dtype=bool))
+    nearest = run.space.nearest(x, x, skip=~np.tri(len(x), k=-1, dtype=bool))
     return ~is_beside(run, x, x[nearest]) | (np.arange(len(x)) == 0)
 
 
@@ -50,7 +50,7 @@ def are_joined(
 
     This is the hill-valley test. Points with different whole numbers are never joined.
     """
-    space, way = run.task.space, run.task.space.shortest(better.x - worse.x)
+    space, way = run.space, run.space.shortest(better.x - worse.x)
     ceiling = worse.value + worse.error + better.error + run.roughness + slack
     # The smaller, or the rounding error at a steep root would swallow its neighbours.
     tolerances = 8 * np.minimum(worse.tolerances, better.tolerances)
@@ -63,19 +63,23 @@ def are_joined(
 
 def barrier(run: Run, worse: Solutions, better: Solutions) -> Asks[np.ndarray]:
     """How high the objective rises on the way from each better minimum, before that is far off."""
-    space = run.task.space
+    space = run.space
     way = space.shortest(worse.x - better.x)
     length = np.minimum(1 / np.max(abs(way) / space.typical(better.x), axis=1, keepdims=True), 1)
-    points = better.x[:, None] + (length * _FRACTIONS[1:3])[..., None] * way[:, None]
+    points = better.x[:, None] + (length * _FRACTIONS[:3])[..., None] * way[:, None]
     values = (yield from evaluate(space, points, not run.task.seeks_roots))[..., 0]
-    return np.nan_to_num(values - worse.value[:, None], posinf=0).max(axis=1, initial=0)
+    highest = np.nan_to_num(values[:, 1:] - worse.value[:, None], posinf=0).max(axis=1, initial=0)
+    # The line may cross a wall that the true pass goes round, as where atoms collide. Between two
+    # smooth wells the pass is a sixteenth of what the first rise would grow to over the whole way.
+    smooth = (values[:, 0] - better.value) / _FRACTIONS[0] ** 2 / 16
+    return np.where(smooth > 0, np.minimum(highest, smooth), highest)
 
 
 def leads_to_known(run: Run, ends: Solutions) -> Asks[np.ndarray]:
     """For each end of a descent, the solution that it is on the way to, or −1."""
     known = in_same_place(run, ends.x)
     if len(run.solutions.x):
-        nearest = run.task.space.nearest(ends.x, run.solutions.x)
+        nearest = run.space.nearest(ends.x, run.solutions.x)
         others = take(run.solutions, nearest)
         lanes = np.flatnonzero((known < 0) & (ends.value >= others.value - others.error))
         own, others = take(ends, lanes), take(others, lanes)
@@ -90,7 +94,7 @@ def leads_to_known(run: Run, ends: Solutions) -> Asks[np.ndarray]:
 
 def aimed_at(run: Run, lanes: Any) -> np.ndarray:
     """For each lane that is closing in, the solution at which its step aims; or −1."""
-    space, table, known = run.task.space, run.solutions, np.full(len(lanes.x), -1)
+    space, table, known = run.space, run.solutions, np.full(len(lanes.x), -1)
     if len(table.x) and len(index := np.flatnonzero(lanes.is_closing_in)):
         aim, move = lanes.x[index] + lanes.direction[index], lanes.direction[index]
         nearest = space.nearest(aim, table.x)

@@ -21,6 +21,7 @@ BLIND_TO_A_ZOOM = 4  # where starts come from no samples
 _MOST_NEIGHBOURS = 6
 _LINE_SIZE, _MOST_DIPS = 12, 3
 _FIRST_STEP = 0.25  # of the window
+_UNIT_SAMPLES, _MOST_UNITS = 2, 100
 _PRIMES = [n for n in range(2, 542) if all(n % d for d in range(2, int(n**0.5) + 1))]
 
 
@@ -38,8 +39,18 @@ def draw(run: Run, wanted: int) -> Asks[None]:
     zooms = (run.samples + 1 + np.arange(count)) % 2 * run.task.has("use_zooms")
     samples = join([whole_box(run, count - zooms.sum()), _zooms(run, zooms.sum())])
     run.samples += count
-    space = run.task.space
+    space = run.space
     queue(run, samples, (yield from evaluate(space, samples.x)))
+
+
+def sample_units(run: Run) -> Asks[None]:
+    """Start at the scale that the function has turned out to have, before anywhere else."""
+    (lower, upper), origin = run.space.box.T, run.space.origin
+    half = _unit_windows(run, _UNIT_SAMPLES)
+    samples = _fill(run, np.maximum(origin - half, lower), np.minimum(origin + half, upper), False)
+    earlier, run.starts = run.starts, rows(Starts, run.space)
+    queue(run, samples, (yield from evaluate(run.space, samples.x)))
+    run.starts = join([run.starts, earlier])
 
 
 def scan_lines(run: Run) -> Asks[None]:
@@ -48,7 +59,7 @@ def scan_lines(run: Run) -> Asks[None]:
     In many variables, solutions often differ in just a few, and chains of like parts have some
     with all variables alike. No sample of the box suggests either.
     """
-    space, known = run.task.space, run.solutions.x[ties.is_sought(run)]
+    space, known = run.space, run.solutions.x[ties.is_sought(run)]
     if len(known) and (dim := len(space.box)) > 2:
         x = run.random.choice(known)
         reach = 3 * space.typical(x)
@@ -69,7 +80,7 @@ def scan_lines(run: Run) -> Asks[None]:
 
 def whole_box(run: Run, count: int) -> Samples:
     """Samples that each fill the box."""
-    lower, upper = np.repeat(run.task.space.box.T[:, None], count, axis=1)
+    lower, upper = np.repeat(run.space.box.T[:, None], count, axis=1)
     return _fill(run, lower, upper, True)
 
 
@@ -81,7 +92,7 @@ def screening_values(run: Run, outputs: np.ndarray) -> np.ndarray:
 
 def queue(run: Run, samples: Samples, outputs: np.ndarray) -> None:
     """Add the starts among evaluated samples, the best first."""
-    space, values = run.task.space, screening_values(run, outputs)
+    space, values = run.space, screening_values(run, outputs)
     unit = (samples.x - samples.x[:, :1]) / np.maximum(samples.widths, 1e-300)[:, None]
     lengths = np.sum(unit**2, axis=2)
     squares = lengths[:, None] + lengths[..., None] - 2 * unit @ unit.mT
@@ -115,9 +126,8 @@ def even_points(offsets: Any, places: np.ndarray) -> Any:
 
 def towards_origin(space: Space, x: Any, depths: Any) -> Any:
     """Points moved in by some decades, for a box that is far too wide. `depths` are from 0 to 1."""
-    origin = np.clip(0, *space.box.T)
-    least = np.where(space.wraps, 1, 1e-3 * np.minimum(1 / space.width, 1))
-    return origin + (x - origin) * least**depths
+    least = np.where(space.wraps, 1, 1e-3 * space.unit / space.width)
+    return space.origin + (x - space.origin) * least**depths
 
 
 def first_steps(space: Space, x: Any) -> Any:
@@ -138,10 +148,15 @@ def _fill(run: Run, lower: np.ndarray, upper: np.ndarray, is_whole_box: bool) ->
     return Samples(x, upper - lower, np.full(len(x), is_whole_box))
 
 
+def _unit_windows(run: Run, count: int) -> np.ndarray:
+    """Half widths of some units on the axes whose unit has been measured, and else the box's."""
+    half = run.unit * _MOST_UNITS ** run.random.random((count, 1))
+    return np.where(run.unit_evidence > 0, half, run.space.width)
+
+
 def _zooms(run: Run, count: int) -> Samples:
-    space, random, lanes = run.task.space, run.random, np.arange(count)
-    (lower, upper), width, known = space.box.T, space.width, run.solutions.x
-    origin = np.clip(0, lower, upper)
+    space, random, lanes = run.space, run.random, np.arange(count)
+    (lower, upper), width, origin, known = space.box.T, space.width, space.origin, run.solutions.x
     anchors = known[ties.is_sought(run)]
     if not len(anchors):
         anchors = np.nan_to_num([run.closest_x if space.has_conditions else run.best_x])
@@ -157,9 +172,10 @@ def _zooms(run: Run, count: int) -> Samples:
             random.random(count) < 0.5, nearest, random.integers(len(known), size=count)
         )
         toward = known[other] - x
-    apart = np.max(abs(toward) / width, axis=1, keepdims=True) * width
-    magnitude = np.max(abs(x - origin) / width, axis=1, keepdims=True) * width
-    relative, tiny = between(0.7, 3.0), 1e-5 * np.minimum(width, 1)
+    span = space.span(x)
+    apart = np.max(abs(toward) / span, axis=1, keepdims=True) * span
+    magnitude = np.max(abs(x - origin) / span, axis=1, keepdims=True) * span
+    relative, tiny = between(0.7, 3.0), 1e-5 * space.unit
     windows = [  # the centres and the half widths; 0 if there is no such window
         (x + toward / 2, relative * (abs(toward) + apart / 10) / 2),
         (x, relative * apart),
@@ -168,6 +184,8 @@ def _zooms(run: Run, count: int) -> Samples:
         (origin, between(tiny, 3e-3 * width) * run.task.is_cheap),
         (x, between(1e-5 * space.typical(x), 0.3 * width)),
     ]
+    if np.any(space.span(origin) < width):
+        windows.append((origin, _unit_windows(run, count)))
     if len(run.obstacles):  # roots hide beside poles and steep walls
         stalls = run.obstacles[random.integers(len(run.obstacles), size=count)]
         windows.append((stalls, between(1e-5, 1.0) * space.typical(stalls)))

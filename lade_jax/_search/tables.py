@@ -42,7 +42,7 @@ class Solutions(NamedTuple):
     found_at: np.ndarray
     hits: np.ndarray  # the trials that led here
     is_rough: np.ndarray  # no quadratic fits; or a root is not sharp
-    is_void: np.ndarray  # it stands for a region of underflow, and is no root
+    is_void: np.ndarray  # it is no solution: residuals underflow there, or values fall for ever
     is_on_continuum: np.ndarray
     is_mirrored: np.ndarray  # its images have been tried
     is_probed: np.ndarray  # for jumps in the objective

@@ -32,8 +32,14 @@ def allowances(run: Run, solutions: Solutions) -> np.ndarray:
         return solutions.error
     leader = int(solutions.value.argmin())
     if run.task.params.measure_ties:
-        errors = _own_errors(run, solutions, leader) + solutions.error[leader] + run.roughness
-        return np.maximum(errors, indifference(run.task.space, solutions.value[leader]))
+        # At a kink the true minimum may be lower, but is no higher. That helps no smooth rival.
+        is_shared = solutions.is_rough | ~solutions.is_rough[leader]
+        rounding = _ROUNDING_ALLOWANCE * run.resolution[0] * abs(solutions.value[leader])
+        shared = np.where(
+            is_shared, solutions.error[leader], rounding + 2 * solutions.jitter[leader]
+        )
+        errors = _own_errors(run, solutions, leader) + shared + run.roughness
+        return np.maximum(errors, indifference(run.space, solutions.value[leader]))
     rounding = _ROUNDING_ALLOWANCE * run.resolution[0] * abs(solutions.value[leader])
     return np.full(len(solutions.x), max(stated_gap(run), rounding))
 
@@ -45,7 +51,7 @@ def indifference(space: Space, best: Any) -> Any:
 
 def _own_errors(run: Run, solutions: Solutions, leader: int) -> np.ndarray:
     """At a cliff or a jump an error can dwarf the basin of the best, and then shows no tie."""
-    space, error = run.task.space, solutions.error[leader]
+    space, error = run.space, solutions.error[leader]
     widths = space.typical(solutions.x[leader]) / solutions.blur[leader]
     rise = error * np.min(widths, where=space.is_real, initial=np.inf) ** 2
     most = np.fmax(_ROUGH * rise, error / _ROUGH)

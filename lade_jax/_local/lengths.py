@@ -1,0 +1,55 @@
+"""The function's own length along an axis, near 0, where a coordinate says nothing of it.
+
+The function is evaluated at each decade from a wall in to 0. Well within its length, its lowest
+term rules, so it changes as a power of the distance until that is lost in rounding.
+"""
+
+import numpy as np
+
+from lade_jax._local.requests import Asks, evaluate
+from lade_jax._local.space import UNDERFLOW, Space
+
+_DECADES, _STRIDE = 72, 8
+_STEADY = 0.02  # exponents that differ by less belong to one power
+_CORNER = 8  # decades, within which one power gives way to the next
+_CLEAR = 1e6  # times the least change: one so large is no rounding error
+_NOISY_PRECISION = 1e-4
+
+
+def measure(space: Space, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
+    """For each of these axes through `x`, the least length of any output; ∞ if none has one."""
+    sides = space.box[axes] - space.origin[axes, None]
+    farthest = np.where(sides[:, 1] >= -sides[:, 0], sides[:, 1], sides[:, 0])
+    distances = np.outer(farthest, 10.0 ** np.arange(-_DECADES, 1))
+    is_moved = np.eye(len(x), dtype=bool)[axes, None]
+    points = np.where(is_moved, space.origin + distances[..., None], x)
+    # Decades between two equal values need no evaluation.
+    coarse = yield from evaluate(space, points[:, ::_STRIDE])
+    differs = np.any(np.nan_to_num(np.diff(coarse, axis=1)) != 0, axis=2)
+    differs |= np.diff(np.isfinite(coarse), axis=1).any(axis=2)
+    is_wanted = differs.repeat(_STRIDE, axis=1) & (np.arange(_DECADES) % _STRIDE > 0)
+    values = coarse.repeat(_STRIDE, axis=1)[:, : _DECADES + 1]
+    values[:, :-1][is_wanted] = yield from evaluate(space, points[:, :-1][is_wanted])
+
+    changes = np.nan_to_num(abs(np.diff(values, axis=1)), posinf=0)
+    precisions = np.where(space.noise > 0, _NOISY_PRECISION, space.resolution)
+    lengths = np.full(len(axes), np.inf)
+    for row, output in np.argwhere(changes.any(axis=1)):
+        if (decade := _end_of_lowest_term(changes[row, :, output], precisions[output])) >= 0:
+            lengths[row] = min(lengths[row], abs(distances[row, decade + 1]))
+    return lengths
+
+
+def _end_of_lowest_term(changes: np.ndarray, precision: float) -> int:
+    """The decade in which it stops ruling, or −1 if one power holds throughout."""
+    if changes[0] == 0 and (least := changes[changes > 0].min()) > UNDERFLOW:
+        # That term is a constant, whose size shows in the least change that it lets through.
+        has_ended = changes >= min(least / precision, changes.max()) / 10
+        has_ended[:-1] |= (changes[:-1] > _CLEAR * least) & (changes[1:] < changes[:-1])
+        return int(has_ended.argmax())
+    exponents = np.diff(np.log10(changes))
+    steady = np.flatnonzero(abs(np.diff(exponents)) < _STEADY)
+    # A true term gives way to a higher one at once. Terms that cancel emerge from rounding.
+    is_corner = (np.diff(steady) <= _CORNER) & (np.diff(exponents[steady]) > 0.5)
+    ends = np.append(steady[:-1][is_corner], steady[-1:]) + 3
+    return int(ends[0]) if len(ends) and ends[0] < len(changes) else -1
