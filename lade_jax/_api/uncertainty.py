@@ -17,6 +17,7 @@ _WELL_POSED = 1e-6  # an eigenvalue of JᵀJ, once its diagonal is 1
 _SLIGHT = 6e-6  # of the largest term of the model
 _MOST_LOCAL = 64  # fits of a Python function that get error bars, as each costs calls
 _SHOWN = 3
+_SIDES = "lower", "upper"
 _ROUGH = 1e-3  # of the sum of squares
 _FEW_DIGITS = "The sum of squares is hardly above its tolerance, so the error bars have few digits."
 
@@ -136,7 +137,7 @@ def _bounds_met(goal: Goal, x: np.ndarray) -> Iterator[str]:
     is_met = (x[..., None] == variables.bounds) & can_move[:, None]
     for row in np.flatnonzero(is_met.any(axis=(1, 2)))[:1]:
         parts = " and ".join(
-            f"{variables.label(axis)} is on its {('lower', 'upper')[side]} bound of {x[row, axis]:g}"
+            f"{variables.label(axis)} is on its {_SIDES[side]} bound of {x[row, axis]:g}"
             for axis, side in np.argwhere(is_met[row])
         )
         yield (

@@ -92,8 +92,8 @@ def _void_places(goal: Goal, runs: list[Run]) -> list[str]:
 def _why_nothing(goal: Goal, runs: list[Run]) -> tuple[str, str]:
     if not goal.equations and (places := _void_places(goal, runs)):
         return "unbounded", (
-            f"The values {'rise' if goal.sign > 0 else 'fall'} without limit toward {places[0]}, so "
-            "there is no global optimum. local_x holds the local ones. "
+            f"The values {'rise' if goal.sign > 0 else 'fall'} without limit toward {places[0]}, "
+            "so there is no global optimum. local_x holds the local ones. "
             "Narrow the bounds to leave that place out."
         )
     if (

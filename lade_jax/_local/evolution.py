@@ -58,6 +58,12 @@ def evolve(
     return sites
 
 
+def finest_steps(space: Space, x: np.ndarray) -> np.ndarray:
+    """Those at which a strategy has placed a minimum as well as it can."""
+    sizes = np.minimum(space.size(x, MINIMUM_FLOOR), space.width)
+    return np.maximum(_FINEST * sizes, FAR * grain(space, x))
+
+
 def _run(
     space: Space, random: np.random.Generator, sites: Sites, steps: np.ndarray, precision: Precision
 ) -> Asks[tuple[Sites, np.ndarray, np.ndarray]]:
@@ -66,8 +72,7 @@ def _run(
     sigma = np.sqrt(np.sum(shape**2, axis=(1, 2)) / dim)
     # A little of every direction, as the model that gave the shape did not fit.
     shape = np.nan_to_num(shape / sigma[:, None, None]) + 1e-3 * np.diag(random.normal(size=dim))
-    sizes = np.minimum(space.size(sites.x, MINIMUM_FLOOR), space.width)
-    finest = np.maximum(_FINEST * sizes, FAR * grain(space, sites.x)) / units
+    finest = finest_steps(space, sites.x) / units
     first = np.maximum(sigma, _FIRST * finest.mean(axis=1, where=space.is_real))
     zeros, origin = np.zeros(count), np.zeros((count, dim))
     whole = _Strategies(origin, first, shape, origin, origin, sites.value, zeros, zeros, zeros)

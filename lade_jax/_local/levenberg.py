@@ -87,7 +87,7 @@ def difference_steps(space: Space, lanes: Lanes) -> np.ndarray:
     resolution, noise = space.resolution[1:].max(), np.max(space.noise / space.spread)
     usual = space.typical(lanes.trial) * max(resolution, noise) ** 0.5
     last = np.max(abs(lanes.trial - lanes.x) / usual, axis=1, keepdims=True)
-    least = 1e3 * resolution * space.size(lanes.trial, ROOT_FLOOR)
+    least = 8 * resolution * space.size(lanes.trial, ROOT_FLOOR)
     return np.where((last > 0) & (noise == 0), np.minimum(last / 100, 1) * usual, usual).clip(least)
 
 

@@ -14,8 +14,6 @@ from lade_jax._local.space import Space, excess
 
 _NEAR_WALL = 1e-6  # of the typical length
 _INWARD = np.array([1e-9, 1e-6, 1e-3])  # likewise
-_APPROACH = 10.0 ** np.arange(1, 6)  # times the uncertainty of the place
-_UNDIMINISHED = 0.95
 _PASSES, _CONSTRAINED_PASSES = 60, 3
 
 
@@ -104,13 +102,19 @@ def examine(
     steps = choose(is_held, np.eye(x.shape[1]) * lengths[:, None], steps)
     evolved = yield from evolution.evolve(space, random, rough, steps, precision)
     sites = put(sites, is_rough, evolved)
-    return (yield from _conclude(space, random, sites, is_rough, is_free))
+    is_pressed = lanes.multipliers[:, 1:].any(axis=1)
+    return (yield from _conclude(space, random, sites, is_rough, is_free, is_pressed))
 
 
 def _conclude(
-    space: Space, random: np.random.Generator, sites: Sites, is_rough: np.ndarray, is_free: Any
+    space: Space,
+    random: np.random.Generator,
+    sites: Sites,
+    is_rough: np.ndarray,
+    is_free: Any,
+    is_pressed: np.ndarray,
 ) -> Asks[Minima]:
-    x, outputs, error = sites.x, sites.value[:, None], 2 * sites.noise
+    x, outputs, error, most = sites.x, sites.value[:, None], 2 * sites.noise, np.inf
     tolerances, is_feasible = 0 * sites.penalties, np.isfinite(sites.value)
     if space.has_conditions:
         is_free = choose(is_rough, space.is_real[None], is_free)
@@ -118,11 +122,13 @@ def _conclude(
         verdict = yield from feasibility.judge(space, random, x, outputs)
         x, outputs, tolerances = verdict.x, verdict.outputs, verdict.tolerances
         is_feasible = verdict.is_met & np.isfinite(outputs[:, 0])
-        # Where a constraint's gradient vanishes, its multiplier says nothing.
-        leeway = np.vecdot(abs(sites.multipliers[:, 1:]), tolerances[:, 1:])
-        error = error + np.fmin(leeway, verdict.drift)
+        error = error + np.vecdot(abs(sites.multipliers[:, 1:]), tolerances[:, 1:])
         error += is_rough * abs(outputs[:, 0] - sites.value)
-    spread = sites.basis * np.sqrt(2 * error)[:, None, None]
+        # Where a constraint's gradient vanishes, its multiplier diverges, and that error with it.
+        most = np.where(
+            is_pressed, verdict.drift + 2 * space.resolution[0] * abs(outputs[:, 0]), most
+        )
+    spread, error = sites.basis * np.sqrt(2 * error)[:, None, None], np.fmin(error, most)
     return Minima(
         x, outputs, error, sites.jitter, spread, tolerances, is_rough, is_feasible,
         has_converged=sites.has_converged & is_feasible,
@@ -133,27 +139,6 @@ def blur(space: Space, minima: Minima) -> np.ndarray:
     """How far the true minimum may be along each axis."""
     reach = np.sqrt(np.sum(minima.spread**2, axis=2)) + FAR * grain(space, minima.x)
     return np.minimum(reach, space.width) * space.is_real
-
-
-def bottomless(
-    space: Space, random: np.random.Generator, x: np.ndarray, blur: np.ndarray, wanted: Any = True
-) -> Asks[np.ndarray]:
-    """The last value on the way to each point, if the values fall without limit; and else ∞.
-
-    Toward any minimum, each tenth of the distance gains less than the last. Toward a logarithm or
-    a pole it does not.
-    """
-    way = np.maximum(blur, FAR * grain(space, x)) * random.uniform(0.5, 1, x.shape) * space.is_real
-    way *= random.choice([-1, 1], x.shape)
-    offsets = np.multiply.outer([1, -1], way[:, None] * _APPROACH[:, None])
-    is_close = np.all(_APPROACH[-1] * abs(way) < space.typical(x), axis=1)
-    points = space.reflect(x[:, None] + offsets)
-    values = (yield from evaluate(space, points, (wanted & is_close)[:, None]))[..., 0]
-    gains = np.diff(values)
-    rounding = FAR * space.resolution[0] * abs(values[..., 0]) + space.noise[0]
-    falls = np.all(gains[..., :-1] >= _UNDIMINISHED * gains[..., 1:], axis=-1)
-    falls &= (gains.min(axis=-1) > rounding) & np.isfinite(values).all(axis=-1)
-    return np.where(falls, values[..., 0], np.inf).min(axis=0)
 
 
 def _onto_walls(space: Space, lanes: bfgs.Lanes) -> Asks[bfgs.Lanes]:

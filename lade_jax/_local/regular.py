@@ -75,7 +75,7 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     misses = abs(back.reshape(count, 2, 2, dim) + moves[:, :, :, 2])
     is_linear = xp.all(misses <= _SLACK * LINEAR * lengths[:, :, None], axis=(2, 3))
 
-    # Near 0 those lengths exceed the coordinates, whose own rounding is all that excuses a residual.
+    # Near 0 those lengths exceed the coordinates, and only their own rounding excuses a residual.
     rounding = 4 * (xp.matvec(abs(jacobian), _NEAR * abs(x) + LINEAR * abs(step)) + noise[:, 1])
     is_exact, is_exact_at_zero, is_consistent = (
         xp.all(abs(own) <= rounding, axis=1)
@@ -102,7 +102,8 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
         reach,
         is_solution,
         is_regular,
-        ~is_regular & (is_near | is_solution),
+        # Where the function is linear only at a root's own size, starts have been too far out.
+        ~is_sure[:, 0] & (is_near | is_solution),
     )
 
 

@@ -109,19 +109,18 @@ def continue_along(space: Space, random: np.random.Generator, roots: Roots) -> A
 def underflows(
     space: Space, random: np.random.Generator, roots: Roots, elsewhere: np.ndarray
 ) -> Asks[np.ndarray]:
-    """Whether a residual that is exactly 0 around each point, or on one side, only faded there.
+    """Whether a residual that stays 0 on one side of each point, or on both, has only faded there.
 
     Row i of `elsewhere` is a point at which output i is not 0, or NaN. Between the two lies the
     edge of the region, where a residual that fades is next to nothing.
     """
-    is_faint = (roots.tolerances < UNDERFLOW) & (space.limits[0] == space.limits[1])
     nudges = _NUDGE * space.typical(roots.x) * random.choice([-1, 1], roots.x.shape) * space.is_real
     beside = space.reflect(roots.x + np.array([nudges, -nudges]))
-    beside = yield from evaluate(space, beside, is_faint.any(axis=1) & ~roots.is_flat.any(axis=1))
-    is_at_edge = np.any(is_faint & (beside == 0) & (beside[::-1] != 0), axis=(0, 2))
-    lanes, output = np.arange(len(roots.x)), roots.is_flat.argmax(axis=1)
+    is_faint = (abs(roots.outputs) < UNDERFLOW) & (space.limits[0] == space.limits[1])
+    stays_faint = abs((yield from evaluate(space, beside, is_faint.any(axis=1)))) < UNDERFLOW
+    is_faint &= stays_faint.any(axis=0) | roots.is_flat
+    lanes, output, is_open = np.arange(len(roots.x)), is_faint.argmax(axis=1), is_faint.any(axis=1)
     inside, outside, edge = roots.x, elsewhere[output], np.full(len(lanes), np.inf)
-    is_open = roots.is_flat.any(axis=1) & roots.is_root
     for _ in range(_BISECTIONS):
         middle = (inside + outside) / 2
         residual = abs((yield from evaluate(space, middle, is_open))[lanes, output])
@@ -130,4 +129,4 @@ def underflows(
         edge = np.where(residual > 0, residual, edge)
         if not (is_open := is_open & (edge > UNDERFLOW)).any():
             break
-    return is_at_edge | (edge <= UNDERFLOW)
+    return edge <= UNDERFLOW

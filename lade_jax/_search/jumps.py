@@ -28,7 +28,9 @@ def probe(run: Run) -> Asks[None]:
     """If there are jumps around the nearest tie, let them widen the gap for ties."""
     table, space, is_best = run.solutions, run.space, ties.is_best(run)
     least = table.value.min(initial=np.inf)
-    is_near = ties.is_near_tie(table.value - least, table.barrier, least) & ~is_best
+    is_near = ties.is_near_tie(table.value - least, table.barrier, least) & ~(
+        is_best | table.is_void
+    )
     # The steps between whole numbers are jumps, but no jitter.
     is_due = run.task.params.measure_ties and not space.is_whole.any()
     is_due &= not run.has_engine or shares.is_last_stretch(run)

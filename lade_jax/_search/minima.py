@@ -9,7 +9,7 @@ from lade_jax._local.evolution import Precision
 from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks
 from lade_jax._local.space import excess
-from lade_jax._search import filing, sameness, shares, ties, units
+from lade_jax._search import filing, sameness, shares, ties, unbounded, units
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Candidates, Solutions, Starts, rows
 
@@ -23,8 +23,9 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     lanes, known = yield from minima.locate(
         space, starts.x, starts.scale, shares.most_steps(run), shortcut=shortcut
     )
+    if (yield from units.learn(run, lanes.x, lanes.outputs, starts.is_trial)):
+        return
     run.credit(known[starts.is_trial])
-    yield from units.learn(run, lanes.x, lanes.outputs)
     ends = rows(
         Candidates,
         space,
@@ -46,7 +47,9 @@ def enqueue(run: Run, candidates: Candidates) -> None:
 
 def examine(run: Run) -> Asks[bool]:
     """Turn a batch of candidates into solutions. Return whether its share allowed for any."""
-    yield from _look_beside_obstacle(run)
+    if len(run.obstacles) and not run.solutions.is_void.any():  # −∞ may also be a mere marker
+        yield from unbounded.probe(run, run.obstacles)
+    run.obstacles = run.obstacles[:0]
     _queue_best_point(run)
     _drop(run, sameness.in_same_place(run, run.waiting.x))
     began, chosen = run.spent, _choose(run)
@@ -69,15 +72,6 @@ def examine(run: Run) -> Asks[bool]:
 def is_open(run: Run) -> np.ndarray:
     """The candidates that may still be examined."""
     return run.waiting.failures < MOST_FAILURES
-
-
-def _look_beside_obstacle(run: Run) -> Asks[None]:
-    """A value of −∞ may be a mere marker, or the end of a fall without limit."""
-    if len(x := run.obstacles) and not run.solutions.is_void.any():
-        floor = yield from minima.bottomless(run.space, run.random, x, 0 * x)
-        place = rows(Solutions, run.space, x, value=floor, is_void=True, found_at=run.spent)
-        yield from filing.file(run, take(place, floor < np.inf))
-    run.obstacles = x[:0]
 
 
 def _queue_best_point(run: Run) -> None:
@@ -140,37 +134,35 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     lanes, known = yield from minima.locate(
         space, own.x, scale, _LONG * shares.most_steps(run), own.hessian, shortcut
     )
-    if (yield from units.learn(run, lanes.x, lanes.outputs)):
-        return 0  # they wait, to be examined in the new units
-    run.credit(known[own.is_trial])
     is_new = (known < 0) & (lanes.merit < np.inf)
     found = yield from _examine(run, take(lanes, is_new))
+    if (yield from units.learn(run, found.x, found.outputs, own.is_trial[is_new])):
+        return 0
+    run.credit(known[own.is_trial])
+    if (is_sharp := found.is_feasible & found.is_rough).any():
+        yield from unbounded.probe(run, np.vstack([run.best_x, found.x[is_sharp]]))
     _note_explained(run, own.value - is_new * ties.stated_gap(run))
 
-    own, values, blur = take(own, is_new), found.outputs[:, 0], minima.blur(space, found)
-    is_sharp = found.is_feasible & found.is_rough
-    floors = yield from minima.bottomless(space, run.random, found.x, blur, is_sharp)
-    is_void = floors < np.inf
+    own, values = take(own, is_new), found.outputs[:, 0]
     solutions = rows(
         Solutions,
         space,
         found.x,
         value=values,
-        error=np.where(is_void, 0, found.error),
+        error=found.error,
         jitter=found.jitter,
-        blur=blur,
+        blur=minima.blur(space, found),
         violation=abs(excess(found.outputs, space.limits)).max(axis=1),
         tolerances=found.tolerances,
         found_at=own.found_at,
         hits=own.is_trial,
         is_rough=found.is_rough,
-        is_void=is_void,
     )
-    yield from filing.file(run, take(solutions, found.has_converged | is_void))
+    yield from filing.file(run, take(solutions, found.has_converged))
     filing.note_lower_values(run, own.x, own.value)
     failed = change(own, slice(None), x=found.x, value=values, hessian=0, failures=own.failures + 1)
     run.waiting = take(run.waiting, np.setdiff1d(np.arange(len(run.waiting.x)), chosen))
-    enqueue(run, take(failed, found.is_feasible & ~found.has_converged & ~is_void))
+    enqueue(run, take(failed, found.is_feasible & ~found.has_converged))
     return len(own.x)
 
 

@@ -25,11 +25,9 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     space = run.space
     shortcut = functools.partial(sameness.aimed_at, run)
     lanes, known = yield from roots.locate(space, starts.x, starts.scale, _STEPS, shortcut)
-    run.credit(known[starts.is_trial])
-    if (yield from units.learn(run, lanes.x, lanes.outputs)):
-        again = rows(Starts, space, lanes.x, scale=run.space.typical(lanes.x) / 10)
-        yield from descend(run, take(again._replace(is_trial=starts.is_trial), known < 0))
+    if (yield from units.learn(run, lanes.x, lanes.outputs, starts.is_trial)):
         return
+    run.credit(known[starts.is_trial])
     is_close = feasibility.is_near(space, lanes.x, lanes.outputs, lanes.jacobian, _CLOSE)
     stalls = lanes.x[(known < 0) & ~is_close & np.isfinite(lanes.outputs).all(axis=1)]
     run.obstacles = np.vstack([run.obstacles, stalls])[-_MOST_OBSTACLES:]

@@ -184,8 +184,10 @@ def _zooms(run: Run, count: int) -> Samples:
         (origin, between(tiny, 3e-3 * width) * run.task.is_cheap),
         (x, between(1e-5 * space.typical(x), 0.3 * width)),
     ]
-    if np.any(space.span(origin) < width):
-        windows.append((origin, _unit_windows(run, count)))
+    if np.any(
+        space.span(origin) < width
+    ):  # then samples of the whole box see nothing at this scale
+        windows += [(origin, _unit_windows(run, count))] * len(windows)
     if len(run.obstacles):  # roots hide beside poles and steep walls
         stalls = run.obstacles[random.integers(len(run.obstacles), size=count)]
         windows.append((stalls, between(1e-5, 1.0) * space.typical(stalls)))

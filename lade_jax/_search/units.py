@@ -3,9 +3,11 @@
 import numpy as np
 
 from lade_jax._local import lengths
+from lade_jax._local.lanes import change, join
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._search import starts
 from lade_jax._search.run import Run
+from lade_jax._search.tables import Starts, rows
 
 _NEAR = 1e-3  # of the width
 _LEEWAY = 100  # the factor by which a unit may miss the function's length
@@ -14,9 +16,24 @@ _ASIDE = 0.7  # at a solution terms cancel, so the other coordinates are moved i
 _FROM_AFAR, _FROM_NEAR = 1, 2  # as `Run.unit_evidence`
 
 
-def learn(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[bool]:
-    """Measure the axes on which these ends have come near 0. Return whether a unit has changed."""
-    space, before, values = run.space, run.unit, starts.screening_values(run, outputs)
+def learn(run: Run, x: np.ndarray, outputs: np.ndarray, is_trial: np.ndarray) -> Asks[bool]:
+    """Measure the axes on which these ends have come near 0. Return whether a unit has changed.
+
+    If so, the ends are not to be trusted, and have been queued as starts.
+    """
+    before = run.unit
+    yield from _measure(run, x, outputs)
+    if run.unit is before:
+        return False
+    run.waiting = change(run.waiting, slice(None), hessian=0)
+    again = rows(Starts, run.space, x, scale=run.space.typical(x) / 10, is_trial=is_trial)
+    run.starts = join([again, run.starts])
+    yield from starts.sample_units(run)
+    return True
+
+
+def _measure(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[None]:
+    space, values = run.space, starts.screening_values(run, outputs)
     has_origin = space.is_real & (abs(space.origin) < _NEAR * space.width)
     is_near = has_origin & (abs(x) < _NEAR * space.width)
     # Where the function is level in most of the box, no descent comes near.
@@ -27,14 +44,22 @@ def learn(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[bool]:
         # A coordinate that is only a remnant of convergence must not pass for a length.
         zeroed = np.where(is_near[end], space.origin, x[end])
         value = starts.screening_values(run, (yield from evaluate(space, zeroed[None])))[0]
-        base = space.origin + _ASIDE * ((zeroed if value <= values[end] else x[end]) - space.origin)
         axes = np.flatnonzero(is_near[end] | (evidence[end] > run.unit_evidence))
-        measured = run.unit.copy()
-        measured[axes] = yield from lengths.measure(space, base, axes)
-        is_refuted = (abs(np.log(measured / run.unit)) > np.log(_LEEWAY)) & (measured < np.inf)
+        axes = yield from _measure_through(run, zeroed if value <= values[end] else x[end], axes)
+        # Where one power holds throughout, only the terms of other variables give a length.
+        if is_near[end].sum() > 1:
+            at_units = space.reflect(space.origin + run.unit)
+            yield from _measure_through(run, np.where(is_near[end], at_units, x[end]), axes)
         run.unit_evidence = np.maximum(run.unit_evidence, evidence[end])
-        if is_refuted.any():
-            run.unit = np.where(is_refuted, measured, run.unit)
-    if run.unit is not before:
-        yield from starts.sample_units(run)
-    return run.unit is not before
+
+
+def _measure_through(run: Run, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
+    """Replace the units that the function refutes. Return the axes on which it has no length."""
+    space, measured = run.space, np.full(len(x), np.inf)
+    measured[axes] = yield from lengths.measure(
+        space, space.origin + _ASIDE * (x - space.origin), axes
+    )
+    is_refuted = (abs(np.log(measured / run.unit)) > np.log(_LEEWAY)) & (measured < np.inf)
+    if is_refuted.any():
+        run.unit = np.where(is_refuted, measured, run.unit)
+    return axes[measured[axes] == np.inf]
