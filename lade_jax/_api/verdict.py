@@ -8,6 +8,7 @@ import numpy as np
 
 from lade_jax._api.proof_words import Proof, proof_of
 from lade_jax._api.ranking import PLATEAU, Ranking
+from lade_jax._local.evolution import finest_steps
 from lade_jax._problem.objective import Goal
 from lade_jax._search import stopping, ties
 from lade_jax._search.run import Run
@@ -184,14 +185,16 @@ def _is_too_noisy(runs: list[Run], ranking: Ranking, noise: float) -> bool:
 
 
 def _is_tie_wide(runs: list[Run], ranking: Ranking) -> bool:
-    best = ranking.best
+    """Whether the values differ by more than kinks, placed as well as they can be, would explain."""
+    best, space = ranking.best, runs[0].space
+    share = _WIDE + 100 * np.max(finest_steps(space, best.x) / space.typical(best.x))
     exact = (
         100
         * max(run.resolution[0] for run in runs)
         * max(abs(best.value[0]), _height(runs, ranking))
     )
     exact = max(exact, ties.indifference(runs[0].space, best.value[0]))
-    return best.is_rough.any() and np.ptp(best.value) > exact + _WIDE * _height(runs, ranking)
+    return best.is_rough.any() and np.ptp(best.value) > exact + share * _height(runs, ranking)
 
 
 def _completeness(

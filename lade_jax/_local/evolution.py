@@ -7,7 +7,7 @@ import numpy as np
 from lade_jax._core import adaptation
 from lade_jax._local.lanes import choose, put, take
 from lade_jax._local.requests import Asks
-from lade_jax._local.sites import FAR, Sites, grain, values_at
+from lade_jax._local.sites import FAR, Sites, grain, measure_noise, values_at
 from lade_jax._local.space import MINIMUM_FLOOR, Space
 
 _SAMPLES = len(adaptation.WEIGHTS)
@@ -43,11 +43,13 @@ def evolve(
 
     In the sites that come back, `noise` is what further search might gain.
     """
-    live, noise = np.arange(len(sites.x)), sites.bare_noise
-    steps = steps.copy()
-    for _ in range(_RESTARTS):
+    live, steps = np.arange(len(sites.x)), steps.copy()
+    for restart in range(_RESTARTS):
         if len(live):
-            start = take(sites, live)._replace(noise=noise[live])
+            start = take(sites, live)
+            if restart:  # after a long way down, the values round far more finely
+                start, _ = yield from measure_noise(space, random, start)
+            start = start._replace(noise=start.bare_noise)
             ended, last, has_moved = yield from _run(space, random, start, steps[live], precision)
             # A strategy can collapse on a ridge, so only one that gains nothing is believed.
             has_moved &= start.value - ended.value > np.maximum(4 * ended.noise, precision.enough)

@@ -31,6 +31,7 @@ def measure(space: Space, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
     values = coarse.repeat(_STRIDE, axis=1)[:, : _DECADES + 1]
     values[:, :-1][is_wanted] = yield from evaluate(space, points[:, :-1][is_wanted])
 
+    values += np.nan_to_num(abs(space.limits), posinf=0).max(axis=0)  # a limit is a term too
     changes = np.nan_to_num(abs(np.diff(values, axis=1)), posinf=0)
     precisions = np.where(space.noise > 0, _NOISY_PRECISION, space.resolution)
     lengths = np.full(len(axes), np.inf)
