@@ -185,16 +185,11 @@ def _is_too_noisy(runs: list[Run], ranking: Ranking, noise: float) -> bool:
 
 
 def _is_tie_wide(runs: list[Run], ranking: Ranking) -> bool:
-    """Whether the values differ by more than kinks, placed as well as they can be, would explain."""
+    """Whether the values differ by more than rounding, or the placing of a kink, would explain."""
     best, space = ranking.best, runs[0].space
     share = _WIDE + 100 * np.max(finest_steps(space, best.x) / space.typical(best.x))
-    exact = (
-        100
-        * max(run.resolution[0] for run in runs)
-        * max(abs(best.value[0]), _height(runs, ranking))
-    )
-    exact = max(exact, ties.indifference(runs[0].space, best.value[0]))
-    return best.is_rough.any() and np.ptp(best.value) > exact + share * _height(runs, ranking)
+    slight = 100 * space.resolution[0] * abs(best.value[0]) + ties.indifference(space, best.value[0])
+    return best.is_rough.any() and np.ptp(best.value) > slight + share * _height(runs, ranking)
 
 
 def _completeness(

@@ -14,6 +14,7 @@ _SAMPLES = len(adaptation.WEIGHTS)
 _FINEST = 1e-12  # of each coordinate: steps at which the place is known well enough
 _FIRST = 8  # times those, at least
 _RESTARTS = 4
+_FINER = 100  # a strategy that has come in to a scale so much finer was blind to it
 
 
 class Precision(NamedTuple):
@@ -54,6 +55,7 @@ def evolve(
             # A strategy can collapse on a ridge, so only one that gains nothing is believed.
             has_moved &= start.value - ended.value > np.maximum(4 * ended.noise, precision.enough)
             has_moved &= ~(abs(ended.value - precision.best) <= precision.margin)
+            has_moved |= np.any(_FINER * space.typical(ended.x) < space.typical(start.x), axis=1)
             ended = ended._replace(has_converged=ended.has_converged & ~has_moved)
             sites, steps[live] = put(sites, live, ended), 10 * last
             live = live[~ended.has_converged]

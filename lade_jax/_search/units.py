@@ -3,9 +3,9 @@
 import numpy as np
 
 from lade_jax._local import lengths
-from lade_jax._local.lanes import change, join
+from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._search import starts
+from lade_jax._search import filing, starts
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Starts, rows
 
@@ -19,14 +19,19 @@ _FROM_AFAR, _FROM_NEAR = 1, 2  # as `Run.unit_evidence`
 def learn(run: Run, x: np.ndarray, outputs: np.ndarray, is_trial: np.ndarray) -> Asks[bool]:
     """Measure the axes on which these ends have come near 0. Return whether a unit has changed.
 
-    If so, the ends are not to be trusted, and have been queued as starts.
+    If so, these ends and whatever else rested on the old unit have been queued as starts.
     """
     before = run.unit
     yield from _measure(run, x, outputs)
     if run.unit is before:
         return False
-    run.waiting = change(run.waiting, slice(None), hessian=0)
-    again = rows(Starts, run.space, x, scale=run.space.typical(x) / 10, is_trial=is_trial)
+    is_affected = (run.unit != before) & (abs(run.solutions.x) < np.maximum(run.unit, before))
+    is_stale = is_affected.any(axis=1)
+    x = np.vstack([run.solutions.x[is_stale], run.waiting.x, x])
+    is_trial = np.concatenate([is_stale[is_stale], run.waiting.is_trial, is_trial])
+    run.solutions, run.waiting = take(run.solutions, ~is_stale), take(run.waiting, slice(0))
+    filing.forget_lost_continuum(run)
+    again = rows(Starts, run.space, x, scale=run.space.typical(x) / 100, is_trial=is_trial)
     run.starts = join([again, run.starts])
     yield from starts.sample_units(run)
     return True
