@@ -166,9 +166,9 @@ def _status(runs: list[Run], ranking: Ranking, noise: float, proof: Proof) -> tu
         return "complete", ""
     if all(run.has_enough for run in runs):
         return "complete", UNTIL_IS_MET
-    # At a kink the engine's peaks are only as good as it was asked to make them.
     gap = max(
-        ranking.tolerance, runs[0].task.within, *(ties.stated_gap(r) * r.has_engine for r in runs)
+        ranking.tolerance,
+        *(ties.leeway(run) if run.has_engine else run.task.within for run in runs),
     )
     if count := np.sum(ranking.unconverged.value - best.value[0] <= gap) * (not noise):
         return "unconverged", (
@@ -188,7 +188,9 @@ def _is_tie_wide(runs: list[Run], ranking: Ranking) -> bool:
     """Whether the values differ by more than rounding, or the placing of a kink, would explain."""
     best, space = ranking.best, runs[0].space
     share = _WIDE + 100 * np.max(finest_steps(space, best.x) / space.typical(best.x))
-    slight = 100 * space.resolution[0] * abs(best.value[0]) + ties.indifference(space, best.value[0])
+    slight = 100 * space.resolution[0] * abs(best.value[0]) + ties.indifference(
+        space, best.value[0]
+    )
     return best.is_rough.any() and np.ptp(best.value) > slight + share * _height(runs, ranking)
 
 

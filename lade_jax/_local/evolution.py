@@ -11,7 +11,7 @@ from lade_jax._local.sites import FAR, Sites, grain, measure_noise, values_at
 from lade_jax._local.space import MINIMUM_FLOOR, Space
 
 _SAMPLES = len(adaptation.WEIGHTS)
-_FINEST = 1e-12  # of each coordinate: steps at which the place is known well enough
+_FINEST = 1e-9  # of each coordinate: steps at which the place is known well enough
 _FIRST = 8  # times those, at least
 _RESTARTS = 4
 _FINER = 100  # a strategy that has come in to a scale so much finer was blind to it

@@ -56,7 +56,12 @@ def measure_noise(
     )
     changes = (yield from values_at(space, sites, offsets, True)) - sites.value[:, None]
     near, noise = _range(changes[:, :4]), _range(changes)
-    jitter = np.where(near > noise / 8, noise, 0.0)
+    # At a cusp, too, the values change as much over a short way as a long one. But not beside it.
+    is_suspect = (near > noise / 8) & (noise > FAR * rounding)
+    aside = steps * (FAR**2 * turns[:, :1] + NEAR * turns)
+    beside = yield from values_at(space, sites, aside, is_suspect[:, None])
+    is_cusp = is_suspect & (np.ptp(beside, axis=1) < noise / 64)
+    jitter = np.where((near > noise / 8) & ~is_cusp, noise, 0.0)
 
     # Where large terms cancel, the value moves in steps that show only farther out.
     reach, is_level = abs(offsets[:, 4:]).max(axis=1), (noise == 0) & steps.any(axis=(1, 2))

@@ -78,7 +78,6 @@ class Engine:
             jax.tree.map(lambda a: a[number], self.states.peaks),
             run.task.space.box.T,
         )
-        gap = max(ties.stated_gap(run), ties.margin(run)) + run.task.within
         corners = own.centre.T[:, None] + own.half_widths.T[:, None] * [[-1], [1]]
         is_distinct = own.used & ~own.is_copy & np.isfinite(own.value)
         return Peaks(
@@ -87,7 +86,7 @@ class Engine:
             obtained_at=own.obtained_at,
             found_at=run.spent - self.states.walker.evaluations[number] + own.obtained_at,
             is_unseen=is_distinct & (own.obtained_at != run.seen_peaks),
-            is_best=own.value >= max(own.value.max(), -run.best) - gap,
+            is_best=own.value >= max(own.value.max(), -run.best) - ties.leeway(run),
             regions=lower + corners[own.half_widths.any(axis=0)].clip(0, 1) * (upper - lower),
             dropped=int(own.dropped),
         )

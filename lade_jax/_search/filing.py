@@ -52,7 +52,7 @@ def note_level_lines(run: Run, x: np.ndarray, values: np.ndarray, known: np.ndar
     space, own = run.space, take(run.solutions, known)
     way = space.shortest(x - own.x)
     is_level = (abs(values - own.value) <= own.error) & ties.is_exact(run, own.error, values)
-    is_level &= not run.noise[1:].any()  # noise can hide the residuals over a long way
+    is_level &= ~(own.is_rough & run.task.seeks_roots)  # noise or rounding hides the residuals
     is_level &= np.any(abs(way) > _FLAT * space.typical(x), axis=1)
     run.solutions = change(run.solutions, known[is_level], is_on_continuum=True)
     for lane in np.flatnonzero(is_level & ties.is_best(run)[known])[:1]:

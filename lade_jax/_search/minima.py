@@ -5,9 +5,10 @@ import functools
 import numpy as np
 
 from lade_jax._local import bfgs, minima
-from lade_jax._local.evolution import Precision
+from lade_jax._local.evolution import Precision, finest_steps
 from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks
+from lade_jax._local.sites import FAR, grain
 from lade_jax._local.space import excess
 from lade_jax._search import filing, sameness, shares, ties, unbounded, units
 from lade_jax._search.run import Run
@@ -48,7 +49,7 @@ def enqueue(run: Run, candidates: Candidates) -> None:
 def examine(run: Run) -> Asks[bool]:
     """Turn a batch of candidates into solutions. Return whether its share allowed for any."""
     if len(run.obstacles) and not run.solutions.is_void.any():  # −∞ may also be a mere marker
-        yield from unbounded.probe(run, run.obstacles)
+        yield from unbounded.probe(run, run.obstacles, FAR * grain(run.space, run.obstacles))
     run.obstacles = run.obstacles[:0]
     _queue_best_point(run)
     _drop(run, sameness.in_same_place(run, run.waiting.x))
@@ -140,7 +141,8 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
         return 0
     run.credit(known[own.is_trial])
     if (is_sharp := found.is_feasible & found.is_rough).any():
-        yield from unbounded.probe(run, np.vstack([run.best_x, found.x[is_sharp]]))
+        x = np.vstack([run.best_x, found.x[is_sharp]])
+        yield from unbounded.probe(run, x, finest_steps(space, x))
     _note_explained(run, own.value - is_new * ties.stated_gap(run))
 
     own, values = take(own, is_new), found.outputs[:, 0]

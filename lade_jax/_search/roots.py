@@ -86,7 +86,9 @@ def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.nda
     is_root = found.is_root & ~found.is_blurred
     found = take(found, is_root)
     is_void = yield from roots.underflows(space, run.random, found, run.nonzero_at)
-    nudged = found._replace(null_space=found.null_space * ~is_void[:, None, None])
+    # A nudge does not leave the rounding errors around a root that is not sharp.
+    may_continue = ~is_void & (found.is_sharp | found.is_flat.any(axis=1))
+    nudged = found._replace(null_space=found.null_space * may_continue[:, None, None])
     continues = yield from roots.continue_along(space, run.random, nudged)
     for lane in np.flatnonzero(continues.any(axis=1)):
         run.note_continuum(found.x[lane], found.null_space[lane, continues[lane]])

@@ -78,10 +78,20 @@ def margin(run: Run) -> float:
     return float(own[run.solutions.value.argmin()]) if len(own) else 0.0
 
 
+def leeway(run: Run) -> float:
+    """How far behind the best a point may be that has not converged, and still prove to be sought."""
+    table = run.solutions
+    # At a kink the gap closes only as fast as the distance does.
+    at_kinks = NEAR * table.barrier[table.is_rough & is_best(run)].max(initial=0)
+    return (
+        max(stated_gap(run), margin(run), at_kinks * run.task.params.measure_ties) + run.task.within
+    )
+
+
 def is_promising(run: Run, values: np.ndarray) -> np.ndarray:
     """Whether points with these values, not yet converged, may be minima that are sought."""
     least = min(values.min(initial=np.inf), run.solutions.value.min(initial=np.inf))
-    return values <= least + max(stated_gap(run), margin(run)) + run.task.within
+    return values <= least + leeway(run)
 
 
 def is_ahead(run: Run) -> bool:

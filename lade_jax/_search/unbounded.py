@@ -6,22 +6,21 @@ singularity of a logarithm, or to a pole, it does not.
 
 import numpy as np
 
-from lade_jax._local.evolution import finest_steps
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.sites import FAR
 from lade_jax._search import filing
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Solutions, rows
 
-_DISTANCES = 10.0 ** np.arange(2, 7)  # times the precision of a place
+_DISTANCES = 10.0 ** np.arange(1, 6)  # times the precision of a place
 _UNDIMINISHED = 0.95
 _BOTTOM = -1e300  # the value of such a place: below any that a descent toward it will reach
 
 
-def probe(run: Run, x: np.ndarray) -> Asks[None]:
+def probe(run: Run, x: np.ndarray, precision: np.ndarray) -> Asks[None]:
     """File the first of these points that is such a place, so that descents toward it end there."""
     space = run.space
-    way = finest_steps(space, x) * space.is_real * run.random.choice([-1, 1], x.shape)
+    way = precision * space.is_real * run.random.choice([-1, 1], x.shape)
     way *= run.random.uniform(0.5, 1, x.shape)
     points = x[:, None] + np.multiply.outer([1, -1], way[:, None] * _DISTANCES[:, None])
     is_close = np.all(_DISTANCES[-1] * abs(way) < space.typical(x), axis=1)
