@@ -9,6 +9,7 @@ from lade_jax._local import feasibility, lattice, levenberg
 from lade_jax._local.descent import descend
 from lade_jax._local.lanes import take
 from lade_jax._local.requests import Asks, evaluate
+from lade_jax._local.sites import FAR
 from lade_jax._local.space import UNDERFLOW, Space, excess
 
 _SINGULAR = 1e-6  # a singular value of the Jacobian, once its rows and columns are scaled to 1
@@ -76,12 +77,14 @@ def examine(space: Space, random: np.random.Generator, lanes: levenberg.Lanes) -
     turn = turn / columns[:, None]
     slack = np.nan_to_num(verdict.tolerances / lengths[..., 0], posinf=0).sum(axis=1)
     blur = np.vecmat(slack[:, None] / np.maximum(sizes, 1e-16), abs(turn))
+    # A coordinate near 0 may be added to terms as large as its unit, and is then rounded like them.
+    hidden = FAR * space.resolution[1:].max() * space.unit
     null_space = turn / abs(turn).max(axis=2, keepdims=True) * (sizes < _SINGULAR)[..., None]
     return Roots(
         x=verdict.x,
         outputs=verdict.outputs,
         tolerances=verdict.tolerances,
-        blur=(np.minimum(blur, _NUDGE) * typical + verdict.reach) * space.is_real,
+        blur=(np.minimum(blur, _NUDGE) * typical + verdict.reach + hidden) * space.is_real,
         null_space=null_space * typical[:, None],
         is_root=verdict.is_met,
         is_flat=verdict.is_flat,

@@ -140,12 +140,13 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     if (yield from units.learn(run, found.x, found.outputs, own.is_trial[is_new])):
         return 0
     run.credit(known[own.is_trial])
-    if (is_sharp := found.is_feasible & found.is_rough).any():
-        x = np.vstack([run.best_x, found.x[is_sharp]])
-        yield from unbounded.probe(run, x, finest_steps(space, x))
+    is_void = found.is_feasible & found.is_rough
+    x = found.x[is_void]
+    is_void[is_void] = yield from unbounded.probe(run, x, finest_steps(space, x))
     _note_explained(run, own.value - is_new * ties.stated_gap(run))
 
-    own, values = take(own, is_new), found.outputs[:, 0]
+    own, found = take(take(own, is_new), ~is_void), take(found, ~is_void)
+    values = found.outputs[:, 0]
     solutions = rows(
         Solutions,
         space,
@@ -165,7 +166,7 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     failed = change(own, slice(None), x=found.x, value=values, hessian=0, failures=own.failures + 1)
     run.waiting = take(run.waiting, np.setdiff1d(np.arange(len(run.waiting.x)), chosen))
     enqueue(run, take(failed, found.is_feasible & ~found.has_converged))
-    return len(own.x)
+    return int(is_new.sum())
 
 
 def _examine(run: Run, lanes: bfgs.Lanes) -> Asks[minima.Minima]:

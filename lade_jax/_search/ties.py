@@ -12,6 +12,7 @@ _ROUNDING_ALLOWANCE = 16  # objectives round more than once
 _EXACT = 1e-10  # of the relief
 _ROUGH = 0.01  # of the best minimum's rise over a typical length
 NEAR = 1e-4  # of the pass between two minima
+_UNREFINED = 1e-3  # likewise
 
 
 def relief(run: Run) -> float:
@@ -82,7 +83,7 @@ def leeway(run: Run) -> float:
     """How far behind the best a point may be that has not converged, and still prove to be sought."""
     table = run.solutions
     # At a kink the gap closes only as fast as the distance does.
-    at_kinks = NEAR * table.barrier[table.is_rough & is_best(run)].max(initial=0)
+    at_kinks = _UNREFINED * table.barrier[table.is_rough & is_best(run)].max(initial=0)
     return (
         max(stated_gap(run), margin(run), at_kinks * run.task.params.measure_ties) + run.task.within
     )

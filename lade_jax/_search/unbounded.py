@@ -17,8 +17,8 @@ _UNDIMINISHED = 0.95
 _BOTTOM = -1e300  # the value of such a place: below any that a descent toward it will reach
 
 
-def probe(run: Run, x: np.ndarray, precision: np.ndarray) -> Asks[None]:
-    """File the first of these points that is such a place, so that descents toward it end there."""
+def probe(run: Run, x: np.ndarray, precision: np.ndarray) -> Asks[np.ndarray]:
+    """Flag and file the points that are such places, so that descents toward them end there."""
     space = run.space
     way = precision * space.is_real * run.random.choice([-1, 1], x.shape)
     way *= run.random.uniform(0.5, 1, x.shape)
@@ -28,7 +28,8 @@ def probe(run: Run, x: np.ndarray, precision: np.ndarray) -> Asks[None]:
     gains, rounding = np.diff(values), FAR * space.resolution[0] * abs(values[..., 0])
     falls = np.all(gains[..., :-1] >= _UNDIMINISHED * gains[..., 1:], axis=-1)
     falls &= (gains.min(axis=-1) > rounding + space.noise[0]) & np.isfinite(values).all(axis=-1)
-    places = x[falls.any(axis=0)][:1]
+    is_void = falls.any(axis=0)
     yield from filing.file(
-        run, rows(Solutions, space, places, value=_BOTTOM, is_void=True, found_at=run.spent)
+        run, rows(Solutions, space, x[is_void], value=_BOTTOM, is_void=True, found_at=run.spent)
     )
+    return is_void
