@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lade_jax._local.lanes import put, take
+from lade_jax._local.lanes import choose, put, take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.space import ROOT_FLOOR, Space, excess
 
@@ -65,29 +65,22 @@ def _judge(
     )
     is_equation = space.limits[0] == space.limits[1]
     share = _GRAINS * space.resolution[1:].max() * space.is_real
-    reach, changes = share * space.size(x, ROOT_FLOOR), np.zeros(outputs.shape)
-    is_open, is_excused = np.full(outputs.shape, space.is_real.any()), None
 
-    def rounding(reach: np.ndarray, lanes: np.ndarray) -> Asks[np.ndarray]:
-        sides = yield from _changes(space, random, x, outputs, reach, lanes, _DIRECTIONS)
+    def rounding(reach: np.ndarray, wanted: np.ndarray) -> Asks[np.ndarray]:
+        sides = yield from _changes(space, random, x, outputs, reach, wanted.any(1), _DIRECTIONS)
         return np.fmax.reduce(np.fmin(*sides), axis=1, initial=0)  # a jump lies on one side only
 
+    reach, is_open = share * space.size(x, ROOT_FLOOR), np.full(outputs.shape, space.is_real.any())
+    changes = yield from rounding(reach, is_open)
+    is_open &= (changes == 0) & (is_equation | (beyond > 0))
+    # Near 0 those probes go beyond the point's own rounding, which alone can excuse a residual.
+    is_strict = np.any(reach > share * abs(x), axis=1, keepdims=True) & (beyond > 0)
+    changes = np.where(is_strict, (yield from rounding(share * abs(x), is_strict)), changes)
     # Where large terms cancel, an output moves in steps that show only farther out.
-    while is_open.any():
-        lanes: Any = is_open.any(axis=1)
-        changes = np.where(is_open, (yield from rounding(reach, lanes)), changes)
-        if is_excused is None:
-            # Near 0 the first probes go beyond the point's own rounding, which is all that counts.
-            is_floored = np.any(abs(x) < ROOT_FLOOR * space.unit, axis=1, keepdims=True)
-            is_excused = is_floored & (changes > 0) & (beyond > 0)
-        is_open &= (changes == 0) & (is_equation | (beyond > 0))
-        is_open &= np.any(reach < farthest, axis=1, keepdims=True)
-        reach = np.where(
-            is_open.any(axis=1, keepdims=True), np.minimum(16 * reach, farthest), reach
-        )
-    if is_excused is not None:
-        own = yield from rounding(share * abs(x), is_excused.any(axis=1))
-        changes = np.where(is_excused, own, changes)
+    while (is_open := is_open & np.any(reach < farthest, axis=1, keepdims=True)).any():
+        reach = choose(is_open.any(axis=1), np.minimum(16 * reach, farthest), reach)
+        changes = np.where(is_open, (yield from rounding(reach, is_open)), changes)
+        is_open &= changes == 0
 
     is_smooth, may_pass = changes == 0, np.all(beyond <= 4 * changes, axis=1) | space.is_whole.any()
     is_erratic = ~is_noisy  # an output that differs between calls is noisy, not rounded

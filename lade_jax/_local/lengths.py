@@ -17,7 +17,7 @@ _NOISY_PRECISION = 1e-4
 
 
 def measure(space: Space, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
-    """For each of these axes through `x`, the least length of any output; ∞ if none has one."""
+    """The least length of any output along these axes through `x`, and else ∞; (D,)."""
     sides = space.box[axes] - space.origin[axes, None]
     farthest = np.where(sides[:, 1] >= -sides[:, 0], sides[:, 1], sides[:, 0])
     distances = np.outer(farthest, 10.0 ** np.arange(-_DECADES, 1))
@@ -34,10 +34,10 @@ def measure(space: Space, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
     values += np.nan_to_num(abs(space.limits), posinf=0).max(axis=0)  # a limit is a term too
     changes = np.nan_to_num(abs(np.diff(values, axis=1)), posinf=0)
     precisions = np.where(space.noise > 0, _NOISY_PRECISION, space.resolution)
-    lengths = np.full(len(axes), np.inf)
+    lengths = np.full(len(x), np.inf)
     for row, output in np.argwhere(changes.any(axis=1)):
         if (decade := _end_of_lowest_term(changes[row, :, output], precisions[output])) >= 0:
-            lengths[row] = min(lengths[row], abs(distances[row, decade + 1]))
+            lengths[axes[row]] = min(lengths[axes[row]], abs(distances[row, decade + 1]))
     return lengths
 
 

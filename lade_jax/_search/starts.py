@@ -21,7 +21,6 @@ BLIND_TO_A_ZOOM = 4  # where starts come from no samples
 _MOST_NEIGHBOURS = 6
 _LINE_SIZE, _MOST_DIPS = 12, 3
 _FIRST_STEP = 0.25  # of the window
-_UNIT_SAMPLES, _MOST_UNITS = 2, 100
 _PRIMES = [n for n in range(2, 542) if all(n % d for d in range(2, int(n**0.5) + 1))]
 
 
@@ -41,16 +40,6 @@ def draw(run: Run, wanted: int) -> Asks[None]:
     run.samples += count
     space = run.space
     queue(run, samples, (yield from evaluate(space, samples.x)))
-
-
-def sample_units(run: Run) -> Asks[None]:
-    """Start at the scale that the function has turned out to have, before anywhere else."""
-    (lower, upper), origin = run.space.box.T, run.space.origin
-    half = _unit_windows(run, _UNIT_SAMPLES)
-    samples = _fill(run, np.maximum(origin - half, lower), np.minimum(origin + half, upper), False)
-    earlier, run.starts = run.starts, rows(Starts, run.space)
-    queue(run, samples, (yield from evaluate(run.space, samples.x)))
-    run.starts = join([run.starts, earlier])
 
 
 def scan_lines(run: Run) -> Asks[None]:
@@ -148,12 +137,6 @@ def _fill(run: Run, lower: np.ndarray, upper: np.ndarray, is_whole_box: bool) ->
     return Samples(x, upper - lower, np.full(len(x), is_whole_box))
 
 
-def _unit_windows(run: Run, count: int) -> np.ndarray:
-    """Half widths of some units on the axes whose unit has been measured, and else the box's."""
-    half = run.unit * _MOST_UNITS ** run.random.random((count, 1))
-    return np.where(run.unit_evidence > 0, half, run.space.width)
-
-
 def _zooms(run: Run, count: int) -> Samples:
     space, random, lanes = run.space, run.random, np.arange(count)
     (lower, upper), width, origin, known = space.box.T, space.width, space.origin, run.solutions.x
@@ -187,7 +170,8 @@ def _zooms(run: Run, count: int) -> Samples:
     if np.any(
         space.span(origin) < width
     ):  # then samples of the whole box see nothing at this scale
-        windows += [(origin, _unit_windows(run, count))] * len(windows)
+        half = np.where(run.unit_evidence > 0, between(1, 100) * run.unit, width)
+        windows += [(origin, half)] * len(windows)
     if len(run.obstacles):  # roots hide beside poles and steep walls
         stalls = run.obstacles[random.integers(len(run.obstacles), size=count)]
         windows.append((stalls, between(1e-5, 1.0) * space.typical(stalls)))

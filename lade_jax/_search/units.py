@@ -23,17 +23,15 @@ def learn(run: Run, x: np.ndarray, outputs: np.ndarray, is_trial: np.ndarray) ->
     """
     before = run.unit
     yield from _measure(run, x, outputs)
-    if run.unit is before:
+    if not (has_changed := run.unit != before).any():
         return False
-    is_affected = (run.unit != before) & (abs(run.solutions.x) < np.maximum(run.unit, before))
-    is_stale = is_affected.any(axis=1)
+    is_stale = np.any(has_changed & (abs(run.solutions.x) < np.maximum(run.unit, before)), axis=1)
     x = np.vstack([run.solutions.x[is_stale], run.waiting.x, x])
     is_trial = np.concatenate([is_stale[is_stale], run.waiting.is_trial, is_trial])
     run.solutions, run.waiting = take(run.solutions, ~is_stale), take(run.waiting, slice(0))
     filing.forget_lost_continuum(run)
     again = rows(Starts, run.space, x, scale=run.space.typical(x) / 100, is_trial=is_trial)
     run.starts = join([again, run.starts])
-    yield from starts.sample_units(run)
     return True
 
 
@@ -50,21 +48,13 @@ def _measure(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[None]:
         zeroed = np.where(is_near[end], space.origin, x[end])
         value = starts.screening_values(run, (yield from evaluate(space, zeroed[None])))[0]
         axes = np.flatnonzero(is_near[end] | (evidence[end] > run.unit_evidence))
-        axes = yield from _measure_through(run, zeroed if value <= values[end] else x[end], axes)
-        # Where one power holds throughout, only the terms of other variables give a length.
-        if is_near[end].sum() > 1:
-            at_units = space.reflect(space.origin + run.unit)
-            yield from _measure_through(run, np.where(is_near[end], at_units, x[end]), axes)
+        base = zeroed if value <= values[end] else x[end]
+        for _ in range(1 + (is_near[end].sum() > 1)):
+            aside = space.origin + _ASIDE * (base - space.origin)
+            measured = yield from lengths.measure(space, aside, axes)
+            is_refuted = (abs(np.log(measured / run.unit)) > np.log(_LEEWAY)) & (measured < np.inf)
+            run.unit = np.where(is_refuted, measured, run.unit)
+            # Where one power holds throughout, only the terms of other variables give a length.
+            base = np.where(is_near[end], space.reflect(space.origin + run.unit), x[end])
+            axes = axes[measured[axes] == np.inf]
         run.unit_evidence = np.maximum(run.unit_evidence, evidence[end])
-
-
-def _measure_through(run: Run, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
-    """Replace the units that the function refutes. Return the axes on which it has no length."""
-    space, measured = run.space, np.full(len(x), np.inf)
-    measured[axes] = yield from lengths.measure(
-        space, space.origin + _ASIDE * (x - space.origin), axes
-    )
-    is_refuted = (abs(np.log(measured / run.unit)) > np.log(_LEEWAY)) & (measured < np.inf)
-    if is_refuted.any():
-        run.unit = np.where(is_refuted, measured, run.unit)
-    return axes[measured[axes] == np.inf]
