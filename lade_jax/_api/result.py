@@ -50,10 +50,10 @@ class Result:
         nfev: The evaluations of all the runs, and of polishing.
         njev: Those among them that also gave derivatives.
         nfev_polish: Those of polishing alone.
-        nfev_checks: Calls besides `nfev`, to trace the objective or to recognise a checkpoint.
-        status: "complete", "unconverged", "noisy", "capacity_reached", "budget_too_small",
-            "no_finite_value", "infeasible", "no_root", "not_isolated", "stopped", "interrupted" or
-            "failed"; "running" in a callback.
+        nfev_checks: Calls besides `nfev`: to trace, to recognise a checkpoint, and for error bars.
+        status: "complete", "unconverged", "noisy", "wide_tie", "unbounded", "capacity_reached",
+            "budget_too_small", "no_finite_value", "infeasible", "no_root", "not_isolated",
+            "stopped", "interrupted" or "failed"; "running" in a callback.
         message: The status in words, with the remedy if there is one.
         tolerance: The gap within which a value counted as good as the best.
         noise: The jitter measured in the values near the global optima.

@@ -4,7 +4,7 @@ Each output is held to its own change over a few rounding steps of the point. So
 units, nor the box, nor any other point has a say.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 

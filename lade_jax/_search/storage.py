@@ -17,7 +17,7 @@ from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
 from lade_jax._search.search import Search
 
-METHOD = 5  # raise it with any change to the points that a search asks for
+METHOD = 6  # raise it with any change to the points that a search asks for
 _FIELDS = [field.name for field in dataclasses.fields(Run) if field.name not in ("task", "random")]
 
 

@@ -80,7 +80,7 @@ def margin(run: Run) -> float:
 
 
 def leeway(run: Run) -> float:
-    """How far behind the best a point may be that has not converged, and still prove to be sought."""
+    """How far behind the best an unconverged point may be, and still turn out to be sought."""
     table = run.solutions
     # At a kink the gap closes only as fast as the distance does.
     at_kinks = _UNREFINED * table.barrier[table.is_rough & is_best(run)].max(initial=0)
