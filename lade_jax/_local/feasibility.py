@@ -15,7 +15,7 @@ from lade_jax._local.space import ROOT_FLOOR, Space, excess
 _GRAINS = 16
 _DIRECTIONS = 3
 _GROWTH = 1e3  # a change that never grows so much is a jump or a pole, and no rounding
-_NOISY_GROWTH = 5
+_NOISY_GROWTH = 5  # over half the box, for an output that differs between calls
 _FLAT = 1e-4  # of the typical length
 
 
@@ -84,7 +84,7 @@ def _judge(
 
     is_smooth, may_pass = changes == 0, np.all(beyond <= 4 * changes, axis=1) | space.is_whole.any()
     is_erratic = ~is_noisy  # an output that differs between calls is noisy, not rounded
-    least_growth, drift = np.where(is_noisy, _NOISY_GROWTH, _GROWTH) * changes, changes[:, 0]
+    drift = changes[:, 0]
     for radius in (np.minimum(1e5 * reach, farthest), farthest / 100, farthest):
         is_sharp = is_smooth[:, 1:].all(axis=1)
         lanes = may_pass & ~is_sharp
@@ -92,7 +92,8 @@ def _judge(
         # Over a long way the rounding errors themselves can grow that much, but to one side only.
         is_long = np.any(radius > farthest / 100, axis=1)[:, None, None]
         growth = np.where(is_long, lesser := np.fmin(*sides), np.fmax(*sides))
-        is_smooth |= np.fmax.reduce(growth, axis=1, initial=0) >= least_growth
+        least = np.where(is_noisy & is_long[:, 0], _NOISY_GROWTH, _GROWTH) * changes
+        is_smooth |= np.fmax.reduce(growth, axis=1, initial=0) >= least
         drift = np.fmax(drift, np.fmax.reduce(growth[..., 0], axis=1))
         # Leaving a pole or a jump changes an output by the same amount, however long the move.
         is_erratic = is_erratic & (np.ptp(lesser, axis=1) > changes / 100)

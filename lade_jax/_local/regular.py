@@ -75,16 +75,15 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     misses = abs(back.reshape(count, 2, 2, dim) + moves[:, :, :, 2])
     is_linear = xp.all(misses <= _SLACK * LINEAR * lengths[:, :, None], axis=(2, 3))
 
-    # Near 0 those lengths exceed the coordinates, and only their own rounding excuses a residual.
-    rounding = 4 * (xp.matvec(abs(jacobian), _NEAR * abs(x) + LINEAR * abs(step)) + noise[:, 1])
-    is_exact, is_exact_at_zero, is_consistent = (
-        xp.all(abs(own) <= rounding, axis=1)
-        for own in (residuals, answer[:, 1, :, 0], residuals + xp.matvec(jacobian, step))
-    )
-    is_sure = is_met & grows & is_linear & is_consistent[:, None]
-    is_regular = is_sure.any(axis=1)
-    is_solution = is_regular | (xp.any(is_met & grows, axis=1) & (is_exact | is_exact_at_zero))
-    better = choose(is_exact_at_zero, zeroed, space.confine(x + step))
+    # Near 0 those lengths exceed the coordinates, beside which a residual must be small too.
+    own_noise = xp.maximum(noise - LINEAR * _NEAR * slopes, 0)[:, 1]
+    allowed = LINEAR * xp.matvec(abs(jacobian), abs(x)) + 4 * own_noise
+    is_small, is_small_at_zero = xp.all(abs(answer[:, :2, :, 0]) <= allowed[:, None], axis=2).T
+    is_met &= (is_small | is_small_at_zero)[:, None]
+
+    is_sure = is_met & grows & is_linear
+    is_regular, is_solution = is_sure.any(axis=1), xp.any(is_met & grows, axis=1)
+    x = choose(is_solution & ~is_small, zeroed, choose(is_regular, space.confine(x + step), x))
     reach = choose(
         is_regular,
         LINEAR * choose(is_sure[:, 0], lengths[:, 0], lengths[:, 1]),
@@ -95,7 +94,7 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     )
     largest, zeros = abs(residuals).max(axis=1), xp.zeros(count)
     return Findings(
-        choose(is_solution & ~is_exact, better, x),
+        x,
         largest,
         zeros,
         zeros,

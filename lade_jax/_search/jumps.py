@@ -66,7 +66,7 @@ def _windows(run: Run, near: np.ndarray, far: np.ndarray) -> np.ndarray:
 
 def _largest_jump(run: Run, index: int, ends: np.ndarray) -> Asks[float]:
     space, table = run.space, run.solutions
-    gap, halfway = table.value[index] - table.value.min(), np.zeros(ends.shape[1])
+    gap, largest = table.value[index] - table.value.min(), np.zeros(ends.shape[1])
     for depth in range(_DEPTH + 1):
         points = np.linspace(ends[0], ends[1], _POINTS, axis=1)
         values = (yield from evaluate(space, points))[..., 0]
@@ -79,10 +79,10 @@ def _largest_jump(run: Run, index: int, ends: np.ndarray) -> Asks[float]:
         is_suspect = np.isfinite(jump) & (jump > np.maximum(_LEAST_JUMP * gap / 4, rounding))
         if not len(lanes := np.flatnonzero(is_suspect)):
             return 0.0
-        halfway = (jump if depth == _DEPTH // 2 else halfway)[lanes]
+        largest = np.maximum(largest, jump * (depth >= _DEPTH // 2))[lanes]
         at, last = at[lanes], differences.shape[1] - 1
         ends = points[lanes, np.array([at + 2 * (at > 0), at + _ORDER - 2 * (at < last)])]
     jump, height = jump[lanes], values[lanes].min(axis=1) - table.value[index]
     is_jitter = jump < _LARGEST_JUMP * np.maximum(height, ties.NEAR * table.barrier[index])
-    is_jitter &= jump > np.maximum(halfway / 2, _LEAST_JUMP * gap)
+    is_jitter &= jump > np.maximum(largest / 2, _LEAST_JUMP * gap)
     return float(jump[is_jitter].max(initial=0))

@@ -136,9 +136,11 @@ def test_error_bars_by_differences(model, places, truth, bounds):
     data = model(places, truth) + np.random.default_rng(0).normal(0, 0.01, len(places))
     bounds = bounds if isinstance(bounds, tuple) else (truth - bounds, truth + bounds)
     fit = least_squares(lambda p: model(places, p) - data, bounds, jit=False, x0=truth, budget=800)
-    # SciPy gets a parameter of size 1, which its own steps suit.
+    # SciPy gets a parameter of size 1, and steps that suit it.
     width = np.ptp(places) / 10
-    _, covariance = curve_fit(lambda x, u: model(x, truth + (u - 1) * width), places, data, [1])
+    _, covariance = curve_fit(
+        lambda x, u: model(x, truth + (u - 1) * width), places, data, [1], epsfcn=1e-8
+    )
     np.testing.assert_allclose(fit.stderr, width * covariance**0.5, rtol=1e-2)
 
 
