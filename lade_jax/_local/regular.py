@@ -48,8 +48,8 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     ways = _ROOT_RADII[:, None] * _directions(len(_ROOT_RADII), dim) * space.is_real
     offsets = lengths[:, :, None, None] * xp.stack([ways, -ways])  # (L, length, side, radius, D)
     points, moves = _probes(space, x, offsets.reshape(count, -1, dim))
-    zeroed = space.zeroed(x)
-    answer = evaluate(xp.concatenate([x[:, None], zeroed[:, None], points], axis=1))[:, :, 1:]
+    both = xp.stack([x, space.zeroed(x)], axis=1)
+    answer = evaluate(xp.concatenate([both, points], axis=1))[:, :, 1:]
     residuals, jacobian = answer[:, 0, :, 0], xp.nan_to_num(answer[:, 0, :, 1:], posinf=0, neginf=0)
     around, moves = (
         answer[:, 2:, :, 0].reshape(*offsets.shape[:-1], -1),
@@ -77,13 +77,14 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
 
     # Near 0 those lengths exceed the coordinates, beside which a residual must be small too.
     own_noise = xp.maximum(noise - LINEAR * _NEAR * slopes, 0)[:, 1]
-    allowed = LINEAR * xp.matvec(abs(jacobian), abs(x)) + 4 * own_noise
-    is_small, is_small_at_zero = xp.all(abs(answer[:, :2, :, 0]) <= allowed[:, None], axis=2).T
+    terms = xp.matvec(abs(xp.nan_to_num(answer[:, :2, :, 1:])), abs(both))
+    allowed = LINEAR * terms + 4 * own_noise[:, None]
+    is_small, is_small_at_zero = xp.all(abs(answer[:, :2, :, 0]) <= allowed, axis=2).T
     is_met &= (is_small | is_small_at_zero)[:, None]
 
     is_sure = is_met & grows & is_linear
     is_regular, is_solution = is_sure.any(axis=1), xp.any(is_met & grows, axis=1)
-    x = choose(is_solution & ~is_small, zeroed, choose(is_regular, space.confine(x + step), x))
+    x = choose(is_solution & ~is_small, both[:, 1], choose(is_regular, space.confine(x + step), x))
     reach = choose(
         is_regular,
         LINEAR * choose(is_sure[:, 0], lengths[:, 0], lengths[:, 1]),

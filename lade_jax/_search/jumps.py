@@ -81,7 +81,10 @@ def _largest_jump(run: Run, index: int, ends: np.ndarray) -> Asks[float]:
             return 0.0
         largest = np.maximum(largest, jump * (depth >= _DEPTH // 2))[lanes]
         at, last = at[lanes], differences.shape[1] - 1
-        ends = points[lanes, np.array([at + 2 * (at > 0), at + _ORDER - 2 * (at < last)])]
+        # A kink just inside a window's end looks like a jump, so the next window reaches beyond it.
+        places = np.array([at + np.where(at > 0, 2, -2), at + _ORDER - np.where(at < last, 2, -2)])
+        first, spacing = points[lanes, 0], points[lanes, 1] - points[lanes, 0]
+        ends = space.clip(first + places[..., None] * spacing)
     jump, height = jump[lanes], values[lanes].min(axis=1) - table.value[index]
     is_jitter = jump < _LARGEST_JUMP * np.maximum(height, ties.NEAR * table.barrier[index])
     is_jitter &= jump > np.maximum(largest / 2, _LEAST_JUMP * gap)
