@@ -67,7 +67,7 @@ def minimize(
         jit: True to insist that JAX traces `fun`, False to call it from Python. By default it
             is traced if that keeps its meaning.
         vectorized: Whether `fun` takes several points, (n, D), and returns (n,).
-        polish: Refine the optima with L-BFGS-B afterwards, beyond the budget.
+        polish: Refine the optima with L-BFGS afterwards, beyond the budget.
         callback: Called with the `Result` so far, at least every hundredth of the budget or 16
             evaluations. A true return, or `StopIteration`, stops the search.
         until: Stop at this many global optima, or when the search has "settled". By default the

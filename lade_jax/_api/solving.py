@@ -130,7 +130,7 @@ def finished(
 ) -> Result:
     """The result of a search, polished if that was asked for, and with error bars for a fit."""
     if options.get("polish") and traced:
-        result = polish.polish(result, goal, traced, case)
+        result = polish.polish(result, goal, traced.alone(case))
     if goal.residuals:
         return with_error_bars(result, goal, traced, bool(options["absolute_sigma"]), case)
     return result
