@@ -11,7 +11,9 @@ from lade_jax._search.tables import Starts, rows
 
 _NEAR = 1e-3  # of the width
 _LEEWAY = 100  # the factor by which a unit may miss the function's length
-_PATIENCE = 200  # evaluations for each variable, after which all axes are measured
+_PATIENCE = 200  # evaluations for each variable, after which level axes are measured too
+_LEVEL = 1e-3  # of an output: its change when a coordinate is halved
+_ALMOST_ZERO = 1e-80  # as 0 itself may make the function raise
 _ASIDE = 0.7  # at a solution terms cancel, so the other coordinates are moved in by this factor
 _FROM_AFAR, _FROM_NEAR = 1, 2  # as `Run.unit_evidence`
 
@@ -45,10 +47,13 @@ def _measure(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[None]:
     while (is_due := np.any(evidence > run.unit_evidence, axis=1)).any():
         end = np.where(is_due, values, np.inf).argmin()
         # A coordinate that is only a remnant of convergence must not pass for a length.
-        zeroed = np.where(is_near[end], space.origin, x[end])
-        value = starts.screening_values(run, (yield from evaluate(space, zeroed[None])))[0]
-        axes = np.flatnonzero(is_near[end] | (evidence[end] > run.unit_evidence))
-        base = zeroed if value <= values[end] else x[end]
+        zeroed = x[end] - (x[end] - space.origin) * is_near[end] + _ALMOST_ZERO * x[end]
+        points = np.vstack([zeroed, x[end] - np.diag(x[end]) / 2])
+        is_afar = (evidence[end] > run.unit_evidence) & ~is_near[end]
+        answer = yield from evaluate(space, points, np.append(is_near[end].any(), is_afar))
+        is_level = np.all(abs(answer[1:] - outputs[end]) <= _LEVEL * abs(outputs[end]), axis=1)
+        axes = np.flatnonzero(is_near[end] | is_level)
+        base = zeroed if starts.screening_values(run, answer)[0] <= values[end] else x[end]
         for _ in range(1 + (is_near[end].sum() > 1)):
             aside = space.origin + _ASIDE * (base - space.origin)
             measured = yield from lengths.measure(space, aside, axes)
