@@ -51,7 +51,7 @@ def of_opening(goal: Goal, traced: TracedEvaluator, opening: Opening) -> list[Re
     (is_best, allowed), count, found = opening.is_best(), len(opening.spent), opening.found
     keys = np.round(found.x / abs(found.x).max(axis=0, initial=1e-300), 11).T[::-1]
     order = np.lexsort([*(keys if goal.equations else [found.value]), ~is_best, found.owner])
-    order = order[(found.is_regular & (opening.is_sought() | (opening.asked.within == 0)))[order]]
+    order = order[(found.is_regular & (opening.is_sought() | (opening.task.within == 0)))[order]]
     found, is_best, allowed = take(found, order), is_best[order], allowed[order]
     x, fun = (
         goal.variables.stated(goal.variables.decode(found.x)),
@@ -81,7 +81,7 @@ def of_opening(goal: Goal, traced: TracedEvaluator, opening: Opening) -> list[Re
         fields |= {"converged": is_best[best], "violation": fun[best] * bool(goal.equations) + 0.0}
         fields |= {"nfev": spent, "njev": spent, "tolerance": float(allowed[best].max(initial=0))}
         if not opening.is_handed_on[case]:
-            is_counted = bool(goal.equations) and 0 < opening.asked.until <= middle - first
+            is_counted = bool(goal.equations) and 0 < opening.task.until <= middle - first
             nothing = (residuals[case], opening.closest_x[case]) if is_empty[case] else None
             fields |= _verdict(goal, int(opening.blind[case]), is_counted, nothing)
         results.append(dataclasses.replace(own := Result(**fields), runs=(own,)))

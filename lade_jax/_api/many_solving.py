@@ -15,7 +15,7 @@ from lade_jax._api.parameter_types import Options
 from lade_jax._api.reporting import report
 from lade_jax._api.result import Result
 from lade_jax._api.solving import finished, set_up, traced_goal
-from lade_jax._many.opening import Asked, Opening
+from lade_jax._many.opening import Opening
 from lade_jax._problem import workers
 from lade_jax._problem.cases import Cases
 from lade_jax._problem.evaluators import CaseError, PythonEvaluator
@@ -84,10 +84,10 @@ class Job:
         )
 
     def _steps(self) -> Iterator[None]:
-        asked, everyone = self._asked_of_descents(), np.arange(len(self._cases))
+        opens, everyone = self._opens_with_descents(), np.arange(len(self._cases))
         for piece in _parts(everyone, _PIECE):
-            if asked and self._results[piece[0]].nfev == 0:
-                self._open(asked, piece)
+            if opens and self._results[piece[0]].nfev == 0:
+                self._open(piece)
                 yield
         # The cases of a group end together, so those of a costly Python function go one by one.
         size = max(_TRACED_GROUP // self._options["runs"], 1) if self._traced else 1
@@ -99,34 +99,29 @@ class Job:
                 self._search(group, features, spread)
                 yield
 
-    def _asked_of_descents(self) -> Asked | None:
-        """None if every case needs a search of its own."""
+    def _opens_with_descents(self) -> bool:
+        """False if every case needs a search of its own."""
         run, traced = self._setup.runs[0].snapshot(), self._setup.engine.traced
         task, params = run.task, self._options["params"]
         is_plain = set(params) <= {"tolerance"} and len(self._setup.runs) == 1
         if not (traced and task.space.has_derivatives and is_plain and task.until):
-            return None
+            return False
         if task.wants_engine or task.prover or self._goal.constraints or task.space.is_whole.any():
-            return None
+            return False
         if traced.objective.has_callbacks or traced.objective.is_single or np.isfinite(task.target):
-            return None
+            return False
         first, answer = survey(run), None
         with contextlib.suppress(StopIteration), np.errstate(all="ignore"):
             while True:
                 answer = traced.outputs(*first.send(answer))  # type: ignore[arg-type]
-        if not run.has_derivatives or run.resolution.max() > task.space.resolution.max():
-            return None
-        tolerance = params.get("tolerance", np.nan)
-        return Asked(
-            task.space, task.budget, task.until, task.within, tolerance, task.capacity, task.guesses
-        )
+        return run.has_derivatives and run.resolution.max() <= task.space.resolution.max()
 
-    def _open(self, asked: Asked, piece: np.ndarray) -> None:
+    def _open(self, piece: np.ndarray) -> None:
         assert self._traced
         random = np.random.default_rng([*self._setup.engine.seeds[0, :2], piece[0]])
         # Every piece has as many rows, so that all share one program.
         traced = self._traced.some(np.resize(piece, min(_PIECE, len(self._cases))))
-        opening = Opening(asked, traced, self._cases.features(piece), random)
+        opening = Opening(self._setup.runs[0].task, traced, self._cases.features(piece), random)
         with np.errstate(all="ignore"):
             opening.finish()
         results = many_reporting.of_opening(self._goal, traced, opening)

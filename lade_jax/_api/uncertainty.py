@@ -26,28 +26,26 @@ def with_error_bars(
     result: Result, goal: Goal, traced: TracedEvaluator | None, absolute_sigma: bool, case: int = 0
 ) -> Result:
     """The result of a fit with its covariances, and a message that says what is wrong with it."""
-    before, known = goal.manner.checks, {}
+    before, dim = goal.manner.checks, result.x.shape[1]
+    is_free = bool(traced and traced.has_derivatives)
 
-    def covariances(x: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        for row, (own, value) in enumerate(zip(x, values, strict=True)):
-            if own.tobytes() not in known:
-                is_due = row < _MOST_LOCAL or bool(traced and traced.has_derivatives)
-                jacobian = _jacobian(goal, traced, own, case) if is_due else None
-                if goal.constraints and is_due and _is_on_constraint(goal, own, jacobian, case):
-                    jacobian = None
-                known[own.tobytes()] = _covariance(
-                    goal, own, jacobian, None if absolute_sigma else value
-                )
-        pairs = [known[own.tobytes()] for own in x]
-        return np.reshape([own for own, _ in pairs], (len(x), *[x.shape[1]] * 2)), [
-            own for _, own in pairs
-        ]
+    @functools.cache  # the runs have most of their rows in common with the whole
+    def bars(point: tuple[float, ...], value: float, is_due: bool) -> tuple[np.ndarray, np.ndarray]:
+        x = np.array(point)
+        jacobian = _jacobian(goal, traced, x, case) if is_due else None
+        return _covariance(goal, x, jacobian, None if absolute_sigma else value)
 
     def judged(own: Result) -> Result:
-        covariance, open_ways = covariances(own.x, own.fun)
-        own = dataclasses.replace(
-            own, covariance=covariance, local_covariance=covariances(own.local_x, own.local_fun)[0]
+        rows = enumerate(zip([*own.x, *own.local_x], [*own.fun, *own.local_fun], strict=True))
+        count = len(own.x)
+        pairs = [
+            bars(tuple(x), value, is_free or row < count + _MOST_LOCAL) for row, (x, value) in rows
+        ]
+        covariance, local = np.split(
+            np.reshape([pair[0] for pair in pairs], (-1, dim, dim)), [count]
         )
+        open_ways = [pair[1] for pair in pairs[:count]]
+        own = dataclasses.replace(own, covariance=covariance, local_covariance=local)
         if own.status == "no_finite_value":
             return dataclasses.replace(own, message=_why_nan(goal, case) or own.message)
         sentences = [own.message, *_bounds_met(goal, own.x)]
@@ -73,12 +71,19 @@ def with_error_bars(
     return dataclasses.replace(whole, nfev_checks=result.nfev_checks + goal.manner.checks - before)
 
 
-def _jacobian(goal: Goal, traced: TracedEvaluator | None, x: np.ndarray, case: int) -> np.ndarray:
-    """That of the residuals along the search's axes, or a square matrix with the same JᵀJ."""
+def _jacobian(
+    goal: Goal, traced: TracedEvaluator | None, x: np.ndarray, case: int
+) -> np.ndarray | None:
+    """That of the residuals, or a square matrix with the same JᵀJ; None on a constraint."""
     point = goal.variables.encode(x)
     if not (traced and traced.has_derivatives) or goal.constraints:
         residuals = functools.partial(goal.check_residuals, case=case)
-        return central_differences(residuals, point, goal.variables.box)
+        jacobian = central_differences(residuals, point, goal.variables.box)
+        return (
+            None
+            if goal.constraints and _is_on_constraint(goal, point, jacobian, case)
+            else jacobian
+        )
     # The search's program gives JᵀJ, which has the square of J's condition number. Where that
     # costs no digits that matter, its factor saves compiling another.
     gram = traced.outputs(point[None], True, case)[0, 1:, 1:] / 2
@@ -89,13 +94,10 @@ def _jacobian(goal: Goal, traced: TracedEvaluator | None, x: np.ndarray, case: i
     return traced.residual_jacobian(point, case)
 
 
-def _is_on_constraint(goal: Goal, x: np.ndarray, jacobian: np.ndarray, case: int) -> bool:
+def _is_on_constraint(goal: Goal, point: np.ndarray, jacobian: np.ndarray, case: int) -> bool:
     """Whether a move too small to matter to the fit would break one."""
-    point, lengths = goal.variables.encode(x), np.linalg.norm(jacobian, axis=0)
-    moves = np.diag(
-        _SLIGHT
-        * np.fmax(np.nan_to_num(np.max(abs(point) * lengths) / lengths, posinf=0), abs(point))
-    )
+    lengths = np.linalg.norm(jacobian, axis=0)
+    moves = np.diag(_SLIGHT * np.nan_to_num(np.max(abs(point) * lengths) / lengths, posinf=0))
     moved = np.clip(np.vstack([point + moves, point - moves]), *goal.variables.box.T)
     return bool(excess(np.array([goal.check(own, case)[1:] for own in moved]), goal.limits).any())
 
@@ -112,8 +114,7 @@ def _covariance(
     axes, lengths = variables.free[has_bar], abs(jacobian).max(axis=0)
     lengths = np.where(lengths > 1e-150, lengths, 1.0)
     # Rows of zeros give a singular value to each parameter, however few the residuals.
-    scaled = np.vstack([jacobian / lengths, np.zeros((len(axes), len(axes)))])
-    _, sizes, turn = np.linalg.svd(np.linalg.qr(scaled, "r"))
+    _, sizes, turn = np.linalg.svd(np.pad(jacobian / lengths, [(0, len(axes)), (0, 0)]), False)
     units = np.where(variables.log_scale, x, 1.0)[axes] / lengths
     is_open, ways = sizes < _SINGULAR * sizes.max(initial=1), units[:, None] * turn.T
     factor, freedom = ways[:, ~is_open] / sizes[~is_open], goal.residuals - len(variables.free)

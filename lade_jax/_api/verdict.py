@@ -106,7 +106,7 @@ def _why_nothing(goal: Goal, runs: list[Run]) -> tuple[str, str]:
         return "no_finite_value", NO_FINITE_VALUE
     least = _least_residual(goal, runs)
     if goal.equations:
-        return "no_root", (f"{NO_ROOT} {least} Change the bounds or raise the budget.")
+        return "no_root", f"{NO_ROOT} {least} Change the bounds or raise the budget."
     return "infeasible", (
         f"No feasible point was found. {least} Check the constraints "
         "and the bounds, or raise the budget."
@@ -191,7 +191,9 @@ def _is_tie_wide(runs: list[Run], ranking: Ranking) -> bool:
     slight = 100 * space.resolution[0] * abs(best.value[0]) + ties.indifference(
         space, best.value[0]
     )
-    return best.is_rough.any() and np.ptp(best.value) > slight + share * _height(runs, ranking)
+    return bool(
+        best.is_rough.any() and np.ptp(best.value) > slight + share * _height(runs, ranking)
+    )
 
 
 def _completeness(
@@ -202,7 +204,7 @@ def _completeness(
         target = -goal.sign * task.target + 0
         doubt = "" if proof.is_whole else ", so x may be only local"
         yield f"The target of {target:g} was not reached{doubt}."
-    if proof.is_whole:
+    if proof.is_whole or proof.leaves_only_poles:
         return
     if is_settled:
         yield "" if proof.has_ended else _coverage(runs)

@@ -4,7 +4,7 @@ Each output is held to its own change over a few rounding steps of the point. So
 units, nor the box, nor any other point has a say.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def _judge(
     is_equation = space.limits[0] == space.limits[1]
     share = _GRAINS * space.resolution[1:].max() * space.is_real
 
-    def rounding(reach: np.ndarray, wanted: np.ndarray) -> Asks[np.ndarray]:
+    def rounding(reach: np.ndarray, wanted: Any) -> Asks[np.ndarray]:
         sides = yield from _changes(space, random, x, outputs, reach, wanted.any(1), _DIRECTIONS)
         return np.fmax.reduce(np.fmin(*sides), axis=1, initial=0)  # a jump lies on one side only
 

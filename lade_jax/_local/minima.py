@@ -114,7 +114,8 @@ def _conclude(
     is_free: Any,
     is_pressed: np.ndarray,
 ) -> Asks[Minima]:
-    x, outputs, error, most = sites.x, sites.value[:, None], 2 * sites.noise, np.inf
+    x, outputs, error = sites.x, sites.value[:, None], 2 * sites.noise
+    most = np.full(len(x), np.inf)
     tolerances, is_feasible = 0 * sites.penalties, np.isfinite(sites.value)
     if space.has_conditions:
         is_free = choose(is_rough, space.is_real[None], is_free)

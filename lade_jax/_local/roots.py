@@ -1,12 +1,13 @@
 """From starts to roots: descend, then test each, and measure how well it is known."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lade_jax._local import feasibility, lattice, levenberg
 from lade_jax._local.descent import descend
+from lade_jax._local.feasibility import Verdict
 from lade_jax._local.lanes import take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.sites import FAR
@@ -16,20 +17,6 @@ _SINGULAR = 1e-6  # a singular value of the Jacobian, once its rows and columns 
 _NUDGE = 1e-3  # of the typical length
 _BOLD = 40  # steps
 _BISECTIONS = 60
-
-
-class Roots(NamedTuple):
-    """What testing some points has shown."""
-
-    x: np.ndarray  # (L, D)
-    outputs: np.ndarray  # (L, M)
-    tolerances: np.ndarray  # (L, M)
-    blur: np.ndarray  # (L, D), how far the true root may be
-    null_space: np.ndarray  # (L, D, D), rows along which the residuals do not change; or 0
-    is_root: np.ndarray
-    is_flat: np.ndarray  # (L, M)
-    is_sharp: np.ndarray
-    is_blurred: np.ndarray
 
 
 def locate(
@@ -62,8 +49,13 @@ def violation(space: Space, outputs: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(total), np.inf, total)
 
 
-def examine(space: Space, random: np.random.Generator, lanes: levenberg.Lanes) -> Asks[Roots]:
-    """Test ended lanes."""
+def examine(
+    space: Space, random: np.random.Generator, lanes: levenberg.Lanes
+) -> Asks[tuple[Verdict, np.ndarray]]:
+    """Test ended lanes. The verdict's `reach` is how far the true root may be.
+
+    Also return the rows along which the residuals do not change, or 0; (L, D, D).
+    """
     verdict = yield from feasibility.judge(space, random, lanes.x, lanes.outputs)
     typical, dim = space.typical(lanes.x), len(space.box)
     # At the edge of a level region the slope is that of the other side.
@@ -80,37 +72,30 @@ def examine(space: Space, random: np.random.Generator, lanes: levenberg.Lanes) -
     # A coordinate near 0 may be added to terms as large as its unit, and is then rounded like them.
     hidden = FAR * space.resolution[1:].max() * space.unit
     null_space = turn / abs(turn).max(axis=2, keepdims=True) * (sizes < _SINGULAR)[..., None]
-    return Roots(
-        x=verdict.x,
-        outputs=verdict.outputs,
-        tolerances=verdict.tolerances,
-        blur=(np.minimum(blur, _NUDGE) * typical + verdict.reach + hidden) * space.is_real,
-        null_space=null_space * typical[:, None],
-        is_root=verdict.is_met,
-        is_flat=verdict.is_flat,
-        is_sharp=verdict.is_sharp,
-        is_blurred=verdict.is_blurred,
-    )
+    reach = (np.minimum(blur, _NUDGE) * typical + verdict.reach + hidden) * space.is_real
+    return verdict._replace(reach=reach), null_space * typical[:, None]
 
 
-def continue_along(space: Space, random: np.random.Generator, roots: Roots) -> Asks[np.ndarray]:
+def continue_along(
+    space: Space, random: np.random.Generator, x: np.ndarray, null_space: np.ndarray
+) -> Asks[np.ndarray]:
     """Which rows of each null space lead on to more roots, (L, D); at a multiple root none do."""
-    lane, row = np.nonzero(roots.null_space.any(axis=2))
-    nudges = _NUDGE * np.vstack([roots.null_space[lane, row], -roots.null_space[lane, row]])
-    origins, typical = np.tile(roots.x[lane], (2, 1)), np.tile(space.typical(roots.x[lane]), (2, 1))
+    lane, row = np.nonzero(null_space.any(axis=2))
+    nudges = _NUDGE * np.vstack([null_space[lane, row], -null_space[lane, row]])
+    origins, typical = np.tile(x[lane], (2, 1)), np.tile(space.typical(x[lane]), (2, 1))
     lanes = levenberg.begin(space, space.confine(origins + nudges), typical)
     ends, _ = yield from descend(space, levenberg, lanes)
     missed = abs(space.shortest(ends.x - origins - nudges)) / typical
     stays = np.all(missed < _NUDGE / 2, axis=1)
     stayed = take(ends, stays)
     stays[stays] = (yield from feasibility.judge(space, random, stayed.x, stayed.outputs)).is_met
-    continues = np.zeros(roots.x.shape, bool)
+    continues = np.zeros(x.shape, bool)
     continues[lane, row] = stays.reshape(2, -1).any(axis=0)
     return continues
 
 
 def underflows(
-    space: Space, random: np.random.Generator, roots: Roots, elsewhere: np.ndarray
+    space: Space, random: np.random.Generator, roots: Verdict, elsewhere: np.ndarray
 ) -> Asks[np.ndarray]:
     """Whether a residual that stays 0 on one side of each point, or on both, has only faded there.
 

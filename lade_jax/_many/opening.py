@@ -4,17 +4,15 @@ A case needs far fewer starts than a lone search, since its neighbours lend it t
 sample of the cases gets the lone search's number; if that finds anything new, all of them do.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lade_jax._local import regular
 from lade_jax._local.lanes import take
 from lade_jax._local.queueing import Ends, Queue
-from lade_jax._local.space import Space
 from lade_jax._many import descents, table
 from lade_jax._problem.evaluators import TracedEvaluator
 from lade_jax._search import starts, stopping, ties
+from lade_jax._search.run import Task
 
 _FIRST_STARTS, _MOST_STARTS = 16, 1024
 _AUDITED = 64
@@ -25,31 +23,22 @@ _RUGGED = 0.3  # of the descents end on a local minimum that no other has met
 _LOAN_STEP = 1e-2  # of the typical length
 
 
-class Asked(NamedTuple):
-    """Of each case."""
-
-    space: Space
-    budget: int  # descents take half of it at most, and leave the rest to a search
-    until: int
-    within: float
-    tolerance: float  # for ties, or NaN to measure them
-    capacity: int
-    guesses: np.ndarray
-
-
 class Opening:
-    """The state of one piece, with an entry for each case in each array but `found`."""
+    """The state of one piece, with an entry for each case in each array but `found`.
+
+    Descents take at most half of a case's budget, and leave the rest to a search.
+    """
 
     def __init__(
         self,
-        asked: Asked,
+        task: Task,
         traced: TracedEvaluator,
         features: np.ndarray,
         random: np.random.Generator,
     ) -> None:
-        self.asked, self._traced, self._random = asked, traced, random
-        self._space, self._count = asked.space, len(features)
-        self._neighbours, self._seeks_roots = table.neighbours(features), asked.space.has_conditions
+        self.task, self._traced, self._random = task, traced, random
+        self._space, self._count = task.space, len(features)
+        self._neighbours, self._seeks_roots = table.neighbours(features), task.space.has_conditions
         self.found = table.no_solutions(len(self._space.box))
         self.spent, self.blind = np.zeros((2, self._count), int)
         self.is_handed_on, self._has_news = np.zeros((2, self._count), bool)
@@ -59,7 +48,7 @@ class Opening:
 
     def finish(self) -> None:
         """Go through all the rounds."""
-        guesses, least = self.asked.guesses, np.full(self._count, _FIRST_STARTS)
+        guesses, least = self.task.guesses, np.full(self._count, _FIRST_STARTS)
         owners = np.repeat(np.arange(self._count), len(guesses))
         self._descend(np.tile(guesses, (self._count, 1)), owners, np.zeros(len(owners), bool))
         self._settle(least)
@@ -77,17 +66,13 @@ class Opening:
         leaders = self._leaders()
         measured = self.found.error + self.found.error[leaders]
         measured = np.maximum(measured, ties.indifference(self._space, self.found.value[leaders]))
-        allowed = (
-            measured
-            if np.isnan(self.asked.tolerance)
-            else np.maximum(measured, self.asked.tolerance)
-        )
+        allowed = np.maximum(measured, self.task.params.tolerance)
         return self.found.value - self.found.value[leaders] <= allowed, allowed
 
     def is_sought(self) -> np.ndarray:
         """Flags for those, and for the local minima that the caller wants too."""
         gaps = self.found.value - self.found.value[self._leaders()]
-        return self.is_best()[0] | (gaps <= self.asked.within)
+        return self.is_best()[0] | (gaps <= self.task.within)
 
     def _leaders(self) -> np.ndarray:
         """For each row, that of the least value of its case."""
@@ -100,8 +85,8 @@ class Opening:
     def _settle(self, least: np.ndarray) -> None:
         while True:
             is_open = ~self.is_handed_on
-            if self.asked.until > 0 and self._seeks_roots:
-                is_open &= self._per_case(self.found.is_regular) < self.asked.until
+            if self.task.until > 0 and self._seeks_roots:
+                is_open &= self._per_case(self.found.is_regular) < self.task.until
             x, owners = self._loans(is_open)
             # What is lent may make more starts needless.
             wanted = np.maximum(self._wanted(least) - self.blind, 0) * is_open * (not len(owners))
@@ -159,7 +144,7 @@ class Opening:
 
     def _descend(self, x: np.ndarray, owners: np.ndarray, is_trial: np.ndarray) -> None:
         space, counts = self._space, np.bincount(owners, minlength=self._count)
-        steps = (self.asked.budget // 2 - self.spent) // np.maximum(counts, 1)
+        steps = (self.task.budget // 2 - self.spent) // np.maximum(counts, 1)
         self.is_handed_on |= (counts > 0) & (steps < _LEAST_STEPS)
         x, owners, is_trial = (own[~self.is_handed_on[owners]] for own in (x, owners, is_trial))
         if not len(x):
@@ -198,7 +183,7 @@ class Opening:
         while True:
             is_known = table.known_as(self._space, tested, x, owners) >= 0
             self._credit(x[is_known & is_trial], owners[is_known & is_trial])
-            self.is_handed_on[owners[~is_known]] |= (self.spent + cost > self.asked.budget // 2)[
+            self.is_handed_on[owners[~is_known]] |= (self.spent + cost > self.task.budget // 2)[
                 owners[~is_known]
             ]
             x, owners, is_trial = (
@@ -242,7 +227,7 @@ class Opening:
         self._has_news[owners[is_new]] = True
         self.is_handed_on[owners[own.is_doubtful]] = True
         self.is_handed_on |= self._per_case(np.ones(len(self.found.x))) > min(
-            _MOST_SOLUTIONS, self.asked.capacity
+            _MOST_SOLUTIONS, self.task.capacity
         )
         return tested
 

@@ -81,23 +81,23 @@ def _as_ends(run: Run, lanes: levenberg.Lanes) -> Solutions:
 
 def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.ndarray]:
     space = run.space
-    found = yield from roots.examine(space, run.random, lanes)
+    found, null_space = yield from roots.examine(space, run.random, lanes)
     run.blurred_x = np.vstack([run.blurred_x, found.x[found.is_blurred]])[:1]
-    is_root = found.is_root & ~found.is_blurred
+    is_root = found.is_met & ~found.is_blurred
     found = take(found, is_root)
     is_void = yield from roots.underflows(space, run.random, found, run.nonzero_at)
     # A nudge does not leave the rounding errors around a root that is not sharp.
     may_continue = ~is_void & (found.is_sharp | found.is_flat.any(axis=1))
-    nudged = found._replace(null_space=found.null_space * may_continue[:, None, None])
-    continues = yield from roots.continue_along(space, run.random, nudged)
+    null_space = null_space[is_root] * may_continue[:, None, None]
+    continues = yield from roots.continue_along(space, run.random, found.x, null_space)
     for lane in np.flatnonzero(continues.any(axis=1)):
-        run.note_continuum(found.x[lane], found.null_space[lane, continues[lane]])
+        run.note_continuum(found.x[lane], null_space[lane, continues[lane]])
     solutions = rows(
         Solutions,
         space,
         found.x,
         jitter=np.max(found.tolerances * (space.noise > 0), axis=1) / 4,
-        blur=found.blur,
+        blur=found.reach,
         violation=abs(excess(found.outputs, space.limits)).max(axis=1),
         tolerances=found.tolerances,
         found_at=run.spent,
