@@ -62,7 +62,7 @@ def verdict(
     if ending != "running":
         sentences.append(proof.sentence)
     if not ending:
-        sentences += _remarks(goal, runs, dropped)
+        sentences += _remarks(goal, runs, dropped, proof)
     message = " ".join(filter(None, sentences))
     return {
         "status": status,
@@ -257,10 +257,10 @@ def _ties(runs: list[Run], ranking: Ranking, noise: float) -> Iterator[str]:
         yield "The objective is flat around an optimum, which stands for that whole region."
 
 
-def _remarks(goal: Goal, runs: list[Run], dropped: int) -> Iterator[str]:
+def _remarks(goal: Goal, runs: list[Run], dropped: int, proof: Proof) -> Iterator[str]:
     for where in _void_places(goal, runs)[: bool(goal.equations)]:
         yield f"The residuals underflow to 0 around {where}, which is no root."
-    for x in np.vstack([run.blurred_x for run in runs])[:1]:
+    for x in np.vstack([run.blurred_x for run in runs])[: not proof.leaves_only_poles]:
         yield (
             f"Around {place(goal, x)} the residuals are mere rounding errors, so roots may be "
             "missing there. Rewrite the function so that less cancels."

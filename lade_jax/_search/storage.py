@@ -13,6 +13,7 @@ import numpy as np
 
 from lade_jax._files import npz_files
 from lade_jax._files.npz_files import Arrays, Header
+from lade_jax._search import proving
 from lade_jax._search.engine import Engine
 from lade_jax._search.run import Run
 from lade_jax._search.search import Search
@@ -51,8 +52,11 @@ def runs_in(header: Header, arrays: Arrays, fresh: list[Run], name: str = "now")
         for column in columns.keys() & stored:  # an earlier format may lack some
             columns[column] = stored[column] if stored[column].ndim else stored[column].item()
         fields = jax.tree.unflatten(jax.tree.structure(fields), columns.values())
-        runs.append(dataclasses.replace(run.snapshot(), **fields))
-        runs[-1].random.bit_generator.state = state
+        run = dataclasses.replace(run.snapshot(), **fields)
+        run.random.bit_generator.state = state
+        # A proof by the rules of an earlier release may have ended the run, and does not count.
+        run.has_enough &= run.proved_function <= 0 or proving.has_tried(run)
+        runs.append(run)
     return runs
 
 

@@ -141,8 +141,8 @@ def test_a_proved_row_is_right_to_rounding(size):
 
 def test_an_enclosed_root_is_returned_though_the_search_rejects_it(monkeypatch):
     def reject(*given, examine=local_roots.examine):
-        found = yield from examine(*given)
-        return found._replace(is_root=found.is_root & False)
+        found, null_space = yield from examine(*given)
+        return found._replace(is_met=found.is_met & False), null_space
 
     monkeypatch.setattr(local_roots, "examine", reject)
     result = roots(lambda x: 1e-4 / (x - 1) - x, (-3, 3), budget=6000)

@@ -161,3 +161,12 @@ def test_colliding_atoms_make_no_near_tie():
     result = minimize(energy, [(0, 2)] * 3 + [(-2, 2)] * 12, budget=40_000, prove=False)
     np.testing.assert_allclose([result.fun[0], result.local_fun[0]], [-16.505384, -15.935043])
     assert "near tie" not in result.message
+
+
+def test_the_images_of_a_binary_lens_leave_no_doubt_but_its_poles():
+    def lens_equation(z):
+        return z - 0.5 / jnp.conj(z - 0.6) - 0.5 / jnp.conj(z + 0.6) - (0.05 + 0.03j)
+
+    result = roots(lens_equation, (-3 - 3j, 3 + 3j), budget=8000, prove=True)
+    assert len(result.x) == 5 and len(result.undecided) == 2
+    assert result.status == "complete" and "missing" not in result.message
