@@ -21,6 +21,7 @@ BLIND_TO_A_ZOOM = 4  # where starts come from no samples
 _MOST_NEIGHBOURS = 6
 _LINE_SIZE, _MOST_DIPS = 12, 3
 _FIRST_STEP = 0.25  # of the window
+_VAST = 1e5  # units
 _PRIMES = [n for n in range(2, 542) if all(n % d for d in range(2, int(n**0.5) + 1))]
 
 
@@ -167,9 +168,7 @@ def _zooms(run: Run, count: int) -> Samples:
         (origin, between(tiny, 3e-3 * width) * run.task.is_cheap),
         (x, between(1e-5 * space.typical(x), 0.3 * width)),
     ]
-    if np.any(
-        space.span(origin) < width
-    ):  # then samples of the whole box see nothing at this scale
+    if np.any(width > _VAST * run.unit):  # samples of the whole box see nothing at that scale
         half = np.where(run.unit_evidence > 0, between(1, 100) * run.unit, width)
         windows += [(origin, half)] * len(windows)
     if len(run.obstacles):  # roots hide beside poles and steep walls
