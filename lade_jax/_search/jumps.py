@@ -82,7 +82,9 @@ def _largest_jump(run: Run, index: int, ends: np.ndarray) -> Asks[float]:
         largest = np.maximum(largest, jump * (depth >= _DEPTH // 2))[lanes]
         at, last = at[lanes], differences.shape[1] - 1
         # A kink just inside a window's end looks like a jump, so the next window reaches beyond it.
-        places = at + np.array([[2], [6]]) + np.where(at == 0, [[-3], [-1]], (at == last) * [[1], [3]])
+        places = (
+            at + np.array([[2], [6]]) + np.where(at == 0, [[-3], [-1]], (at == last) * [[1], [3]])
+        )
         first, spacing = points[lanes, 0], points[lanes, 1] - points[lanes, 0]
         ends = space.clip(first + places[..., None] * spacing)
     jump, height = jump[lanes], values[lanes].min(axis=1) - table.value[index]

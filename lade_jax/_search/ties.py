@@ -10,6 +10,7 @@ from lade_jax._search.tables import Solutions
 
 _ROUNDING_ALLOWANCE = 16  # objectives round more than once
 _EXACT = 1e-10  # of the relief
+_UNDERSTATED = 4  # a strategy's last gains can fall so far short of what is left
 _ROUGH = 0.01  # of the best minimum's rise over a typical length
 NEAR = 1e-4  # of the pass between two minima
 _UNREFINED = 1e-3  # likewise
@@ -56,7 +57,9 @@ def _own_errors(run: Run, solutions: Solutions, leader: int) -> np.ndarray:
     widths = space.typical(solutions.x[leader]) / solutions.blur[leader]
     rise = error * np.min(widths, where=space.is_real, initial=np.inf) ** 2
     most = np.fmax(_ROUGH * rise, error / _ROUGH)
-    return np.where(solutions.is_rough, np.minimum(solutions.error, most), solutions.error)
+    return np.where(
+        solutions.is_rough, np.minimum(_UNDERSTATED * solutions.error, most), solutions.error
+    )
 
 
 def is_best(run: Run, solutions: Solutions | None = None) -> np.ndarray:

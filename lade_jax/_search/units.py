@@ -5,12 +5,14 @@ import numpy as np
 from lade_jax._local import lengths
 from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._search import filing, starts
+from lade_jax._search import filing, starts, ties
 from lade_jax._search.run import Run
 from lade_jax._search.tables import Starts, rows
 
 _NEAR = 1e-3  # of the width
-_LEEWAY = 100  # the factor by which a unit may miss the function's length
+# The factor by which a unit may miss the length at a good end. At a poor one, such as a fit whose
+# peak has left the data, the function may be far less sensitive than where it matters.
+_LEEWAY, _POOR_LEEWAY = 100, 1e4
 _PATIENCE = 200  # evaluations for each variable, after which level axes are measured too
 _LEVEL = 1e-3  # of an output: its change when a coordinate is halved
 _ALMOST_ZERO = 1e-80  # as 0 itself may make the function raise
@@ -54,10 +56,11 @@ def _measure(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[None]:
         is_level = np.all(abs(answer[1:] - outputs[end]) <= _LEVEL * abs(outputs[end]), axis=1)
         axes = np.flatnonzero(is_near[end] | is_level)
         base = zeroed if starts.screening_values(run, answer)[0] <= values[end] else x[end]
+        leeway = _LEEWAY if ties.is_promising(run, outputs[:, 0])[end] else _POOR_LEEWAY
         for _ in range(1 + (is_near[end].sum() > 1)):
             aside = space.origin + _ASIDE * (base - space.origin)
             measured = yield from lengths.measure(space, aside, axes)
-            is_refuted = (abs(np.log(measured / run.unit)) > np.log(_LEEWAY)) & (measured < np.inf)
+            is_refuted = (abs(np.log(measured / run.unit)) > np.log(leeway)) & (measured < np.inf)
             run.unit = np.where(is_refuted, measured, run.unit)
             # Where one power holds throughout, only the terms of other variables give a length.
             base = np.where(is_near[end], space.reflect(space.origin + run.unit), x[end])

@@ -103,9 +103,10 @@ def test_what_is_undecided_is_placed_and_explained(solve, function, place, words
     np.testing.assert_allclose(result.undecided, [[[place, place]]], atol=1e-6)
 
 
-def test_two_roots_that_the_search_takes_for_one_are_not_proved():
+def test_two_roots_that_are_far_closer_than_the_box_is_wide_are_proved():
     result = roots(lambda x: (x - 1e-40) * (x - 2e-40), (-1, 1), until="settled", prove=True)
-    assert len(result.x) == 1 and not result.proved and holds(result.undecided, 2e-40)
+    np.testing.assert_allclose(result.x[:, 0], [1e-40, 2e-40], rtol=1e-14)
+    assert result.proved
 
 
 def test_a_minimum_that_rounding_ranks_second_is_not_ruled_out():
