@@ -11,7 +11,7 @@ from lade_jax._search.tables import Solutions
 _ROUNDING_ALLOWANCE = 16  # objectives round more than once
 _EXACT = 1e-10  # of the relief
 _UNDERSTATED = 4  # a strategy's last gains can fall so far short of what is left
-_ROUGH = 0.01  # of the best minimum's rise over a typical length
+_ROUGH, _ALIKE = 0.1, 100  # times the pass beside the best minimum, and times its error
 NEAR = 1e-4  # of the pass between two minima
 _UNREFINED = 1e-3  # likewise
 
@@ -40,7 +40,7 @@ def allowances(run: Run, solutions: Solutions) -> np.ndarray:
         shared = np.where(
             is_shared, solutions.error[leader], rounding + 2 * solutions.jitter[leader]
         )
-        errors = _own_errors(run, solutions, leader) + shared + run.roughness
+        errors = _own_errors(solutions, leader) + shared + run.roughness
         return np.maximum(errors, indifference(run.space, solutions.value[leader]))
     rounding = _ROUNDING_ALLOWANCE * run.resolution[0] * abs(solutions.value[leader])
     return np.full(len(solutions.x), max(stated_gap(run), rounding))
@@ -51,15 +51,11 @@ def indifference(space: Space, best: Any) -> Any:
     return 1e-3 * best / (space.residuals + 100) if space.residuals else 0.0
 
 
-def _own_errors(run: Run, solutions: Solutions, leader: int) -> np.ndarray:
+def _own_errors(solutions: Solutions, leader: int) -> np.ndarray:
     """At a cliff or a jump an error can dwarf the basin of the best, and then shows no tie."""
-    space, error = run.space, solutions.error[leader]
-    widths = space.typical(solutions.x[leader]) / solutions.blur[leader]
-    rise = error * np.min(widths, where=space.is_real, initial=np.inf) ** 2
-    most = np.fmax(_ROUGH * rise, error / _ROUGH)
-    return np.where(
-        solutions.is_rough, np.minimum(_UNDERSTATED * solutions.error, most), solutions.error
-    )
+    most = max(_ROUGH * solutions.barrier[leader], _ALIKE * solutions.error[leader])
+    errors = solutions.error * np.where(solutions.jitter > 0, 1, _UNDERSTATED)
+    return np.where(solutions.is_rough, np.minimum(errors, most), solutions.error)
 
 
 def is_best(run: Run, solutions: Solutions | None = None) -> np.ndarray:
