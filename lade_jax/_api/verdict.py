@@ -166,10 +166,8 @@ def _status(runs: list[Run], ranking: Ranking, noise: float, proof: Proof) -> tu
         return "complete", ""
     if all(run.has_enough for run in runs):
         return "complete", UNTIL_IS_MET
-    gap = max(
-        ranking.tolerance,
-        *(ties.leeway(run) if run.has_engine else run.task.within for run in runs),
-    )
+    lags = (ties.lag_at_kinks(run) for run in runs if run.has_engine)
+    gap = max(ranking.tolerance, runs[0].task.within, *lags)
     if count := np.sum(ranking.unconverged.value - best.value[0] <= gap) * (not noise):
         return "unconverged", (
             f"The budget ended before {count} more point(s) of the values sought had converged; "

@@ -5,15 +5,15 @@ term rules, so it changes as a power of the distance until that is lost in round
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.space import UNDERFLOW, Space
 
 _DECADES, _STRIDE = 72, 8
-_STEADY = 0.02  # exponents that differ by less belong to one power
-_CORNER = 8  # decades, within which one power gives way to the next
+_STEADY, _STRETCH = 0.02, 4  # so many exponents that agree so well are one power, and no noise
+_CORNER = 10  # decades, within which one power gives way to the next
 _CLEAR = 1e6  # times the least change: one so large is no rounding error
-_NOISY_PRECISION = 1e-4
 
 
 def measure(space: Space, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
@@ -33,10 +33,9 @@ def measure(space: Space, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
 
     values += np.nan_to_num(abs(space.limits), posinf=0).max(axis=0)  # a limit is a term too
     changes = np.nan_to_num(abs(np.diff(values, axis=1)), posinf=0)
-    precisions = np.where(space.noise > 0, _NOISY_PRECISION, space.resolution)
     lengths = np.full(len(x), np.inf)
     for row, output in np.argwhere(changes.any(axis=1)):
-        if (decade := _end_of_lowest_term(changes[row, :, output], precisions[output])) >= 0:
+        if (decade := _end_of_lowest_term(changes[row, :, output], space.resolution[output])) >= 0:
             lengths[axes[row]] = min(lengths[axes[row]], abs(distances[row, decade + 1]))
     return lengths
 
@@ -49,8 +48,8 @@ def _end_of_lowest_term(changes: np.ndarray, precision: float) -> int:
         has_ended[:-1] |= (changes[:-1] > _CLEAR * least) & (changes[1:] < changes[:-1])
         return int(has_ended.argmax())
     exponents = np.diff(np.log10(changes))
-    steady = np.flatnonzero(abs(np.diff(exponents)) < _STEADY)
+    steady = np.flatnonzero(np.ptp(sliding_window_view(exponents, _STRETCH), axis=1) < _STEADY)
     # A true term gives way to a higher one at once. Terms that cancel emerge from rounding.
     is_corner = (np.diff(steady) <= _CORNER) & (np.diff(exponents[steady]) > 0.5)
-    ends = np.append(steady[:-1][is_corner], steady[-1:]) + 3
+    ends = np.append(steady[:-1][is_corner], steady[-1:]) + _STRETCH + 1
     return int(ends[0]) if len(ends) and ends[0] < len(changes) else -1

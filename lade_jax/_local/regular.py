@@ -45,7 +45,7 @@ def roots(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     """Each is tried at its coordinates' own size, and at the typical length, which may be more."""
     xp, (count, dim) = x.__array_namespace__(), x.shape
     lengths = xp.stack([xp.maximum(abs(x), space.typical(x)), space.size(x, ROOT_FLOOR)], axis=1)
-    ways = _ROOT_RADII[:, None] * _directions(len(_ROOT_RADII), dim) * space.is_real
+    ways = _ROOT_RADII[:, None] * directions(len(_ROOT_RADII), dim) * space.is_real
     offsets = lengths[:, :, None, None] * xp.stack([ways, -ways])  # (L, length, side, radius, D)
     points, moves = _probes(space, x, offsets.reshape(count, -1, dim))
     both = xp.stack([x, space.zeroed(x)], axis=1)
@@ -153,7 +153,7 @@ def minima(space: Space, evaluate: Evaluate, x: Any) -> Findings:
     softest = choose(is_convex, ways[..., 0], 0.0)
     softest = softest * LINEAR / (xp.max(abs(softest) / length, axis=1, keepdims=True) + 1e-300)
     near = (
-        16 * _NEAR * space.size(x, MINIMUM_FLOOR)[:, None] * _directions(2, dim) * is_free[:, None]
+        16 * _NEAR * space.size(x, MINIMUM_FLOOR)[:, None] * directions(2, dim) * is_free[:, None]
     )
     offsets = xp.concatenate([softest[:, None], -softest[:, None], near, -near], axis=1)
     moves = _within_walls(space, polished[:, None], offsets)
@@ -186,7 +186,7 @@ def is_off_walls(space: Space, x: Any, gradient: Any) -> Any:
     return space.is_real & ~space.is_held(x, gradient)
 
 
-def _directions(count: int, dim: int) -> np.ndarray:
+def directions(count: int, dim: int) -> np.ndarray:
     """Always the same, and with no component near 0."""
     random = np.random.default_rng(0)
     return random.uniform(0.5, 1, (count, dim)) * random.choice([-1, 1], (count, dim))

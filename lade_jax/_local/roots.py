@@ -9,6 +9,7 @@ from lade_jax._local import feasibility, lattice, levenberg
 from lade_jax._local.descent import descend
 from lade_jax._local.feasibility import Verdict
 from lade_jax._local.lanes import take
+from lade_jax._local.regular import directions
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.sites import FAR
 from lade_jax._local.space import UNDERFLOW, Space, excess
@@ -94,15 +95,13 @@ def continue_along(
     return continues
 
 
-def underflows(
-    space: Space, random: np.random.Generator, roots: Verdict, elsewhere: np.ndarray
-) -> Asks[np.ndarray]:
+def underflows(space: Space, roots: Verdict, elsewhere: np.ndarray) -> Asks[np.ndarray]:
     """Whether a residual that stays 0 on one side of each point, or on both, has only faded there.
 
     Row i of `elsewhere` is a point at which output i is not 0, or NaN. Between the two lies the
     edge of the region, where a residual that fades is next to nothing.
     """
-    nudges = _NUDGE * space.typical(roots.x) * random.choice([-1, 1], roots.x.shape) * space.is_real
+    nudges = _NUDGE * space.typical(roots.x) * directions(1, len(space.box)) * space.is_real
     beside = space.reflect(roots.x + np.array([nudges, -nudges]))
     is_faint = (abs(roots.outputs) < UNDERFLOW) & (space.limits[0] == space.limits[1])
     stays_faint = abs((yield from evaluate(space, beside, is_faint.any(axis=1)))) < UNDERFLOW

@@ -85,7 +85,7 @@ def _test(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.nda
     run.blurred_x = np.vstack([run.blurred_x, found.x[found.is_blurred]])[:1]
     is_root = found.is_met & ~found.is_blurred
     found = take(found, is_root)
-    is_void = yield from roots.underflows(space, run.random, found, run.nonzero_at)
+    is_void = yield from roots.underflows(space, found, run.nonzero_at)
     # A nudge does not leave the rounding errors around a root that is not sharp.
     may_continue = ~is_void & (found.is_sharp | found.is_flat.any(axis=1))
     null_space = null_space[is_root] * may_continue[:, None, None]

@@ -78,14 +78,15 @@ def margin(run: Run) -> float:
     return float(own[run.solutions.value.argmin()]) if len(own) else 0.0
 
 
+def lag_at_kinks(run: Run) -> float:
+    """How far behind an unrefined point at a best kink may be, as its gap closes only slowly."""
+    passes = run.solutions.barrier[run.solutions.is_rough & is_best(run)]
+    return _UNREFINED * passes.max(initial=0) * run.task.params.measure_ties
+
+
 def leeway(run: Run) -> float:
     """How far behind the best an unconverged point may be, and still turn out to be sought."""
-    table = run.solutions
-    # At a kink the gap closes only as fast as the distance does.
-    at_kinks = _UNREFINED * table.barrier[table.is_rough & is_best(run)].max(initial=0)
-    return (
-        max(stated_gap(run), margin(run), at_kinks * run.task.params.measure_ties) + run.task.within
-    )
+    return max(stated_gap(run), margin(run), lag_at_kinks(run)) + run.task.within
 
 
 def is_promising(run: Run, values: np.ndarray) -> np.ndarray:

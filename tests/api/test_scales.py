@@ -153,3 +153,12 @@ def test_a_line_through_unix_times(jit):
     assert fit.status == "complete"
     np.testing.assert_allclose(fit.x, [[line.slope, line.intercept]], rtol=1e-5)
     np.testing.assert_allclose(fit.stderr, [[line.stderr, line.intercept_stderr]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_is_not_taken_for_a_small_scale(seed):
+    random = np.random.default_rng(seed)
+    result = minimize(
+        lambda x: x @ x + 1e-3 * random.normal(), [(-6, 6)] * 2, jit=False, budget=2000
+    )
+    assert result.status == "complete" and result.tolerance < 0.05
