@@ -61,7 +61,8 @@ def proof_of(goal: Goal, runs: list[Run], count: int) -> Proof:
     parts = [
         f"{_places(boxes[reasons == reason], bounds)}, where {text.format(degenerate=degenerate)}"
         for reason, text in _OBSTACLES.items()
-        if reason in reasons
+        # A proof that was cut short encloses what was best then, which may since have been beaten.
+        if reason in reasons and not (reason == Reason.UNCONFIRMED and Reason.WORK in reasons)
     ]
     if Reason.WORK not in reasons:
         sentence = f"The proof accounts for all of the box, except {'; and '.join(parts)}."

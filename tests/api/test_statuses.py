@@ -70,7 +70,7 @@ def test_a_constraint_whose_gradient_vanishes_widens_no_tie(jit):
 
 def test_a_cusp_lends_its_uncertainty_to_no_smooth_minimum():
     def parts(x):
-        return jnp.minimum(abs(x - 0.3) ** 0.25, (x - 2) ** 2 + 0.012)
+        return jnp.minimum(abs(x - 0.3) ** 0.25, (x - 2) ** 2 + 0.006)
 
     result = minimize(parts, (0, 5), budget=4000, prove=False)
     assert_same_points(result.x, [[0.3]])
@@ -158,15 +158,15 @@ def test_colliding_atoms_make_no_near_tie():
         inverse = jnp.sum((atoms[first] - atoms[second]) ** 2, axis=1) ** -3
         return 4 * jnp.sum(inverse**2 - inverse)
 
-    result = minimize(energy, [(0, 2)] * 3 + [(-2, 2)] * 12, budget=40_000, prove=False)
+    result = minimize(energy, [(0, 2)] * 3 + [(-2, 2)] * 12, budget=15_000, prove=False)
     np.testing.assert_allclose([result.fun[0], result.local_fun[0]], [-16.505384, -15.935043])
     assert "near tie" not in result.message
 
 
 def test_the_images_of_a_binary_lens_leave_no_doubt_but_its_poles():
     def lens_equation(z):
-        return z - 0.5 / jnp.conj(z - 0.6) - 0.5 / jnp.conj(z + 0.6) - (0.05 + 0.03j)
+        return z - 0.99 / jnp.conj(z) - 0.01 / jnp.conj(z - 1.1) - (0.1 + 0.005j)
 
-    result = roots(lens_equation, (-3 - 3j, 3 + 3j), budget=8000, prove=True)
+    result = roots(lens_equation, (-3 - 3j, 3 + 3j), budget=20_000)
     assert len(result.x) == 5 and len(result.undecided) == 2
     assert result.status == "complete" and "missing" not in result.message
