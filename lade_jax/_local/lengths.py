@@ -23,26 +23,30 @@ def measure(space: Space, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
     distances = np.outer(farthest, 10.0 ** np.arange(-_DECADES, 1))
     is_moved = np.eye(len(x), dtype=bool)[axes, None]
     points = np.where(is_moved, space.origin + distances[..., None], x)
-    # Decades between two equal values need no evaluation.
-    coarse = yield from evaluate(space, points[:, ::_STRIDE])
-    differs = np.any(np.nan_to_num(np.diff(coarse, axis=1)) != 0, axis=2)
-    differs |= np.diff(np.isfinite(coarse), axis=1).any(axis=2)
-    is_wanted = differs.repeat(_STRIDE, axis=1) & (np.arange(_DECADES) % _STRIDE > 0)
+    # Decades need no evaluation between two equal values, or well within a pure power.
+    limits = np.nan_to_num(abs(space.limits), posinf=0).max(axis=0)  # which are terms too
+    coarse = limits + (yield from evaluate(space, points[:, ::_STRIDE]))
+    strides = np.nan_to_num(abs(np.diff(coarse, axis=1)))
+    differs, is_level = (strides > 0) | np.diff(np.isfinite(coarse), axis=1), strides[:, 0] == 0
+    differs[:, :-2] &= is_level[:, None] | ~(abs(np.diff(np.log10(strides), 2, axis=1)) < _STEADY)
+    is_wanted = differs.any(axis=2).repeat(_STRIDE, axis=1) & (np.arange(_DECADES) % _STRIDE > 0)
     values = coarse.repeat(_STRIDE, axis=1)[:, : _DECADES + 1]
-    values[:, :-1][is_wanted] = yield from evaluate(space, points[:, :-1][is_wanted])
+    values[:, :-1][is_wanted] = limits + (yield from evaluate(space, points[:, :-1][is_wanted]))
 
-    values += np.nan_to_num(abs(space.limits), posinf=0).max(axis=0)  # a limit is a term too
     changes = np.nan_to_num(abs(np.diff(values, axis=1)), posinf=0)
     lengths = np.full(len(x), np.inf)
     for row, output in np.argwhere(changes.any(axis=1)):
-        if (decade := _end_of_lowest_term(changes[row, :, output], space.resolution[output])) >= 0:
+        decade = _end_of_lowest_term(
+            changes[row, :, output], space.resolution[output], is_level[row, output]
+        )
+        if decade >= 0:
             lengths[axes[row]] = min(lengths[axes[row]], abs(distances[row, decade + 1]))
     return lengths
 
 
-def _end_of_lowest_term(changes: np.ndarray, precision: float) -> int:
+def _end_of_lowest_term(changes: np.ndarray, precision: float, is_level: bool) -> int:
     """The decade in which it stops ruling, or −1 if one power holds throughout."""
-    if changes[0] == 0 and (least := changes[changes > 0].min()) > UNDERFLOW:
+    if is_level and (least := changes[changes > 0].min()) > UNDERFLOW:
         # That term is a constant, whose size shows in the least change that it lets through.
         has_ended = changes >= min(least / precision, changes.max()) / 10
         has_ended[:-1] |= (changes[:-1] > _CLEAR * least) & (changes[1:] < changes[:-1])

@@ -24,7 +24,7 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     lanes, known = yield from minima.locate(
         space, starts.x, starts.scale, shares.most_steps(run), shortcut=shortcut
     )
-    if (yield from units.learn(run, lanes.x, lanes.outputs, starts.is_trial)):
+    if (yield from units.learn(run, lanes.x, lanes.outputs)):
         return
     run.credit(known[starts.is_trial])
     ends = rows(
@@ -137,7 +137,7 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     )
     is_new = (known < 0) & (lanes.merit < np.inf)
     found = yield from _examine(run, take(lanes, is_new))
-    if (yield from units.learn(run, found.x, found.outputs, own.is_trial[is_new])):
+    if (yield from units.learn(run, found.x, found.outputs)):
         return 0
     run.credit(known[own.is_trial])
     is_void = found.is_feasible & found.is_rough

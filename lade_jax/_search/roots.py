@@ -25,7 +25,7 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     space = run.space
     shortcut = functools.partial(sameness.aimed_at, run)
     lanes, known = yield from roots.locate(space, starts.x, starts.scale, _STEPS, shortcut)
-    if (yield from units.learn(run, lanes.x, lanes.outputs, starts.is_trial)):
+    if (yield from units.learn(run, lanes.x, lanes.outputs)):
         return
     run.credit(known[starts.is_trial])
     is_close = feasibility.is_near(space, lanes.x, lanes.outputs, lanes.jacobian, _CLOSE)

@@ -169,7 +169,7 @@ def _zooms(run: Run, count: int) -> Samples:
         (x, between(1e-5 * space.typical(x), 0.3 * width)),
     ]
     if np.any(width > _VAST * run.unit):  # samples of the whole box see nothing at that scale
-        half = np.where(run.unit_evidence > 0, between(1, 100) * run.unit, width)
+        half = np.where(run.unit_evidence > 0, between(3, 300) * run.unit, width)
         windows += [(origin, half)] * len(windows)
     if len(run.obstacles):  # roots hide beside poles and steep walls
         stalls = run.obstacles[random.integers(len(run.obstacles), size=count)]

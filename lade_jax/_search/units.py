@@ -20,7 +20,7 @@ _ASIDE = 0.7  # at a solution terms cancel, so the other coordinates are moved i
 _FROM_AFAR, _FROM_NEAR = 1, 2  # as `Run.unit_evidence`
 
 
-def learn(run: Run, x: np.ndarray, outputs: np.ndarray, is_trial: np.ndarray) -> Asks[bool]:
+def learn(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[bool]:
     """Measure the axes on which these ends have come near 0. Return whether a unit has changed.
 
     If so, these ends and whatever else rested on the old unit have been queued as starts.
@@ -31,10 +31,10 @@ def learn(run: Run, x: np.ndarray, outputs: np.ndarray, is_trial: np.ndarray) ->
         return False
     is_stale = np.any(has_changed & (abs(run.solutions.x) < np.maximum(run.unit, before)), axis=1)
     x = np.vstack([run.solutions.x[is_stale], run.waiting.x, x])
-    is_trial = np.concatenate([is_stale[is_stale], run.waiting.is_trial, is_trial])
     run.solutions, run.waiting = take(run.solutions, ~is_stale), take(run.waiting, slice(0))
     filing.forget_lost_continuum(run)
-    again = rows(Starts, run.space, x, scale=run.space.typical(x) / 100, is_trial=is_trial)
+    run.blind_descents = 0  # they show nothing of this scale, so the run has not settled
+    again = rows(Starts, run.space, x, scale=run.space.typical(x) / 100)
     run.starts = join([again, run.starts])
     return True
 

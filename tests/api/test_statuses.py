@@ -15,7 +15,7 @@ from lade_jax import least_squares, maximize, minimize, roots, solve_many
     ("singular", "place", "local", "jit"),
     [
         (lambda x: 0.01 * jnp.log(x), 0, 0.994975, None),
-        (lambda x: 0.01 * np.log(2 - x), 2, 1.005025, False),
+        (lambda x: 0.01 * jnp.log(2 - x), 2, 1.005025, None),
         (lambda x: -0.01 / abs(x - 0.3), 0.3, 0.989482, False),
     ],
     ids=["at 0", "at a wall where floats never fall below the minimum", "a pole inside"],

@@ -5,7 +5,6 @@ import html
 import re
 
 from lade_experiments._reporting import latex
-from lade_jax._for_experiments import csv_text
 
 Cell = str | float | int | None
 
@@ -45,6 +44,9 @@ class Table:
 
     def csv(self) -> str:
         """With full precision, and no text that a spreadsheet would run as a formula."""
+        # The check of a card imports this module before it has stand-ins for what lade_jax needs.
+        from lade_jax._for_experiments import csv_text
+
         return csv_text([self.header, *self.rows])
 
     def latex(self) -> str:
