@@ -28,7 +28,9 @@ def measure(space: Space, x: np.ndarray, axes: np.ndarray) -> Asks[np.ndarray]:
     coarse = limits + (yield from evaluate(space, points[:, ::_STRIDE]))
     strides = np.nan_to_num(abs(np.diff(coarse, axis=1)))
     differs, is_level = (strides > 0) | np.diff(np.isfinite(coarse), axis=1), strides[:, 0] == 0
-    differs[:, :-2] &= is_level[:, None] | ~(abs(np.diff(np.log10(strides), 2, axis=1)) < _STEADY)
+    is_power = abs(np.diff(np.log10(strides), 2, axis=1)) < _STEADY
+    is_power = np.pad(is_power, [(0, 0), (2, 1), (0, 0)], constant_values=(True, False))
+    differs &= is_level[:, None] | ~(is_power[:, :-1] & is_power[:, 1:])
     is_wanted = differs.any(axis=2).repeat(_STRIDE, axis=1) & (np.arange(_DECADES) % _STRIDE > 0)
     values = coarse.repeat(_STRIDE, axis=1)[:, : _DECADES + 1]
     values[:, :-1][is_wanted] = limits + (yield from evaluate(space, points[:, :-1][is_wanted]))

@@ -162,3 +162,9 @@ def test_noise_is_not_taken_for_a_small_scale(seed):
         lambda x: x @ x + 1e-3 * random.normal(), [(-6, 6)] * 2, jit=False, budget=2000
     )
     assert result.status == "complete" and result.tolerance < 0.05
+
+
+@pytest.mark.parametrize("small", [1e-10, 1e-20, 1e-30])
+def test_a_root_at_zero_hides_no_tiny_one(small):
+    result = roots(lambda x: x * (x / small - 1) * (x - 0.5), (0, 1), jit=False, budget=4000)
+    np.testing.assert_allclose(result.x[:, 0], [0, small, 0.5], rtol=1e-14, atol=1e-14 * small)
