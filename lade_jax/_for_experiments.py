@@ -2,19 +2,20 @@
 
 from types import ModuleType
 
-from lade_jax._api.arguments import budget_of, our_settings
-from lade_jax._api.parameter_types import Parameters
-from lade_jax._api.presets import PRESETS, check_names
-from lade_jax._core import batches, placement, xla_options
+from lade_jax._batching import placement, xla_options
+from lade_jax._core import batches
 from lade_jax._core.bounds import as_bounds
 from lade_jax._core.memory import host_memory, most_runs
+from lade_jax._evaluation.contents import is_library
+from lade_jax._evaluation.fingerprint import Fingerprint
+from lade_jax._evaluation.traced import Traced
 from lade_jax._files.atomic_write import write_atomically
 from lade_jax._files.spreadsheets import csv_text
-from lade_jax._problem.contents import is_library
-from lade_jax._problem.fingerprint import Fingerprint
-from lade_jax._problem.traced import Traced
-from lade_jax._search.migration import without_retired
+from lade_jax._problem.arguments import budget_of, our_settings
+from lade_jax._problem.options import Parameters
+from lade_jax._problem.presets import PRESETS, check_names
 from lade_jax._search.search import Search
+from lade_jax._storage.migration import without_retired
 
 __all__ = [
     "PRESETS",
@@ -41,6 +42,6 @@ __all__ = [
 
 def drawing() -> ModuleType:
     """The shared pieces of pictures, on demand: they need Matplotlib."""
-    from lade_jax._api import drawing
+    from lade_jax._results import drawing
 
     return drawing

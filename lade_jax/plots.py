@@ -1,28 +1,29 @@
 """Pictures of a `Result`. They need the `plot` extra, and return the axes they drew on."""
 
+from collections import defaultdict
 from typing import Any
 
 import jax
 import numpy as np
 
-from lade_jax._api.arguments import make_goal, our_settings
-from lade_jax._api.batch import Batch
-from lade_jax._api.branches import values_along
-from lade_jax._api.result import Result
-from lade_jax._api.sweep import Sweep
+from lade_jax._evaluation.evaluators import PythonEvaluator
+from lade_jax._evaluation.tracing import trace
 from lade_jax._paper import subspaces
+from lade_jax._problem.arguments import goal_of, our_settings
 from lade_jax._problem.calling import Function
-from lade_jax._problem.evaluators import PythonEvaluator
 from lade_jax._problem.objective import Goal
-from lade_jax._problem.tracing import trace
 from lade_jax._problem.variables import Variables, parts
+from lade_jax._results.batch import Batch
+from lade_jax._results.branches import values_along
+from lade_jax._results.result import Result
+from lade_jax._results.sweep import Sweep
 
 try:
     from matplotlib import pyplot
     from matplotlib.collections import PolyCollection
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-    from lade_jax._api import drawing
+    from lade_jax._results import drawing
 except ImportError as error:
     raise ImportError(
         'Plots need the `plot` extra. In the lade_jax checkout, run: pip install ".[plot]"'
@@ -60,8 +61,8 @@ def landscape(
     system shows its largest residual, and the curve on which each equation holds. The other
     arguments are as for `minimize`. Where an inequality is violated, nothing is drawn.
     """
-    options = locals() | {"least_squares": len(result.covariance) > 0}
-    variables = Variables.of(result)
+    variables, sign = Variables.of(result), 0 if result.sought_roots else 1
+    options = defaultdict(type(None), locals(), least_squares=len(result.covariance) > 0)
     free = variables.free
     if len(free) > 2:
         raise ValueError(f"A landscape has 1 or 2 free variables, not {len(free)}. Use projection.")
@@ -69,7 +70,7 @@ def landscape(
         raise ValueError(f"resolution must be from 2 to 2,000, got {resolution}.")
     ticks, lines = _ticks(variables, resolution * (10 if len(free) == 1 else 1))
     ax, grid = _axes(ax), np.stack(np.meshgrid(*ticks), axis=-1)
-    goal = make_goal(fun, variables, 0 if result.sought_roots else 1, options)
+    goal = goal_of(options)
     with our_settings():
         evaluate = trace(goal, jit) or PythonEvaluator(goal)
         outputs = np.concatenate([*evaluate(grid.reshape(-1, len(free)), False)])

@@ -8,10 +8,10 @@ from typing import Any
 
 import jax
 
-from lade_jax._api import differentiable
-from lade_jax._api.differentiable import Solutions
-from lade_jax._api.statement import Flags
+from lade_jax._multistart import differentiable
+from lade_jax._multistart.differentiable import Solutions
 from lade_jax._problem.calling import Function
+from lade_jax._problem.statement import Flags
 
 __all__ = ["Solutions", "minimize", "roots"]
 

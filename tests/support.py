@@ -8,6 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from lade_jax._problem.arguments import goal_of, options_of
+from lade_jax._problem.options import OptimumOptions
+
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 HIMMELBLAU_OPTIMA = [(3, 2), (-2.805118, 3.131313), (-3.779310, -3.283186), (3.584428, -1.848127)]
@@ -88,3 +91,8 @@ def fussy(x, a):
     if a == 1:
         raise ArithmeticError("not this one")
     return float(x**2 - a)
+
+
+def goal(function, bounds, **options):
+    """The problem as `minimize` would read it."""
+    return goal_of(options_of(OptimumOptions, options, fun=function, bounds=bounds))

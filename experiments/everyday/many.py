@@ -105,7 +105,8 @@ def measure(name: str, seed: int, times: int, settings: tuple[int, int] | None) 
     return [_wrong(family, found, [*map(family.solutions, cases)]), seconds, peak // 1024]
 
 
-def _afresh(function: Any, *args: Any) -> Any:
+def afresh(function: Any, *args: Any) -> Any:
+    """Call it in a process of its own."""
     with futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *args).result()
 
@@ -117,18 +118,18 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options, rows = parser.parse_args(), []
     for name in options.names:
-        settings, count = _afresh(best_settings, name, options.seed), FAMILIES[name].size
+        settings, count = afresh(best_settings, name, options.seed), FAMILIES[name].size
         peer = "by hand, {} starts of {} steps".format(*settings)
         for times in (1, 10):
             rows.append(
-                [name, times * count, peer, *_afresh(measure, name, options.seed, times, settings)]
+                [name, times * count, peer, *afresh(measure, name, options.seed, times, settings)]
             )
             rows.append(
                 [
                     "",
                     times * count,
                     "solve_many",
-                    *_afresh(measure, name, options.seed, times, None),
+                    *afresh(measure, name, options.seed, times, None),
                 ]
             )
     header = ["family", "cases", "", "wrong", "seconds", "peak MB"]

@@ -6,27 +6,29 @@ import jax
 from jax.sharding import NamedSharding, PartitionSpec
 
 from lade_experiments._reporting.formats import Cell, Table
-from lade_jax._api.arguments import make_goal, our_settings
-from lade_jax._api.statement import read_variables
-from lade_jax._core import placement
+from lade_jax._batching import placement
+from lade_jax._evaluation.tracing import trace
+from lade_jax._local import levenberg
 from lade_jax._local.queueing import Queue
 from lade_jax._local.space import Space
-from lade_jax._many import descents
+from lade_jax._multistart import descents
+from lade_jax._multistart.rounds import FIRST_STARTS
+from lade_jax._problem.arguments import goal_of, options_of, our_settings
 from lade_jax._problem.cases import Cases
-from lade_jax._problem.tracing import trace
+from lade_jax._problem.options import SearchOptions
 
 from ..everyday.families import FAMILIES, Family
 from .compiling import absent_devices
 from .counting import Program
 
+_CASES = 30_000  # about the largest piece
+
 
 def compiled(family: Family, devices: tuple[Any, ...]) -> tuple[Any, int]:
     """The program, and its lanes on each card."""
-    variables = read_variables(family.bounds, family.periodic, None, None)
-    options = {"args": (), "constraints": (), "vectorized": False}
-    goal = make_goal(
-        family.residuals, variables, 0, options, cases=Cases.of(family.cases(family.size))
-    )
+    stated = {"fun": family.residuals, "bounds": family.bounds, "roots": True}
+    options = options_of(SearchOptions, {"periodic": family.periodic}, **stated)
+    goal, variables = goal_of(options, cases=Cases.of(family.cases(_CASES))), options["variables"]
     mesh = placement.mesh(devices)
 
     def placed(shape: Any, dtype: Any, *axes: str) -> jax.ShapeDtypeStruct:
@@ -40,18 +42,14 @@ def compiled(family: Family, devices: tuple[Any, ...]) -> tuple[Any, int]:
         space = Space.plain(
             variables.box, goal.limits, wraps=variables.periodic, has_derivatives=True
         )
-        lanes, length = descents.sizes(traced.objective, devices[0].platform)
-        x = placed((length * len(devices), len(space.box)), float, *placement.SPLIT)
-        counts, each = (
-            placed(x.shape[:1], int, *placement.SPLIT),
-            [placed(a.shape, a.dtype) for a in traced.each],
+        sized = descents.Descents.of(space, traced.objective, FIRST_STARTS * _CASES, devices)
+        x = placed((sized.length * len(devices), len(space.box)), float, *placement.SPLIT)
+        counts, numbers = (placed(x.shape[:1], kind, *placement.SPLIT) for kind in (int, float))
+        each = [placed(rows.shape, rows.dtype) for rows in traced.each]
+        lowered = descents.program(sized, levenberg).lower(
+            Queue(x, x, counts, numbers, numbers), counts, each, []
         )
-        program = descents.program(
-            descents.SpaceKey(space, space.box.tobytes(), space.wraps.tobytes()),
-            traced.objective,
-            devices,
-        )
-        return program.lower(Queue(x, x, counts), counts, each, []).compile(), lanes
+        return lowered.compile(), sized.lanes
 
 
 def table(targets: list[str]) -> Table:

@@ -5,8 +5,9 @@ import functools
 import jax
 from jax.interpreters import mlir
 
-from lade_jax._core import branching, platforms
-from lade_jax._core import vmap_rules as rules
+from lade_jax._batching import platforms
+from lade_jax._batching import vmap_rules as rules
+from lade_jax._core import branching
 
 
 def take_the_accelerators_way() -> None:

@@ -1,1 +1,1 @@
-"""What users call, and what they get."""
+"""What users call: signatures and docstrings."""

@@ -1,48 +1,14 @@
-"""One call that finds every global optimum of a function, or every root."""
+"""One call that finds every global optimum of a function, every root, or every best fit."""
 
-from collections.abc import Callable
 from typing import Any, Unpack
 
-from lade_jax._api.arguments import goal_of, options_of, our_settings
-from lade_jax._api.parameter_types import Budget, Jac, Options, Parameters, Seed, Until, Workers
-from lade_jax._api.reporting import report
-from lade_jax._api.result import Result
-from lade_jax._api.solving import finished, set_up, solve, traced_goal
-from lade_jax._api.statement import Flags
-from lade_jax._core.parameters import Config
-from lade_jax._files.npz_files import PathLike
+from lade_jax._calls.solving import optimize
 from lade_jax._problem.calling import Function
+from lade_jax._problem.options import OptimumOptions, RootOptions
+from lade_jax._results.result import Result
 
 
-def minimize(
-    fun: Function,
-    bounds: Any,
-    *,
-    args: Any = (),
-    jac: Jac = None,
-    constraints: Any = (),
-    periodic: Flags = None,
-    log_scale: Flags = None,
-    integrality: Flags = None,
-    x0: Any = None,
-    budget: Budget = None,
-    seed: Seed = 0,
-    runs: int = 1,
-    preset: str = "plus",
-    jit: bool | None = None,
-    vectorized: bool = False,
-    polish: bool = False,
-    callback: Callable[[Result], Any] | None = None,
-    until: Until = None,
-    target: float | None = None,
-    within: float | None = None,
-    prove: bool | None = None,
-    workers: Workers = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
-    config: Config | None = None,
-    **params: Unpack[Parameters],
-) -> Result:
+def minimize(fun: Function, bounds: Any, **options: Unpack[OptimumOptions]) -> Result:
     """Find every global minimum of `fun` in a box.
 
     Args:
@@ -51,6 +17,8 @@ def minimize(
         bounds: A (lower, upper) pair for each variable, or a `scipy.optimize.Bounds`. Equal
             limits fix a variable. With a dict of pairs `fun` gets a dict, and with one bare pair
             a number. Dicts may nest, and a leaf may be (lower, upper) with arrays.
+
+    Keyword Args:
         args: Further arguments. Numbers and arrays among them can change without recompiling.
         jac: The derivative of a Python function, as for SciPy. A traced one needs none.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dict, or a list of them.
@@ -60,16 +28,17 @@ def minimize(
         integrality: Likewise, those that are whole numbers.
         x0: A point to start from, or several, (n, D).
         budget: Evaluations for each run; by default 50,000 for each variable, up to a million.
-        seed: An integer, a JAX key or a NumPy generator; None for a fresh one.
-        runs: Independent runs, whose optima are merged.
-        preset: "plus", in which descents open the search and LADE takes over on a rugged
-            landscape; or "paper" for LADE as published.
+        seed: An integer (0 by default), a JAX key or a NumPy generator; None for a fresh one.
+        runs: Independent runs, whose optima are merged; by default one.
+        preset: By default "plus", in which descents open the search and LADE takes over on a
+            rugged landscape; or "paper" for LADE as published.
         jit: True to insist that JAX traces `fun`, False to call it from Python. By default it
             is traced if that keeps its meaning.
         vectorized: Whether `fun` takes several points, (n, D), and returns (n,).
         polish: Refine the optima with L-BFGS afterwards, beyond the budget.
         callback: Called with the `Result` so far, at least every hundredth of the budget or 16
-            evaluations. A true return, or `StopIteration`, stops the search.
+            evaluations; but the compiled descents of several runs come a round at a time. A true
+            return, or `StopIteration`, stops the search.
         until: Stop at this many global optima, or when the search has "settled". By default the
             whole budget is spent; but a proof ends the search unless a `budget` is given.
         target: The best value, if it is known. `until` then counts only optima that reach it.
@@ -94,68 +63,15 @@ def minimize(
         >>> sorted(result.x[:, 0].round(2).tolist())
         [-1.0, 1.0]
     """
-    return optimize(minimize, locals())
+    return optimize(OptimumOptions, options, fun=fun, bounds=bounds)
 
 
-def maximize(
-    fun: Function,
-    bounds: Any,
-    *,
-    args: Any = (),
-    jac: Jac = None,
-    constraints: Any = (),
-    periodic: Flags = None,
-    log_scale: Flags = None,
-    integrality: Flags = None,
-    x0: Any = None,
-    budget: Budget = None,
-    seed: Seed = 0,
-    runs: int = 1,
-    preset: str = "plus",
-    jit: bool | None = None,
-    vectorized: bool = False,
-    polish: bool = False,
-    callback: Callable[[Result], Any] | None = None,
-    until: Until = None,
-    target: float | None = None,
-    within: float | None = None,
-    prove: bool | None = None,
-    workers: Workers = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
-    config: Config | None = None,
-    **params: Unpack[Parameters],
-) -> Result:
+def maximize(fun: Function, bounds: Any, **options: Unpack[OptimumOptions]) -> Result:
     """Find every global maximum of `fun` in a box. The arguments are those of `minimize`."""
-    return optimize(maximize, locals(), maximize=True)
+    return optimize(OptimumOptions, options, fun=fun, bounds=bounds, maximize=True)
 
 
-def roots(
-    fun: Function,
-    bounds: Any,
-    *,
-    args: Any = (),
-    jac: Jac = None,
-    constraints: Any = (),
-    periodic: Flags = None,
-    log_scale: Flags = None,
-    integrality: Flags = None,
-    x0: Any = None,
-    budget: Budget = None,
-    seed: Seed = 0,
-    runs: int = 1,
-    preset: str = "plus",
-    jit: bool | None = None,
-    vectorized: bool = False,
-    callback: Callable[[Result], Any] | None = None,
-    until: Until = None,
-    prove: bool | None = None,
-    workers: Workers = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
-    config: Config | None = None,
-    **params: Unpack[Parameters],
-) -> Result:
+def roots(fun: Function, bounds: Any, **options: Unpack[RootOptions]) -> Result:
     """Find every root of `fun` in a box. The arguments are those of `minimize`.
 
     `fun` returns a number or a vector, in any units; if `vectorized`, a row for each point. In the
@@ -170,14 +86,30 @@ def roots(
                [ 0.],
                [ 1.]])
     """
-    return optimize(roots, locals(), roots=True)
+    return optimize(RootOptions, options, fun=fun, bounds=bounds, roots=True)
 
 
-def optimize(door: Function, arguments: Options, **aim: bool) -> Result:
-    """Serve the front `door`. Its `aim` is a flag of `solve_many`, such as `roots`."""
-    options = options_of(door, arguments | aim)
-    goal = goal_of(options)
-    with our_settings():
-        traced = traced_goal(goal, options)
-        result = report(goal, *solve(goal, set_up(goal, options, traced), options))
-        return finished(result, goal, traced, options)
+def least_squares(
+    fun: Function, bounds: Any, *, absolute_sigma: bool = False, **options: Unpack[OptimumOptions]
+) -> Result:
+    """Find every point of a box at which the sum of the squares of `fun` is least.
+
+    Args:
+        fun: `fun(x, *args)` returns the residuals, up to a million, each divided by its sigma if
+            you know that. `jac` returns their Jacobian.
+        absolute_sigma: As for `scipy.optimize.curve_fit`. If False, the covariance is scaled by
+            the sum of squares over the degrees of freedom.
+        **options: Those of `minimize`.
+
+    Returns:
+        A `Result` whose `fun` is the sum of squares, with `covariance` and `stderr` for each row of
+        `x`, and `local_covariance` and `local_stderr` for each of `local_x`.
+
+    Example:
+        >>> import numpy as np, lade_jax
+        >>> fit = lade_jax.least_squares(lambda a: a**2 - np.array([3.0, 5.0]), (-9, 9))
+        >>> sorted(fit.x[:, 0].round(6).tolist()), fit.stderr[:, 0].round(6).tolist()
+        ([-2.0, 2.0], [0.25, 0.25])
+    """
+    aim = {"least_squares": True, "absolute_sigma": absolute_sigma}
+    return optimize(OptimumOptions, options, fun=fun, bounds=bounds, **aim)

@@ -6,26 +6,26 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from lade_jax._api.arguments import goal_of, options_of, our_settings, user_params
-from lade_jax._api.parameter_types import Budget, Parameters, Seed, Until
-from lade_jax._api.reporting import report
-from lade_jax._api.result import Result
-from lade_jax._api.solving import set_up
-from lade_jax._api.statement import Flags
+from lade_jax._calls.solving import set_up
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config, whole_number
+from lade_jax._evaluation.fingerprint import Fingerprint
 from lade_jax._files import npz_files
-from lade_jax._files.npz_files import Arrays, Header
-from lade_jax._problem.fingerprint import Fingerprint
+from lade_jax._files.npz_files import Header
+from lade_jax._problem.arguments import goal_of, options_of, our_settings
 from lade_jax._problem.objective import BadReturnError, real_numbers
+from lade_jax._problem.options import SearchOptions
 from lade_jax._problem.variables import Variables
-from lade_jax._search import migration, storage, witnesses
-from lade_jax._search.run import SETTLED
+from lade_jax._reporting.searches import report
+from lade_jax._results.result import Result
 from lade_jax._search.search import Search
+from lade_jax._storage import migration, witnesses
+from lade_jax._storage import searches as storage
+from lade_jax._storage.schema import OPTIMIZER
 
-FORMAT_VERSION = 3
 _MOST_RUNS = 64
-_FROM_OUTSIDE = {"args": (), "vectorized": True, "jit": False, "workers": None}
+# The objective is never called here, so any function stands for it.
+_FROM_OUTSIDE = {"fun": float, "vectorized": True, "jit": False, "prove": False}
 
 
 class Optimizer:
@@ -45,33 +45,18 @@ class Optimizer:
     """
 
     def __init__(
-        self,
-        bounds: Any,
-        *,
-        maximize: bool = False,
-        constraints: Any = (),
-        periodic: Flags = None,
-        log_scale: Flags = None,
-        integrality: Flags = None,
-        x0: Any = None,
-        budget: Budget = None,
-        seed: Seed = 0,
-        runs: int = 1,
-        preset: str = "plus",
-        until: Until = None,
-        target: float | None = None,
-        config: Config | None = None,
-        **params: Unpack[Parameters],
+        self, bounds: Any, *, maximize: bool = False, **given: Unpack[SearchOptions]
     ) -> None:
-        whole_number("runs", runs, 1, _MOST_RUNS)
-        options = options_of(Optimizer.__init__, locals() | _FROM_OUTSIDE | {"fun": _told})
+        options = options_of(SearchOptions, given, bounds=bounds, maximize=maximize) | _FROM_OUTSIDE
+        whole_number("runs", options["runs"], 1, _MOST_RUNS)
         self._goal = goal_of(options)
         with our_settings():
             self._setup = set_up(self._goal, options, None)
             fresh = [run.snapshot() for run in self._setup.runs]
             self._search, self._has_asked = Search(fresh, self._setup.engine, keeps_log=True), False
         self._fingerprint = Fingerprint({"constraints": self._goal.constraints})
-        numbers = {"runs": runs, "budget": budget, "until": until, "target": target, **params}
+        numbers: Any = {name: options[name] for name in ("runs", "budget", "until", "target")}
+        numbers |= options["params"]
         self._call = {name: np.asarray(value).item() for name, value in numbers.items()}
 
     @property
@@ -132,20 +117,20 @@ class Optimizer:
             "fingerprint": self._fingerprint.parts(),
             "call": self._call | {"x0": variables.decode(runs[0].task.guesses).tolist()},
         }
-        npz_files.write(
-            path, "optimizer", FORMAT_VERSION, header, arrays | {"limits": self._goal.limits}
-        )
+        npz_files.write(path, OPTIMIZER, header, arrays | {"limits": self._goal.limits})
 
     @classmethod
     def load(cls, path: npz_files.PathLike, *, constraints: Any = ()) -> Self:
         """Go on from what `save` wrote. Any `constraints` must be given again."""
-        header, arrays = npz_files.read(path, "optimizer", FORMAT_VERSION)
+        header, arrays = npz_files.read(path, OPTIMIZER)
         is_old = header["version"] == 1
-        with npz_files.reading(path, "optimizer"):
+        with npz_files.reading(path, OPTIMIZER):
             variables = Variables.of(SimpleNamespace(**{"layout": ""} | header["variables"]))
             stated = {name: header[name] for name in ("maximize", "preset")}
             stated |= (
-                _old_call(header, arrays) if is_old else migration.without_retired(header["call"])
+                migration.optimizer_call(header, arrays)
+                if is_old
+                else migration.without_retired(header["call"])
             )
             stated["config"] = Config(**header["config"])
             limits = migration.limits_of(arrays["limits"]) if is_old else arrays["limits"]
@@ -157,7 +142,7 @@ class Optimizer:
             raise refusal
         fresh, engine = loaded._setup
         with our_settings():
-            with npz_files.reading(path, "optimizer"):
+            with npz_files.reading(path, OPTIMIZER):
                 if is_old:
                     runs = migration.runs_in(header, arrays, fresh)
                     owed = migration.asked_points(arrays, runs, engine)
@@ -181,23 +166,3 @@ class Optimizer:
             lambda: goal.outputs_of(np.zeros(len(x)), x)[:, 1:], run.first_outputs[:, 1:]
         )
         return has_same_values and not self._fingerprint.difference(header.get("fingerprint", {}))
-
-
-def _old_call(header: Header, arrays: Arrays) -> Header:
-    """The options that a file of format 1 has in its arrays. Its stream becomes the seed."""
-    usual = vars(user_params(arrays["bounds"].shape[1], header["preset"], {}))
-    stored = {n: arrays[f"params.{n}"][0].item() for n in usual if f"params.{n}" in arrays}
-    changes = {name: own for name, own in stored.items() if own != usual[name]}
-    if changes.keys() & {"tolerance", "relative_tolerance"}:
-        changes |= {name: stored[name] for name in ("relative_tolerance", "measure_ties")}
-    until = int(arrays["audit.until"][0])
-    return changes | {
-        "runs": len(arrays["stream"]),
-        "seed": int(arrays["stream"][0]) >> 1,
-        "budget": max(int(arrays["ledger.budget"].max()), 1),
-        "until": "settled" if until == SETTLED else until or None,
-    }
-
-
-def _told(x: Any) -> None:
-    """Stands for the objective, which only the user calls."""

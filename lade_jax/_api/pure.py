@@ -4,17 +4,17 @@ from typing import Any
 
 from jax.typing import ArrayLike
 
-from lade_jax._api.arguments import usual_promotion
-from lade_jax._api.presets import default_params, preset_of
+from lade_jax._batching.records import Array
 from lade_jax._core import engine
 from lade_jax._core import outcome as outcomes
 from lade_jax._core.bounds import as_bounds
 from lade_jax._core.evaluation import Objective
 from lade_jax._core.outcome import Outcome
 from lade_jax._core.parameters import Config
-from lade_jax._core.records import Array
 from lade_jax._core.state import State
 from lade_jax._paper.parameters import Params
+from lade_jax._problem.arguments import usual_promotion
+from lade_jax._problem.presets import default_params, preset_of
 
 
 def run(

@@ -1,1 +1,1 @@
-"""What any preset needs: the state, the gate for evaluations, the table of peaks, batching."""
+"""What any preset needs: the state, the gate for evaluations, and the table of peaks."""

@@ -7,12 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from lade_jax._core import placement, xla_options
+from lade_jax._batching import placement, xla_options
+from lade_jax._batching.placement import SHARED, SPLIT, Devices
+from lade_jax._batching.records import Array
 from lade_jax._core.engine import Preset, init, step
 from lade_jax._core.memory import check_memory
 from lade_jax._core.parameters import Config
-from lade_jax._core.placement import SHARED, SPLIT, Devices
-from lade_jax._core.records import Array
 from lade_jax._core.state import State
 
 Objective = Callable[..., Any]

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import jaxpr_as_fun
 
-from lade_jax._core import platforms
-from lade_jax._core.records import WRITE, Array, read
+from lade_jax._batching import platforms
+from lade_jax._batching.records import WRITE, Array, read
+from lade_jax._batching.vmap_rules import Leaves, Tree, materialise, select
 from lade_jax._core.state import Run, has_ended
-from lade_jax._core.vmap_rules import Leaves, Tree, materialise, select
 
 
 def when(

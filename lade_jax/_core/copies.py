@@ -7,11 +7,11 @@ distinct optima, and decides what gives way in a full table; it does not steer t
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import read, update, write
+from lade_jax._batching.vmap_rules import select
 from lade_jax._core import fitness
 from lade_jax._core import peaks as table
-from lade_jax._core.records import read, update, write
 from lade_jax._core.state import Phase, Run, enter
-from lade_jax._core.vmap_rules import select
 
 _SAMPLES = 5
 

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from lade_jax._core import random
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, Sizes, blank
+from lade_jax._batching.vmap_rules import batch_max, unmerged
 from lade_jax._core.evaluation import BLOCK, Objective, Tick, evaluate_block
 from lade_jax._core.parameters import MAX_BUDGET, Config, whole_number
-from lade_jax._core.records import Array, Sizes, blank
 from lade_jax._core.state import Ledger, Lifetime, Peaks, Phase, State, Walker
-from lade_jax._core.vmap_rules import batch_max, unmerged
 
 _MOST_RESERVED = 64
 

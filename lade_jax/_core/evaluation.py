@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import Array, update
+from lade_jax._batching.records import Array, update
+from lade_jax._batching.vmap_rules import packed_scan, select
 from lade_jax._core.state import Phase, Run, State, Walker, evaluation_limit
-from lade_jax._core.vmap_rules import packed_scan, select
 
 Objective = Callable[[Array], Any]
 BLOCK = 16

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import Array, amend
+from lade_jax._batching.records import Array, amend
 from lade_jax._core.state import Run, State
 
 # Objectives round more than once, so equal optima differ by several units in the last place.

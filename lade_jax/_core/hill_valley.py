@@ -5,7 +5,7 @@ The walker looks for a value below its `floor`, at `quota` points between its `x
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import Array, update
+from lade_jax._batching.records import Array, update
 from lade_jax._core.state import Phase, Walker
 
 GOLDEN_SECTION = 0.6180339887498949

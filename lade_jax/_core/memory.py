@@ -9,7 +9,7 @@ from pathlib import Path
 
 import jax
 
-from lade_jax._core import placement
+from lade_jax._batching import placement
 from lade_jax._core.state import State
 
 MAX_RUNS = 10_000

@@ -3,10 +3,10 @@
 import jax
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, pytree
 from lade_jax._core import fitness
 from lade_jax._core.engine import is_done
 from lade_jax._core.evaluation import decode
-from lade_jax._core.records import Array, pytree
 from lade_jax._core.state import State
 
 

@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import fitness, tags
-from lade_jax._core.records import Array, read, update, write
+from lade_jax._batching import tags
+from lade_jax._batching.records import Array, read, update, write
+from lade_jax._batching.vmap_rules import materialise
+from lade_jax._core import fitness
 from lade_jax._core.state import Peaks, Run, State
-from lade_jax._core.vmap_rules import materialise
 
 # The lowest rank gives way first; within a rank, the worst value.
 _FREE, _COPY, _LOCAL, _UNREFINED, _OPTIMUM = range(5)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import (
+from lade_jax._batching.records import (
     Array,
     Count,
     Counts,
@@ -19,7 +19,7 @@ from lade_jax._core.records import (
     pytree,
     update,
 )
-from lade_jax._core.vmap_rules import select
+from lade_jax._batching.vmap_rules import select
 
 _START_VALUES = 32
 

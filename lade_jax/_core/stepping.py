@@ -13,11 +13,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import evaluation, placement, xla_options
+from lade_jax._batching import placement, xla_options
+from lade_jax._batching.records import Array
+from lade_jax._core import evaluation
 from lade_jax._core.batches import over_runs
 from lade_jax._core.engine import Preset
 from lade_jax._core.evaluation import Trial
-from lade_jax._core.records import Array
 from lade_jax._core.state import State, Walker
 
 

@@ -1,1 +1,1 @@
-"""What is kept on disk: results, checkpoints and compiled engines."""
+"""What goes to the disk and the terminal: atomic writes, containers, CSV and the progress bar."""

@@ -7,7 +7,7 @@ import os
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,16 @@ Arrays = dict[str, np.ndarray]
 MAX_BYTES = 2**33
 
 
-def write(path: PathLike, kind: str, version: int, header: Header, arrays: Arrays) -> None:
+class Format(NamedTuple):
+    """A kind of file, and the version that is written."""
+
+    kind: str
+    version: int
+
+
+def write(path: PathLike, form: Format, header: Header, arrays: Arrays) -> None:
     """Write the whole file or none of it."""
-    text = json.dumps({"format": f"lade_jax.{kind}", "version": version} | header)
+    text = json.dumps({"format": f"lade_jax.{form.kind}", "version": form.version} | header)
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays)
     if buffer.tell() > MAX_BYTES:
@@ -33,8 +40,9 @@ def write(path: PathLike, kind: str, version: int, header: Header, arrays: Array
     remove_leftovers(Path(path))
 
 
-def read(path: PathLike, kind: str, version: int) -> tuple[Header, Arrays]:
-    """Return the header and the arrays of a file of this `kind`, up to this `version`."""
+def read(path: PathLike, form: Format) -> tuple[Header, Arrays]:
+    """Return the header and the arrays of a file of this kind, up to this version."""
+    kind, version = form
     with Path(path).open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
@@ -56,12 +64,12 @@ def read(path: PathLike, kind: str, version: int) -> tuple[Header, Arrays]:
 
 
 @contextlib.contextmanager
-def reading(path: PathLike, kind: str) -> Iterator[None]:
+def reading(path: PathLike, form: Format) -> Iterator[None]:
     """Take a missing or misshapen part of a file for damage."""
     try:
         yield
     except (KeyError, IndexError, TypeError, ValueError, AttributeError):
-        raise _damaged(path, kind) from None
+        raise _damaged(path, form.kind) from None
 
 
 def stack(prefix: str, records: list[Arrays]) -> Arrays:

@@ -14,6 +14,9 @@ from lade_jax._local.space import MINIMUM_FLOOR, Space, excess
 
 _MOST_FAILURES = 12  # in one line search
 _LEAST_SCALING = 0.3
+_LEAST_CURVATURE = 0.2  # Powell's: the share of the foreseen curvature that an update keeps
+_CRAWL = 0.25  # of a step
+_PENALTY = 1.5  # times its multiplier, on the excess over a limit
 
 
 class Lanes(NamedTuple):
@@ -158,7 +161,7 @@ def _learn(lanes: Lanes, has_pair: Any, jacobian: Any, units: Any) -> Lanes:
     ratio = curvature / xp.vecdot(step, foreseen)
     scaling = xp.where(ratio > 0, xp.clip(ratio, _LEAST_SCALING, 1), 1.0)
     foreseen, ratio = scaling[:, None] * foreseen, ratio / scaling
-    share = xp.where(ratio < 0.2, 0.8 / (1 - ratio), 1.0)[:, None]
+    share = xp.where(ratio < _LEAST_CURVATURE, (1 - _LEAST_CURVATURE) / (1 - ratio), 1.0)[:, None]
     change = share * change + (1 - share) * foreseen
 
     def outer(vector: Any) -> Any:
@@ -169,18 +172,18 @@ def _learn(lanes: Lanes, has_pair: Any, jacobian: Any, units: Any) -> Lanes:
     hessian, is_learnt = choose(has_pair, updated, hessian), lanes.is_learnt | has_pair
     if lanes.outputs.shape[1] > 1:
         # Rounding can leave it indefinite. SQP would then take no step, as if at a minimum.
-        lengths = np.linalg.diagonal(hessian) ** -0.5
-        balanced = np.nan_to_num(
-            hessian * lengths[:, :, None] * lengths[:, None], posinf=0, neginf=0
-        )
-        is_learnt &= np.linalg.eigvalsh(balanced)[:, 0] > -1e-13
+        nudged = hessian * (1 + 1e-13 * np.eye(units.shape[1]))
+        inverse = solve(nudged, np.eye(units.shape[1]) + 0 * hessian)
+        is_learnt &= xp.all(xp.linalg.diagonal(inverse) > 0, axis=1)
+        # Along a curved limit, ever longer steps would be cut ever shorter, and never reach it.
+        is_learnt &= ~(has_pair & (ratio < _LEAST_CURVATURE) & (lanes.length < _CRAWL))
     return lanes._replace(hessian=choose(is_learnt, hessian, guessed), is_learnt=is_learnt)
 
 
 def _aim(space: Space, lanes: Lanes) -> Lanes:
     """Newton's direction, but a variable that its own slope carries to a wall goes there alone."""
     xp, gradient = lanes.x.__array_namespace__(), lanes.jacobian[:, 0] * (lanes.scale > 0)
-    lengths, identity = xp.linalg.diagonal(lanes.hessian) ** -0.5, np.eye(gradient.shape[1])
+    lengths, identity = 1 / xp.sqrt(xp.linalg.diagonal(lanes.hessian)), np.eye(gradient.shape[1])
     alone = lanes.x - gradient * lengths**2
     is_free = (alone > space.walls[0]) & (alone < space.walls[1]) & (lanes.scale > 0)
     balanced = lanes.hessian * lengths[:, :, None] * lengths[:, None, :]
@@ -190,22 +193,18 @@ def _aim(space: Space, lanes: Lanes) -> Lanes:
     return lanes._replace(direction=direction, slope=xp.vecdot(gradient, direction))
 
 
-def _aim_within_limits(space: Space, lanes: Lanes, accepted: np.ndarray) -> Lanes:
-    direction, multipliers = lanes.direction.copy(), lanes.multipliers.copy()
-    for lane in np.flatnonzero(accepted):
-        own = (
-            lanes.x,
-            lanes.outputs,
-            lanes.jacobian,
-            lanes.hessian,
-            lanes.multipliers,
-            lanes.scale > 0,
-        )
-        direction[lane], multipliers[lane, 1:] = subproblem.solve(space, *(a[lane] for a in own))
-    needed = 1.5 * abs(multipliers)
-    penalties = choose(
-        accepted, np.maximum(needed, (lanes.penalties + needed) / 2), lanes.penalties
+def _aim_within_limits(space: Space, lanes: Lanes, accepted: Any) -> Lanes:
+    xp, model = accepted.__array_namespace__(), (lanes.outputs, lanes.jacobian, lanes.hessian)
+    direction, multipliers = subproblem.solve(
+        space, lanes.x, *model, lanes.multipliers, lanes.scale > 0
     )
-    ahead = lanes.outputs + np.matvec(lanes.jacobian, direction)
-    lanes = lanes._replace(direction=direction, multipliers=multipliers, penalties=penalties)
+    needed = _PENALTY * abs(multipliers)
+    lanes = lanes._replace(
+        direction=choose(accepted, direction, lanes.direction),
+        multipliers=choose(accepted, multipliers, lanes.multipliers),
+        penalties=choose(
+            accepted, xp.maximum(needed, (lanes.penalties + needed) / 2), lanes.penalties
+        ),
+    )
+    ahead = lanes.outputs + xp.matvec(lanes.jacobian, lanes.direction)
     return lanes._replace(slope=_merit(lanes, ahead) - _merit(lanes, lanes.outputs))

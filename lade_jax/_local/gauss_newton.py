@@ -11,7 +11,6 @@ import numpy as np
 from lade_jax._local import bfgs
 from lade_jax._local.bfgs import Lanes
 from lade_jax._local.lanes import choose, solve
-from lade_jax._local.regular import is_off_walls
 from lade_jax._local.requests import Asks, Request, one_sided_moves
 from lade_jax._local.space import MINIMUM_FLOOR, Space
 
@@ -63,7 +62,7 @@ def step(space: Space, lanes: Lanes, accepted: Any, outputs: Any, model: Any) ->
     )
 
     gradient = jacobian[:, 0]
-    lengths = lanes.scale * is_off_walls(space, x, gradient)
+    lengths = lanes.scale * ~space.is_held(x, gradient)
     direction, is_whole = _within_reach(
         gradient * lengths, hessian * lengths[:, None] * lengths[..., None], reach
     )
@@ -110,7 +109,7 @@ def _within_reach(gradient: Any, hessian: Any, reach: Any) -> tuple[Any, Any]:
     )
     for _ in range(_DAMPINGS + 1):
         # With 1 on the diagonal and a little more, the matrix is regular whatever the units.
-        units = (xp.linalg.diagonal(hessian) + damping[:, None] + 1e-60) ** -0.5
+        units = 1 / xp.sqrt(xp.linalg.diagonal(hessian) + damping[:, None] + 1e-60)
         balanced = xp.where(identity > 0, 1 + 1e-13, hessian * units[:, None] * units[..., None])
         inverse = solve(balanced, identity + 0 * balanced) * units[:, None] * units[..., None]
         move = -xp.matvec(inverse, gradient)

@@ -5,17 +5,20 @@ It brings every output within its limits, so it finds feasible points as well as
 
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._local.lanes import choose, solve
+from lade_jax._local.lanes import choose, gram, solve
 from lade_jax._local.space import ROOT_FLOOR, Space, excess
 
 _FIRST_DAMPING, _NO_DAMPING = 1e-3, np.zeros(1)
 _REGULAR = 1e-15  # of the diagonal: it keeps a matrix regular, whatever the variables' scales
 _PATIENCE = 8  # steps in a row that gain less than `_PROGRESS`
 _PROGRESS = 0.95
+_GOOD, _QUADRATIC = 0.3, 0.03  # the shares of the merit that such steps leave
+# The factors by which the damping falls after a good step and after another, and rises on failure.
+_EASED, _EASED_A_LITTLE, _FIRMED = 30, 5, 6
+_PARALLEL = 0.998  # the squared cosine between two steps toward a multiple root
+_MULTIPLE = 1.7  # an estimated multiplicity that is more than a simple root's
 _SAFE_STRETCH, _MOST_STRETCH = 3.5, 64.0
 
 
@@ -111,7 +114,7 @@ def step(space: Space, lanes: Lanes, accepted: Any, outputs: Any, jacobian: Any)
     units = xp.where(lanes.scale > 0, lanes.scale, 1.0)
     damping = xp.where(
         accepted,
-        lanes.damping / xp.where(is_first, 1, xp.where(ratio < 0.3, 30, 5)),
+        lanes.damping / xp.where(is_first, 1, xp.where(ratio < _GOOD, _EASED, _EASED_A_LITTLE)),
         xp.where(lanes.stretch > 1, lanes.damping, _firmer(lanes, rows, lanes.direction / units)),
     )
     damping = xp.where(accepted & (lanes.bold_steps > 0), 0.0, damping)
@@ -149,7 +152,7 @@ def step(space: Space, lanes: Lanes, accepted: Any, outputs: Any, jacobian: Any)
         idle=idle,
         bold_steps=lanes.bold_steps - 1,
         steps_left=lanes.steps_left - 1,
-        is_closing_in=accepted & ~is_first & (ratio < 0.03) & (stretch == 1),
+        is_closing_in=accepted & ~is_first & (ratio < _QUADRATIC) & (stretch == 1),
         has_ended=~(goes_on & xp.all(xp.isfinite(trial), axis=1)),
     )
 
@@ -164,38 +167,20 @@ def _firmer(lanes: Lanes, rows: Any, move: Any) -> Any:
     """After a failure: at least the damping that halves a step in this direction."""
     xp = rows.__array_namespace__()
     curvature = xp.sum(xp.matvec(rows, move) ** 2, axis=1) / xp.sum(move**2, axis=1)
-    return xp.maximum(6 * lanes.damping, curvature)
+    return xp.maximum(_FIRMED * lanes.damping, curvature)
 
 
 def newton_steps(rows: Any, residuals: Any, damping: Any = _NO_DAMPING) -> Any:
     """For each lane's Jacobian, (L, M, D), the steps that remove some residuals, (L, n, M)."""
-    xp, identity = rows.__array_namespace__(), np.eye(rows.shape[2])
-    if xp is not np:
-        return _by_elimination(rows, residuals, damping)
-    normal = rows.mT @ rows
-    diagonal = damping[:, None] + _REGULAR * xp.linalg.diagonal(normal) + 1e-300
-    normal = normal + identity * diagonal[..., None]
-    return -solve(normal, (residuals @ rows).mT).mT
-
-
-def _by_elimination(rows: Any, residuals: Any, damping: Any) -> Any:
-    """The same in JAX, with the lanes innermost. Compiled, LAPACK would be called for each."""
-    dim, both = rows.shape[2], jnp.concatenate([rows, residuals.mT], axis=2).transpose(1, 2, 0)
-    identity = np.eye(dim, both.shape[1])[..., None]
-    system = jnp.sum(both[:, :dim, None] * both[:, None], axis=0)
-    system = system + identity * (damping + _REGULAR * system + 1e-300)
-
-    def eliminate(axis: Any, system: Any) -> Any:
-        row, is_own = system[axis] / system[axis, axis], jnp.arange(dim)[:, None, None] == axis
-        return jnp.where(is_own, row, system - system[:, axis][:, None] * row)
-
-    return -jax.lax.fori_loop(0, dim, eliminate, system)[:, dim:].T
+    normal = gram(rows, rows)
+    normal += np.eye(rows.shape[2]) * (damping[:, None, None] + _REGULAR * normal + 1e-300)
+    return -solve(normal, gram(rows, residuals.mT)).mT
 
 
 def _multiplicity(lanes: Lanes, move: Any, last: Any) -> Any:
     """At a multiple root Newton's steps shrink by a steady ratio, whose sum is the way there."""
     xp = move.__array_namespace__()
     along, length = xp.vecdot(move, last), xp.vecdot(last, last)
-    is_parallel = along**2 > 0.998 * length * xp.vecdot(move, move)
+    is_parallel = along**2 > _PARALLEL * length * xp.vecdot(move, move)
     estimate = lanes.stretch * length / xp.where(length > along, length - along, np.inf)
-    return xp.where(is_parallel & (estimate > 1.7), xp.minimum(estimate, _MOST_STRETCH), 1.0)
+    return xp.where(is_parallel & (estimate > _MULTIPLE), xp.minimum(estimate, _MOST_STRETCH), 1.0)

@@ -3,7 +3,7 @@
 So the caller decides how points are evaluated, charges each to the budget, and can stop anywhere.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -33,6 +33,24 @@ def evaluate(space: Space, points: np.ndarray, wanted: Any = True) -> Asks[np.nd
     if wanted.any():
         outputs[wanted] = yield Request(space.confine(points[wanted]))
     return outputs
+
+
+def with_derivatives(space: Space, points: Any) -> Asks[Any]:
+    """The outputs with derivatives at `points`, (L, P, D), once confined; in NumPy or in JAX."""
+    flat = points.__array_namespace__().nan_to_num(points).reshape(-1, points.shape[2])
+    answer = yield Request(space.confine(flat), wants_derivatives=True)
+    return answer.reshape(*points.shape[:2], *answer.shape[1:])
+
+
+def serve(method: Asks[Returned], evaluate: Callable[[Any, bool], Any]) -> Returned:
+    """Answer all the requests of a method at once, and return what it does."""
+    answer: Any = None
+    while True:
+        try:
+            request = method.send(answer)
+        except StopIteration as end:
+            return end.value
+        answer = evaluate(*request)
 
 
 def one_sided_moves(space: Space, x: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -85,6 +85,11 @@ class Space:
         return self.residuals > 0 and (self.has_derivatives or self.gives_residuals)
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether there are derivatives in float64, along every axis."""
+        return self.has_derivatives and self.resolution.max() <= EPSILON and not self.is_whole.any()
+
+    @property
     def derivatives_shape(self) -> tuple[int, ...]:
         """That of the answer for one point, if derivatives are wanted."""
         dim, size = len(self.box), self.limits.shape[1]

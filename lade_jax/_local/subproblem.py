@@ -1,70 +1,72 @@
-"""The quadratic programme of one SQP step, as a problem of least distance.
+"""The quadratic programme of one step of stabilised SQP (Wright, 1998), in NumPy or in JAX.
 
-That is solved by non-negative least squares, as in chapter 23 of Lawson and Hanson (1974).
+The limits are held by a stiff penalty about the last multipliers. So the programme has a solution
+even where the constraints are redundant or contradict each other, and its systems have only as
+many rows as there are variables. An active-set method minimises it.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
-import scipy  # which loads `optimize`, a third of a second, only on first use
 
-from lade_jax._local.space import Space, excess
+from lade_jax._local import lanes
+from lade_jax._local.space import Space
 
-# Where the linearised constraints contradict each other, a step removes only part of the excess.
-_SHARES = 1.0, 0.1, 0.0
+# Beside a Hessian whose diagonal is 1. A wall lies along an axis, so it costs no digits.
+_STIFFNESS, _WALL_STIFFNESS, _LEAST_CURVATURE = 1e8, 1e20, 1e-8
+_CONTRADICTION = 1e-3  # of the step: a limit that it misses by so much cannot be met
+
+
+class _Iterate(NamedTuple):
+    move: Any  # (L, D)
+    side: Any  # (L, K), for each constraint and wall: −1 or 1 if that side holds the move, or 0
+    force: Any  # (L, K), with which it does
+    turns_left: Any
 
 
 def solve(
-    space: Space,
-    x: np.ndarray,
-    outputs: np.ndarray,
-    jacobian: np.ndarray,
-    hessian: np.ndarray,
-    multipliers: np.ndarray,
-    is_free: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The step to the model's minimum within the limits and the box, and new multipliers."""
-    step, count = np.zeros(len(x)), len(outputs) - 1
-    hessian, normals = hessian[is_free][:, is_free], jacobian[1:, is_free]
-    # Damping leaves almost no curvature across the constraints that bind. Adding some there does
-    # not change the step, and keeps its digits.
-    binding = normals[multipliers[1:] != 0]
-    binding = binding / np.sqrt(binding**2 @ (1 / hessian.diagonal()) + 1e-300)[:, None]
-    hessian = hessian + binding.T @ binding + 1e-12 * np.diag(hessian.diagonal())
-    try:
-        inverse = np.linalg.inv(np.linalg.cholesky(hessian)).T
-    except np.linalg.LinAlgError:
-        return step, np.zeros(count)
-    # In these coordinates the model is half the squared distance from `unlimited`.
-    rows = np.vstack([normals @ inverse, inverse])
-    unlimited = -jacobian[0, is_free] @ inverse
-    for share in _SHARES:
-        tolerated = outputs - (1 - share) * excess(outputs, space.limits)
-        room = np.hstack([(space.limits - tolerated)[:, 1:], (space.walls - x)[:, is_free]])
-        if solved := _least_distance(rows, room - rows @ unlimited):
-            move, forces = unlimited + solved[0], solved[1]
-            if len(active := np.flatnonzero(forces)):  # that sum has cancelled many digits
-                miss = room[(forces[active] > 0).astype(int), active] - rows[active] @ move
-                lengths = np.linalg.norm(rows[active], axis=1)
-                move += np.linalg.lstsq(rows[active] / lengths[:, None], miss / lengths)[0]
-            step[is_free] = inverse @ move
-            return step, forces[:count]
-    return step, np.zeros(count)
+    space: Space, x: Any, outputs: Any, jacobian: Any, hessian: Any, multipliers: Any, is_free: Any
+) -> tuple[Any, Any]:
+    """The steps to the models' minima within the limits and the box, and new multipliers."""
+    xp, (count, dim), size = x.__array_namespace__(), x.shape, outputs.shape[1]
+    lengths, identity = 1 / xp.sqrt(xp.linalg.diagonal(hessian)), np.eye(dim)
+    hessian = hessian * lengths[:, None] * lengths[..., None] + _LEAST_CURVATURE * identity
+    rows = xp.concatenate([jacobian * is_free[:, None], xp.tile(identity, (count, 1, 1))], axis=1)
+    rows = rows * lengths[:, None]
+    gradient, norms = rows[:, 0], xp.linalg.norm(rows, axis=2) + 1e-150
+    walls = xp.where(is_free[:, None], space.walls - x[:, None], 0.0)
+    room = xp.concatenate([space.limits - outputs[:, None], walls], axis=2) / norms[:, None]
+    rows, (lower, upper) = rows / norms[..., None], xp.moveaxis(room, 1, 0)
+    stiffness = np.repeat([0, _STIFFNESS, _WALL_STIFFNESS], [1, size - 1, dim])
+    before = xp.concatenate([multipliers, 0 * x], axis=1) * norms * (stiffness > 0)
 
+    def advance(now: _Iterate) -> _Iterate:
+        """Go toward the minimum with these limits held, as far as the first other that is met."""
+        system = hessian + lanes.gram(rows, rows * (stiffness * abs(now.side))[..., None])
+        slope = gradient + xp.matvec(hessian, now.move) + xp.vecmat(now.force, rows)
+        change = -lanes.solve(system, slope[..., None])[..., 0]
+        along = xp.matvec(rows, change)
+        shares = (xp.where(along > 0, upper, lower) - xp.matvec(rows, now.move)) / along
+        shares = xp.where((now.side == 0) & (shares < 1) & (along != 0), xp.maximum(shares, 0), 1)
+        share = shares.min(axis=1, keepdims=True)
+        force = now.force + stiffness * abs(now.side) * along * share
+        is_released = (share == 1) & (force * now.side < 0) & (lower < upper)
+        is_met = (share < 1) & (shares == share)
+        return _Iterate(
+            now.move + share * change,
+            xp.where(is_met, xp.sign(along), now.side * ~is_released),
+            force * ~is_released,
+            (now.turns_left - 1) * xp.any(is_met | is_released, axis=1),
+        )
 
-def _least_distance(rows: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The shortest u with `room[0] <= rows @ u <= room[1]` and its multipliers, if there is one."""
-    lengths = np.tile(np.sqrt(np.sum(rows**2, axis=1)), 2)
-    bounds, forces = np.concatenate([room[0], -room[1]]) / lengths, np.zeros(len(lengths))
-    counts = np.isfinite(bounds)
-    if (worst := bounds[counts].max(initial=0)) == 0:
-        return np.zeros(rows.shape[1]), forces[: len(rows)]
-    normals = np.vstack([rows, -rows])[counts] / lengths[counts, None]
-    # A hair of slack, or rounding would make the two sides of an equality exclude each other.
-    system = np.vstack([normals.T, bounds[counts] / worst - 1e-15])
-    try:
-        weights = scipy.optimize.nnls(system, np.eye(len(system))[-1])[0]
-    except (RuntimeError, ValueError):
-        return None
-    if (remainder := 1 - system[-1] @ weights) < 1e-13:
-        return None
-    forces[counts] = worst * weights / remainder / lengths[counts]
-    return worst * (weights @ normals) / remainder, forces[len(rows) :] - forces[: len(rows)]
+    side = xp.where(before != 0, xp.sign(before), xp.where(upper <= 0, 1.0, -1.0 * (lower >= 0)))
+    missed = xp.where(side == 0, 0.0, xp.where(side > 0, upper, lower))
+    first = _Iterate(0 * x, side, before - stiffness * missed, xp.full(count, 10 + 5 * dim))
+    last = lanes.repeat_until(lambda now: now.turns_left == 0, advance, first)
+    # The force of a limit that cannot be met says nothing of its multiplier.
+    longest = abs(last.move).max(axis=1) + abs(gradient).max(axis=1)
+    is_sound = (
+        abs(last.force - before)[:, :size].max(axis=1) < _CONTRADICTION * _STIFFNESS * longest
+    )
+    found = lanes.choose(is_sound, last.force / norms, 0.0)[:, :size]
+    return last.move * lengths * is_free, found + (np.arange(size) == 0)

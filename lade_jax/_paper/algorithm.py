@@ -1,8 +1,8 @@
 """Algorithm 4: what a run does between its blocks of evaluations."""
 
+from lade_jax._batching.records import Array, amend, update, write
 from lade_jax._core import copies
 from lade_jax._core.branching import after, holds, when
-from lade_jax._core.records import Array, amend, update, write
 from lade_jax._core.state import Phase, has_ended
 from lade_jax._paper import distinction, potential_regions, refinement, regions, restarting
 from lade_jax._paper.state import REFINE, PaperState

@@ -9,8 +9,8 @@ import functools
 import jax
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, read, update, write
 from lade_jax._core import peaks as table
-from lade_jax._core.records import Array, read, update, write
 from lade_jax._paper.state import Modes
 
 _ITERATIONS = 8

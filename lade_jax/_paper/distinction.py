@@ -2,9 +2,9 @@
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, amend, read, update
 from lade_jax._core import fitness
 from lade_jax._core import peaks as table
-from lade_jax._core.records import Array, amend, read, update
 from lade_jax._core.state import Phase, enter
 from lade_jax._paper.state import Lade, LadeState
 

@@ -5,8 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import random
-from lade_jax._core.records import Array, update
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, update
 from lade_jax._core.state import Phase, Walker, accept, enter
 from lade_jax._paper import taboo
 from lade_jax._paper.parameters import Params

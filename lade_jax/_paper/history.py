@@ -10,9 +10,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import tags
-from lade_jax._core.records import Array
-from lade_jax._core.vmap_rules import materialise
+from lade_jax._batching import tags
+from lade_jax._batching.records import Array
+from lade_jax._batching.vmap_rules import materialise
 
 COLUMNS = 128
 # A point thrown this many times `sd` from its parent almost never has a neighbour within `sd`.

@@ -5,11 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import hill_valley, random
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, update
+from lade_jax._batching.vmap_rules import materialise, select
+from lade_jax._core import hill_valley
 from lade_jax._core.evaluation import BLOCK, Tick, Trial
-from lade_jax._core.records import Array, update
 from lade_jax._core.state import Phase, Walker
-from lade_jax._core.vmap_rules import materialise, select
 from lade_jax._paper import exploration, history
 from lade_jax._paper.state import REFINE, Lade, LadeState
 

@@ -2,10 +2,10 @@
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, amend, read, update
+from lade_jax._batching.vmap_rules import select
 from lade_jax._core import fitness
-from lade_jax._core.records import Array, amend, read, update
 from lade_jax._core.state import Phase, has_ended
-from lade_jax._core.vmap_rules import select
 from lade_jax._paper import clustering, exploration, refinement
 from lade_jax._paper.state import PaperState
 

@@ -4,12 +4,12 @@ import functools
 
 import jax.numpy as jnp
 
-from lade_jax._core import random
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, Sizes, blank
+from lade_jax._batching.vmap_rules import select
 from lade_jax._core.branching import when
 from lade_jax._core.engine import Preset
-from lade_jax._core.records import Array, Sizes, blank
 from lade_jax._core.state import State, Walker
-from lade_jax._core.vmap_rules import select
 from lade_jax._paper import algorithm, lifetime_tick, parameters, refinement, restarting
 from lade_jax._paper.state import REFINE, LocalSearches, Modes, PaperState, PotentialRegions
 

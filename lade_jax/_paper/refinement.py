@@ -3,9 +3,9 @@
 import jax
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, amend, read, update, write
 from lade_jax._core import fitness
 from lade_jax._core import peaks as table
-from lade_jax._core.records import Array, amend, read, update, write
 from lade_jax._core.state import Phase, Walker, accept, enter, has_ended
 from lade_jax._paper import clustering, regions
 from lade_jax._paper.parameters import Params

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lade_jax._batching.records import Array, read, update, write
+from lade_jax._batching.vmap_rules import materialise
 from lade_jax._core import peaks as table
-from lade_jax._core.records import Array, read, update, write
 from lade_jax._core.state import Phase, enter
-from lade_jax._core.vmap_rules import materialise
 from lade_jax._paper import history, taboo
 from lade_jax._paper.state import Lade
 

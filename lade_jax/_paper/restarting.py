@@ -5,8 +5,8 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
-from lade_jax._core import random
-from lade_jax._core.records import Array, Sizes, amend, update
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, Sizes, amend, update
 from lade_jax._core.state import Phase, State, has_ended
 from lade_jax._paper import exploration, history, subspaces, taboo
 from lade_jax._paper.state import Lade, LadeState

@@ -4,7 +4,7 @@ from typing import Annotated, TypeVar
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import Array, Counts, Flag, Flags, Reals, pytree
+from lade_jax._batching.records import Array, Counts, Flag, Flags, Reals, pytree
 from lade_jax._core.state import State
 
 REFINE = 2  # the phase of LSS

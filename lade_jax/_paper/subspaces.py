@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lade_jax._batching import random
+from lade_jax._batching.records import Array
+from lade_jax._batching.vmap_rules import materialise
 from lade_jax._core import peaks as table
-from lade_jax._core import random
-from lade_jax._core.records import Array
 from lade_jax._core.state import State
-from lade_jax._core.vmap_rules import materialise
 
 _DEPTH = 7
 _SLICES = 2**_DEPTH

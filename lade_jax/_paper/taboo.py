@@ -12,9 +12,9 @@ import operator
 import jax
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array
+from lade_jax._batching.vmap_rules import batch_max
 from lade_jax._core.branching import holds
-from lade_jax._core.records import Array
-from lade_jax._core.vmap_rules import batch_max
 from lade_jax._paper.state import Taboo
 
 _PORTIONS = 8

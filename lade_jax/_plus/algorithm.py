@@ -2,16 +2,15 @@
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array
 from lade_jax._core import copies
 from lade_jax._core.branching import after, when
-from lade_jax._core.records import Array
 from lade_jax._core.state import Phase
 from lade_jax._paper import regions, restarting
 from lade_jax._plus import (
     filing,
     jumps,
     lifetimes,
-    refining,
     restarts,
     revisits,
     schedule,
@@ -22,8 +21,8 @@ from lade_jax._plus.state import Kind, PlusPhase, PlusState
 
 def move_on(state: PlusState) -> PlusState:
     """Carry each run whose phase has ended to the next phase that needs evaluations."""
-    state = after(Phase.EXPLORE, refining.distinguish, state)
-    state = after(Phase.HILL_VALLEY, refining.file_and_refine, state)
+    state = after(Phase.EXPLORE, lifetimes.distinguish, state)
+    state = after(Phase.HILL_VALLEY, lifetimes.file_and_refine, state)
     state = after(PlusPhase.FILE, filing.file_incumbent, state)
     state = after(Phase.SURVEY, regions.survey, state)
     state = after(Phase.COMPARE, copies.compare_next, state)

@@ -2,10 +2,10 @@
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, update
+from lade_jax._batching.vmap_rules import materialise
 from lade_jax._core import adaptation
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, update
-from lade_jax._core.vmap_rules import materialise
 from lade_jax._plus.state import Strategy
 
 _LARGEST_SIGMA = 0.3

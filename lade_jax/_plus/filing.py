@@ -4,9 +4,9 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, amend, read, update, write
 from lade_jax._core import fitness
 from lade_jax._core import peaks as table
-from lade_jax._core.records import Array, amend, read, update, write
 from lade_jax._core.state import Phase, enter
 from lade_jax._plus import novelty, repulsion
 from lade_jax._plus.evolution import has_narrowed

@@ -7,12 +7,13 @@ to a fourth, and one evaluation tells how high that one is.
 import jax
 import jax.numpy as jnp
 
-from lade_jax._core import fitness, random
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, amend, read, update
+from lade_jax._batching.vmap_rules import select
+from lade_jax._core import fitness
 from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, amend, read, update
 from lade_jax._core.state import Phase, enter
-from lade_jax._core.vmap_rules import select
 from lade_jax._plus import point_list, revisits, strategy
 from lade_jax._plus.filing import COARSE
 from lade_jax._plus.state import PlusPhase, PlusState

@@ -5,7 +5,7 @@ On a smooth landscape a strategy slides into the same few wide basins, which tab
 
 import jax.numpy as jnp
 
-from lade_jax._core.records import Array, amend
+from lade_jax._batching.records import Array, amend
 from lade_jax._plus.state import Kind, PlusState
 
 _LEARNING_RATE = 0.1

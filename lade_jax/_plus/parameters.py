@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from lade_jax._batching.records import Array, pytree
 from lade_jax._core.parameters import number, positive, switch
-from lade_jax._core.records import Array, pytree
 from lade_jax._paper import parameters as paper
 from lade_jax._paper.parameters import Params
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, amend
+from lade_jax._batching.vmap_rules import select
 from lade_jax._core.evaluation import BLOCK, Tick, Trial
-from lade_jax._core.records import Array, amend
 from lade_jax._core.state import Phase, enter
-from lade_jax._core.vmap_rules import select
 from lade_jax._plus.state import Incumbent, PlusState
 
 

@@ -2,8 +2,8 @@
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Sizes, blank
 from lade_jax._core.engine import Preset
-from lade_jax._core.records import Sizes, blank
 from lade_jax._core.state import State
 from lade_jax._paper import lifetime_tick, restarting
 from lade_jax._plus import algorithm, parameters, point_list

@@ -7,10 +7,10 @@ sample within a niche costs no evaluation. A niche shrinks with the strategy's s
 import jax
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, amend, read, update, write
+from lade_jax._batching.vmap_rules import materialise
 from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, amend, read, update, write
-from lade_jax._core.vmap_rules import materialise
 from lade_jax._plus.evolution import ranks_of
 from lade_jax._plus.state import LANDMARKS, Kind, PlusState
 

@@ -6,10 +6,10 @@ Optima that crowd together have small basins, which a start anywhere in the box 
 import jax
 import jax.numpy as jnp
 
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, read, update
+from lade_jax._batching.vmap_rules import select
 from lade_jax._core import peaks as table
-from lade_jax._core import random
-from lade_jax._core.records import Array, read, update
-from lade_jax._core.vmap_rules import select
 from lade_jax._plus import strategy
 from lade_jax._plus.state import PlusState
 

@@ -6,9 +6,10 @@ funnel may be far better, but it has better neighbours close by.
 
 import jax.numpy as jnp
 
-from lade_jax._core import fitness, random
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, amend, read, update
+from lade_jax._core import fitness
 from lade_jax._core import peaks as table
-from lade_jax._core.records import Array, amend, read, update
 from lade_jax._plus import strategy
 from lade_jax._plus.state import PlusState
 

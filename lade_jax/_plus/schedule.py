@@ -2,9 +2,9 @@
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, amend
 from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, amend
 from lade_jax._plus import novelty, revisits
 from lade_jax._plus.state import Kind, PlusState
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import jax.numpy as jnp
 
+from lade_jax._batching.records import Array, Count, Flag, Flags, Point, Real, pytree
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, Count, Flag, Flags, Point, Real, pytree
 from lade_jax._paper.state import LadeState
 
 LANDMARKS = 32

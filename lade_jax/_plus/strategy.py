@@ -4,12 +4,13 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from lade_jax._core import fitness, random
+from lade_jax._batching import random
+from lade_jax._batching.records import Array, amend, update
+from lade_jax._batching.vmap_rules import materialise, select
+from lade_jax._core import fitness
 from lade_jax._core import peaks as table
 from lade_jax._core.evaluation import BLOCK
-from lade_jax._core.records import Array, amend, update
 from lade_jax._core.state import enter
-from lade_jax._core.vmap_rules import materialise, select
 from lade_jax._plus import evolution, point_list, repulsion
 from lade_jax._plus.state import PlusPhase, PlusState
 

@@ -1,1 +1,1 @@
-"""A user's function as an evaluator of batches: variables, tracing, derivatives, workers."""
+"""A call's arguments, checked and read into one problem and its options."""

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 MAX_CASES = 10**6
+_MOST_FEATURES = 128
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,13 +55,14 @@ class Cases:
         columns = filter(_has_integers, self.leaves)
         return {case for column in columns for case in (column.argmin(), column.argmax())}
 
-    def features(self, index: np.ndarray) -> np.ndarray:
+    def features(self, index: np.ndarray) -> Any:
         """Rows by which these cases find their neighbours. Each number counts alike."""
         numeric = [leaf[index] for leaf in self.leaves if leaf.dtype.kind in "biuf"]
         columns = np.column_stack([0 * index, *(leaf.reshape(len(index), -1) for leaf in numeric)])
-        # Ranks, so that neither a log scale nor an outlier crowds the rest together.
-        ranks = (np.unique(column, return_inverse=True)[1] for column in columns.T[:65])
-        return np.column_stack([own / max(own.max(), 1) for own in ranks])
+        columns = np.nan_to_num(columns[:, :: 1 + columns.shape[1] // _MOST_FEATURES]) / 2
+        # By ranks, a log scale does not crowd the cases together. By values, an outlier stands out.
+        ranks = np.column_stack([np.unique(own, return_inverse=True)[1] for own in columns.T])
+        return sum((own - own.min(0)) / (np.ptp(own, axis=0) + 1e-300) for own in (ranks, columns))
 
 
 def _has_integers(leaf: np.ndarray) -> bool:

@@ -29,6 +29,7 @@ class Constraint(NamedTuple):
     limits: Any
     takes_vector: bool  # whatever the objective takes
     jac: Function | None
+    takes_case: bool = False  # and the objective's `args`, before its own
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -101,9 +102,13 @@ class Goal:
         """What `function` takes before `args`: this case, the example, or nothing."""
         return (self.cases[self.example if case is None else case],) if self.cases else ()
 
+    def extra(self, case: int | None = None) -> tuple[Any, ...]:
+        """All that it takes after the point."""
+        return self.leading(case) + self.args
+
     @functools.cached_property
     def _constraint_callers(self) -> list[Function]:
-        return [caller(c.function, c.args, self.manner) for c in self.constraints]
+        return [caller(c.function, (), self.manner) for c in self.constraints]
 
     def check_points(self) -> np.ndarray:
         """A few points of the search's box, always the same."""
@@ -124,7 +129,8 @@ class Goal:
     @np.errstate(all="ignore")
     def check(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
         """Likewise, the outputs."""
-        return self.outputs_of(self.call(point, case), self.variables.decode(point[None]))[0]
+        x = self.variables.decode(point[None])
+        return self.outputs_of(self.call(point, case), x, self.extra(case))[0]
 
     def check_residuals(self, point: np.ndarray, case: int | None = None) -> np.ndarray:
         """Likewise, all that `function` returns as one row."""
@@ -144,17 +150,27 @@ class Goal:
             )
         return values.reshape(count, -1)
 
-    def outputs_of(self, returned: Any, x: Any, xp: Any = np) -> Any:
-        """From what `function` returned for the user's points `x` to their outputs, (n, M)."""
+    def outputs_of(self, returned: Any, x: Any, extra: tuple[Any, ...] = (), xp: Any = np) -> Any:
+        """From what `function` returned for the user's points `x` to their outputs, (n, M).
+
+        Args:
+            extra: What it took after the points.
+        """
         values = self.values_of(returned, len(x), xp)
         if self.residuals:
             values = xp.sum(values**2, axis=1, keepdims=True)
         parts = [xp.zeros_like(values[:, :1]), values] if self.equations else [-self.sign * values]
         for constraint, call in zip(self.constraints, self._constraint_callers, strict=True):
-            parts.append(xp.stack([self._constrain(constraint, call, row, xp) for row in x]))
+            size, rest = constraint.limits.shape[1], extra * constraint.takes_case + constraint.args
+            call = call if xp is np else constraint.function
+            each = (call(self.given_to(constraint, row), *rest) for row in x)
+            wanted = "A constraint", f"{size} real number(s)"
+            parts.append(xp.stack([real_numbers(a, size, *wanted, xp).ravel() for a in each]))
         return xp.concatenate(parts, axis=1)
 
-    def with_derivatives(self, outputs: np.ndarray, answer: Any, x: np.ndarray) -> np.ndarray:
+    def with_derivatives(
+        self, outputs: np.ndarray, answer: Any, x: np.ndarray, extra: tuple[Any, ...]
+    ) -> np.ndarray:
         """The answer to a request for derivatives along the search's axes, from that of `ask`."""
         values = self.values_of(answer[0], len(x))
         if not self.jac:
@@ -168,8 +184,8 @@ class Goal:
         parts = [0 * own[:, :1], own] if self.equations else [-self.sign * own]
         for constraint in self.constraints:
             assert constraint.jac
-            each = (constraint.jac(self.given_to(constraint, row), *constraint.args) for row in x)
-            size = constraint.limits.shape[1]
+            size, rest = constraint.limits.shape[1], extra * constraint.takes_case + constraint.args
+            each = (constraint.jac(self.given_to(constraint, row), *rest) for row in x)
             parts.append(np.stack([self._jacobian(a, size, "A constraint's jac") for a in each]))
         slopes = np.hstack(parts) * units
         return np.dstack([outputs, slopes[..., self.variables.free]])
@@ -189,11 +205,6 @@ class Goal:
     def given_to(self, constraint: Constraint, x: Any) -> Any:
         """What a constraint gets for one of the user's points."""
         return x.copy() if constraint.takes_vector else self.variables.present(x.copy())
-
-    def _constrain(self, constraint: Constraint, call: Any, x: Any, xp: Any) -> Any:
-        given, size = self.given_to(constraint, x), constraint.limits.shape[1]
-        returned = call(given) if xp is np else constraint.function(given, *constraint.args)
-        return real_numbers(returned, size, "A constraint", f"{size} real number(s)", xp).ravel()
 
 
 def fit_model(residuals: Any, jacobian: Any) -> Any:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lade_jax._local import minima as local
-from lade_jax._local.evolution import Precision
+from lade_jax._ends import minima as local
+from lade_jax._ends.evolution import Precision
 from lade_jax._local.lanes import change
 from lade_jax._local.requests import Asks
-from lade_jax._search import ties
-from lade_jax._search.run import Run
+from lade_jax._runs import ties
+from lade_jax._runs.run import Run
 
 _FIRST_COUNT = 6
 _NUDGE = 1e-3  # of the typical length

@@ -7,10 +7,11 @@ from lade_jax._local.requests import Asks, evaluate
 from lade_jax._proof import enclosures
 from lade_jax._proof.enclosures import as_boxes, as_intervals
 from lade_jax._proof.intervals import TINY, outward, point
-from lade_jax._search import sameness
-from lade_jax._search.prover import Prover
-from lade_jax._search.run import Run
-from lade_jax._search.tables import Solutions, rows
+from lade_jax._rules.sameness import is_within
+from lade_jax._runs import sameness
+from lade_jax._runs.prover import Prover
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Solutions, rows
 
 
 def matches(run: Run, prover: Prover, x: np.ndarray) -> np.ndarray:
@@ -32,14 +33,14 @@ def adopt(run: Run, prover: Prover) -> Asks[None]:
     inner, outer = map(prover.searched, vacant(run, taken))
     # A solution that may lie on a wall, or at 0, most likely does.
     likely, sides = [*space.box.T, 0.0], as_intervals(inner)
-    is_within = [(sides.low <= place) & (place <= sides.high) for place in likely]
-    x, index = np.select(is_within, likely, sides.centre), np.full(len(inner), -1)
+    is_inside = [(sides.low <= place) & (place <= sides.high) for place in likely]
+    x, index = np.select(is_inside, likely, sides.centre), np.full(len(inner), -1)
 
     may_move = ~(table.is_void | table.is_on_continuum)
     if len(loose := np.setdiff1d(np.flatnonzero(may_move), held)):
         row = take(table, nearest := loose[space.nearest(x, table.x[loose])])
         # A row is of the same solution if it lies in the outer box, or nothing parts the two.
-        is_beside = np.all(abs(space.shortest(x - row.x)) <= np.ptp(outer, axis=2) / 2, axis=1)
+        is_beside = is_within(space, x, row.x, np.ptp(outer, axis=2) / 2)
         row = take(row, is_far := ~is_beside)
         is_beside[is_far] = yield from sameness.are_joined(run, row, row._replace(x=x[is_far]))
         moving, first = np.unique(nearest[is_beside], return_index=True)

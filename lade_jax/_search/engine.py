@@ -12,17 +12,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lade_jax._core import batches, placement, stepping, xla_options
+from lade_jax._batching import placement, xla_options
+from lade_jax._core import batches, stepping
 from lade_jax._core.engine import Preset
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config
 from lade_jax._core.state import State
+from lade_jax._evaluation.evaluators import TracedEvaluator
+from lade_jax._evaluation.traced import Traced
 from lade_jax._local.requests import Request
 from lade_jax._local.space import excess
-from lade_jax._problem.evaluators import TracedEvaluator
-from lade_jax._problem.traced import Traced
-from lade_jax._search import ties
-from lade_jax._search.run import Run
+from lade_jax._runs import ties
+from lade_jax._runs.run import Run
 
 Requests = Generator[dict[int, Request], dict[int, np.ndarray], None]  # by the number of the run
 
@@ -108,7 +109,7 @@ class Engine:
                 _Height(self.traced.objective),
                 given,
                 penalties,
-                self.traced.each,
+                [rows[: len(runs)] for rows in self.traced.each],
                 options=xla_options.RETUNED,
             )
             with placement.scope(len(runs) == 1 and self.traced.objective.is_light):

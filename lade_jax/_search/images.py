@@ -11,9 +11,10 @@ import numpy as np
 
 from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._search import minima, sameness, starts, ties
-from lade_jax._search.run import Run
-from lade_jax._search.tables import Candidates, Starts, rows
+from lade_jax._runs import sameness, ties
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Candidates, Starts, rows
+from lade_jax._search import minima, starts
 
 _MOST_PERMUTATIONS = 256
 _MOST_PER_TERM = 4

@@ -7,11 +7,12 @@ window shrinks, as that of no continuous function does.
 
 import numpy as np
 
+from lade_jax._ends.sites import grain
 from lade_jax._local.lanes import change, take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._local.sites import grain
-from lade_jax._search import filing, shares, ties
-from lade_jax._search.run import Run
+from lade_jax._rules.ties import NEAR, widest_near_tie
+from lade_jax._runs import filing, shares, ties
+from lade_jax._runs.run import Run
 
 _BATCHES, _WINDOWS, _POINTS = 18, 8, 16
 _MOST_PROBES = 3
@@ -28,7 +29,7 @@ def probe(run: Run) -> Asks[None]:
     """If there are jumps around the nearest tie, let them widen the gap for ties."""
     table, space, is_best = run.solutions, run.space, ties.is_best(run)
     least = table.value.min(initial=np.inf)
-    is_near = ties.is_near_tie(table.value - least, table.barrier, least) & ~(
+    is_near = (table.value - least <= widest_near_tie(table.barrier, least)) & ~(
         is_best | table.is_void
     )
     # The steps between whole numbers are jumps, but no jitter.
@@ -88,6 +89,6 @@ def _largest_jump(run: Run, index: int, ends: np.ndarray) -> Asks[float]:
         first, spacing = points[lanes, 0], points[lanes, 1] - points[lanes, 0]
         ends = space.clip(first + places[..., None] * spacing)
     jump, height = jump[lanes], values[lanes].min(axis=1) - table.value[index]
-    is_jitter = jump < _LARGEST_JUMP * np.maximum(height, ties.NEAR * table.barrier[index])
+    is_jitter = jump < _LARGEST_JUMP * np.maximum(height, NEAR * table.barrier[index])
     is_jitter &= jump > np.maximum(largest / 2, _LEAST_JUMP * gap)
     return float(jump[is_jitter].max(initial=0))

@@ -4,15 +4,17 @@ import functools
 
 import numpy as np
 
-from lade_jax._local import bfgs, minima
-from lade_jax._local.evolution import Precision, finest_steps
+from lade_jax._ends import minima
+from lade_jax._ends.evolution import Precision, finest_steps
+from lade_jax._ends.sites import FAR, grain
+from lade_jax._local import bfgs
 from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks
-from lade_jax._local.sites import FAR, grain
 from lade_jax._local.space import excess
-from lade_jax._search import filing, sameness, shares, ties, unbounded, units
-from lade_jax._search.run import Run
-from lade_jax._search.tables import Candidates, Solutions, Starts, rows
+from lade_jax._runs import filing, sameness, shares, ties
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Candidates, Solutions, Starts, rows
+from lade_jax._search import queueing, unbounded, units
 
 MOST_FAILURES = 3
 _LONG = 30  # times the usual steps, for a descent that is examined
@@ -21,9 +23,8 @@ _LONG = 30  # times the usual steps, for a descent that is examined
 def descend(run: Run, starts: Starts) -> Asks[None]:
     """Add the ends that are not plainly known to the candidates."""
     space, shortcut = run.space, functools.partial(_bound_for, run)
-    lanes, known = yield from minima.locate(
-        space, starts.x, starts.scale, shares.most_steps(run), shortcut=shortcut
-    )
+    x, steps = yield from queueing.descend(run, starts, shares.most_steps(run))
+    lanes, known = yield from minima.locate(space, x, starts.scale, steps, shortcut=shortcut)
     if (yield from units.learn(run, lanes.x, lanes.outputs)):
         return
     run.credit(known[starts.is_trial])
@@ -35,7 +36,7 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
         hessian=np.where(lanes.is_learnt[:, None, None], lanes.hessian, 0.0),
         found_at=run.spent,
         is_trial=starts.is_trial,
-        is_cut_short=lanes.steps_left < 0,
+        is_cut_short=(lanes.steps_left < 0) & (steps > 0),
     )
     enqueue(run, take(ends, (known < 0) & (lanes.merit < np.inf)))
 
@@ -130,6 +131,9 @@ def _note_explained(run: Run, examined: np.ndarray) -> None:
 def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     """Examine these candidates. Return how many were not plainly known."""
     space, own = run.space, take(run.waiting, chosen)
+    is_regular = yield from filing.file_regular(run, own.x, own.is_trial, own.found_at)
+    _note_explained(run, own.value[is_regular])
+    own = take(own, ~is_regular)
     scale = 1e-4 * space.typical(own.x)  # short, so that a descent stays in its basin
     shortcut = functools.partial(_bound_for, run)
     lanes, known = yield from minima.locate(
@@ -166,7 +170,7 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     failed = change(own, slice(None), x=found.x, value=values, hessian=0, failures=own.failures + 1)
     run.waiting = take(run.waiting, np.setdiff1d(np.arange(len(run.waiting.x)), chosen))
     enqueue(run, take(failed, found.is_feasible & ~found.has_converged))
-    return int(is_new.sum())
+    return int(is_new.sum() + is_regular.sum())
 
 
 def _examine(run: Run, lanes: bfgs.Lanes) -> Asks[minima.Minima]:

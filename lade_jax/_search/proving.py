@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lade_jax._files import progress
 from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks
 from lade_jax._local.space import EPSILON
@@ -10,10 +11,12 @@ from lade_jax._proof.covering import Cover, Reason
 from lade_jax._proof.enclosures import as_boxes, as_intervals
 from lade_jax._proof.intervals import point
 from lade_jax._proof.problems import Minima, Problem
-from lade_jax._search import enclosed, progress, shares, ties
-from lade_jax._search.prover import Prover
-from lade_jax._search.run import Run
-from lade_jax._search.tables import Starts, Undecided, rows
+from lade_jax._rules.ties import indifference
+from lade_jax._runs import shares, ties
+from lade_jax._runs.prover import Prover
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Starts, Undecided, rows
+from lade_jax._search import enclosed
 
 _MOST_STARTS = 256  # from undecided boxes
 _LEAST_STEP = 1e-6  # of the typical length: the first step from a box, which may have no width
@@ -22,13 +25,13 @@ _FULL_BUDGET = 100_000
 _SETTLING = 20_000  # evaluations, which is about what a search with `until` takes
 
 
-def conclude(run: Run, has_enough: bool) -> Asks[bool]:
+def conclude(run: Run, has_enough: bool, others: list[Run]) -> Asks[bool]:
     """Try the proof if it is due, and take its solutions. Return whether the run may now end."""
     if not (prover := run.task.prover):
         return has_enough
     if has_tried(run):
         yield from enclosed.adopt(run, prover)
-    elif _is_due(run, prover, has_enough) and (yield from _attempt(run, prover)):
+    elif _is_due(run, prover, has_enough) and (yield from _attempt(run, prover, others)):
         return False  # until descents have followed what the proof points to
     return has_enough or (prover.may_stop and is_proved(run))
 
@@ -47,8 +50,13 @@ def _is_due(run: Run, prover: Prover, has_enough: bool) -> bool:
     return run.spent >= min(shares.opening(run), task.budget / 2)
 
 
-def _attempt(run: Run, prover: Prover) -> Asks[int]:
+def _attempt(run: Run, prover: Prover, others: list[Run]) -> Asks[int]:
     """Prove what can be proved, and queue starts where solutions may lie. Return how many."""
+    for other in others:  # a proof that leaves nothing open holds for every run of its problem
+        if other.task.prover is prover and has_tried(other) and not len(other.undecided.box):
+            run.enclosed, run.is_enclosure_wanted = other.enclosed, other.is_enclosure_wanted
+            run.undecided, run.proved_function = other.undecided, prover.digest
+            return (yield from _follow(run, prover, other.undecided.box))
     if isinstance(problem := prover.problem, str):
         run.undecided = _undecided(prover.domain[None], Reason.WORK)
         run.is_enclosure_wanted = np.zeros_like(run.is_enclosure_wanted)
@@ -69,8 +77,8 @@ def _attempt(run: Run, prover: Prover) -> Asks[int]:
                 bar.update(cover.examined - bar.n)
         finally:  # so that Ctrl-C keeps what has been shown
             _record(run, prover, problem, cover)
-    yield from enclosed.adopt(run, prover)
-    return _queue_starts(run, prover, problem, cover)
+    most = int(_MOST_STARTS * _effort(run)) * (not len(run.directions))
+    return (yield from _follow(run, prover, covering.most_promising(problem, cover, most)))
 
 
 def account(run: Run, prover: Prover) -> Undecided:
@@ -107,7 +115,7 @@ def _ceiling(run: Run, best: float) -> float:
     params = run.task.params
     relief = max(run.typical - best, 0.0) if np.isfinite(run.typical) else 0.0
     stated = float(params.tolerance + params.relative_tolerance * relief)
-    measured = max(ties.margin(run), ties.indifference(run.task.space, best))
+    measured = max(ties.margin(run), indifference(run.task.space, best))
     gap = max(measured if params.measure_ties else stated, run.task.within)
     return best + gap + 16 * EPSILON * abs(best)
 
@@ -131,12 +139,10 @@ def _record(run: Run, prover: Prover, problem: Problem, cover: Cover) -> None:
     run.boxes, run.proved_function = cover.examined, prover.digest
 
 
-def _queue_starts(run: Run, prover: Prover, problem: Problem, cover: Cover) -> int:
-    """At enclosures that hold no known solution, and in undecided boxes."""
+def _follow(run: Run, prover: Prover, boxes: np.ndarray) -> Asks[int]:
+    """Queue starts in these boxes, and in the enclosures that are left without a solution."""
+    yield from enclosed.adopt(run, prover)
     space, taken = run.task.space, enclosed.matches(run, prover, run.solutions.x)[1]
-    boxes = covering.most_promising(
-        problem, cover, int(_MOST_STARTS * _effort(run)) * (not len(run.directions))
-    )
     boxes = prover.searched(np.concatenate([enclosed.vacant(run, taken).inner, boxes]))
     x = boxes.mean(axis=2)
     scale = np.maximum(np.ptp(boxes, axis=2), _LEAST_STEP * space.typical(x))

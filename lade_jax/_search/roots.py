@@ -4,14 +4,16 @@ import functools
 
 import numpy as np
 
-from lade_jax._local import evolution, feasibility, levenberg, roots
+from lade_jax._ends import evolution, feasibility, roots
+from lade_jax._ends.sites import Sites
+from lade_jax._local import levenberg
 from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._local.sites import Sites
 from lade_jax._local.space import excess
-from lade_jax._search import filing, sameness, units
-from lade_jax._search.run import Run
-from lade_jax._search.tables import Solutions, Starts, rows
+from lade_jax._runs import filing, sameness
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Solutions, Starts, rows
+from lade_jax._search import queueing, units
 
 _STEPS = 250
 _CLOSE = 1e-3  # of the typical length; at a multiple root the Jacobian overstates the distance
@@ -24,7 +26,8 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     """File the roots at which these starts end."""
     space = run.space
     shortcut = functools.partial(sameness.aimed_at, run)
-    lanes, known = yield from roots.locate(space, starts.x, starts.scale, _STEPS, shortcut)
+    x, steps = yield from queueing.descend(run, starts, _STEPS)
+    lanes, known = yield from roots.locate(space, x, starts.scale, steps, shortcut)
     if (yield from units.learn(run, lanes.x, lanes.outputs)):
         return
     run.credit(known[starts.is_trial])
@@ -52,7 +55,9 @@ def _file(run: Run, lanes: levenberg.Lanes, is_trial: np.ndarray) -> Asks[np.nda
         filing.note_level_lines(run, x, np.zeros(len(x)), known[is_exact])
         leads = sameness.leaders(run, lanes.x[index])
         rest, tested = index[~leads], lanes.x[index[leads]]
-        is_root = yield from _test(run, take(lanes, index[leads]), is_trial[index[leads]])
+        is_root = yield from filing.file_regular(run, tested, is_trial[index[leads]], run.spent)
+        if len(others := index[leads][~is_root]):
+            is_root[~is_root] = yield from _test(run, take(lanes, others), is_trial[others])
         failed = np.vstack([failed, tested[~is_root]])
         # Copies of a point that has failed need no test of their own.
         index = rest[is_root[space.nearest(lanes.x[rest], tested)]] if len(rest) else rest

@@ -4,31 +4,23 @@ import numpy as np
 
 from lade_jax._local.lanes import change, join, take
 from lade_jax._local.requests import Asks
-from lade_jax._search import (
-    continua,
-    images,
-    jumps,
-    minima,
-    proving,
-    roots,
-    shares,
-    starts,
-    stopping,
-    ties,
-)
+from lade_jax._runs import filing, shares, ties
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Candidates, Starts, rows
+from lade_jax._search import continua, images, jumps, minima, proving, roots, starts, stopping
 from lade_jax._search.engine import Peaks
-from lade_jax._search.run import Run
 from lade_jax._search.survey import survey
-from lade_jax._search.tables import Candidates, Starts, rows
 
 _WAVES = 5
 _EVOLVING_SHARE = 0.3  # of the evaluations, while no root is known
 
 
-def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
+def one_round(run: Run, peaks: Peaks | None, others: list[Run]) -> Asks[None]:
     """Descend, examine, follow up what is new, and decide how to go on."""
     if not run.has_surveyed:
         yield from survey(run)
+        if run.task.inherited:
+            yield from filing.file(run, run.task.inherited)
     has_guesses = len(run.task.guesses) > run.descents
     if not (run.has_engine or has_guesses) and shares.calls_for_engine(run):
         run.engine_from = run.spent
@@ -36,13 +28,14 @@ def one_round(run: Run, peaks: Peaks | None) -> Asks[None]:
         run.starts = take(run.starts, ~run.starts.is_trial)
     if peaks:
         _take_peaks(run, peaks)
-    yield from _descend(run)
+    if not run.is_explored:
+        yield from _descend(run)
     if run.task.seeks_roots:
         yield from _evolve(run)
         yield from _mirror(run)
     else:
         yield from _examine(run)
-    run.has_enough = yield from proving.conclude(run, stopping.has_enough(run))
+    run.has_enough = yield from proving.conclude(run, stopping.has_enough(run), others)
     is_due = run.spent > max(shares.opening(run) / 2, 2 * run.scanned_at)
     if is_due and run.task.has("use_zooms") and not run.has_enough:
         run.scanned_at = run.spent

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lade_jax._local.queueing import Queue
 from lade_jax._local.requests import Asks, Request, evaluate
-from lade_jax._search import rounds
+from lade_jax._runs.run import Run
+from lade_jax._search import queueing, rounds
 from lade_jax._search.engine import Engine, Requests
-from lade_jax._search.run import Run
 
 
 class Boundary(NamedTuple):
@@ -90,7 +91,7 @@ class Search:
             self._mark()
         while live := [number for number, run in enumerate(runs) if run.left > 0]:
             yield from self._together(
-                {n: rounds.one_round(runs[n], engine.peaks(n, runs[n])) for n in live}
+                {n: rounds.one_round(runs[n], engine.peaks(n, runs[n]), runs) for n in live}
             )
             is_active = np.zeros(len(runs), bool)
             for number in (number for number in live if runs[number].has_engine):
@@ -106,6 +107,7 @@ class Search:
     def _together(self, methods: dict[int, Asks[Any]]) -> Requests:
         """Run a method of each run to its end, or to that of the run's budget."""
         answers: dict[int, Any] = dict.fromkeys(methods)
+        queues: dict[int, Queue] = {}
         while True:
             requests, cut = {}, set()
             for number, answer in answers.items():
@@ -113,10 +115,16 @@ class Search:
                     request, left = methods[number].send(answer), self.runs[number].left
                 except StopIteration:
                     continue
+                if isinstance(request, Queue):  # it waits until no run wants anything else
+                    queues[number] = request
+                    continue
                 if len(request.points) > left:
                     cut.add(number)
                 if left:
                     requests[number] = request._replace(points=request.points[:left])
-            if not requests:
+            if requests:
+                answers = {n: answer for n, answer in (yield requests).items() if n not in cut}
+            elif queues and self.engine.traced:
+                answers, queues = queueing.launch(self.engine.traced, self.runs, queues), {}
+            else:
                 return
-            answers = {n: answer for n, answer in (yield requests).items() if n not in cut}

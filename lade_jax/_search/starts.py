@@ -4,25 +4,22 @@ Samples of the whole box take turns with zooms. A zoom is a window around a solu
 or at the origin, so that close solutions are told apart and a box far too wide hides nothing.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from lade_jax._local import roots
+from lade_jax._ends import roots
 from lade_jax._local.lanes import join
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._local.space import Space
-from lade_jax._search import ties
-from lade_jax._search.run import Run
-from lade_jax._search.tables import Starts, rows
+from lade_jax._rules.starts import FIRST_STEP, even_points
+from lade_jax._runs import ties
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Starts, rows
 
 SAMPLE_SIZE = 32
-BLIND_TO_A_ZOOM = 4  # where starts come from no samples
 _MOST_NEIGHBOURS = 6
 _LINE_SIZE, _MOST_DIPS = 12, 3
-_FIRST_STEP = 0.25  # of the window
 _VAST = 1e5  # units
-_PRIMES = [n for n in range(2, 542) if all(n % d for d in range(2, int(n**0.5) + 1))]
 
 
 class Samples(NamedTuple):
@@ -90,7 +87,7 @@ def queue(run: Run, samples: Samples, outputs: np.ndarray) -> None:
     to_better = np.where(values[:, None] <= values[..., None], squares, np.inf).min(axis=2)
     beaten = np.sum(squares < to_better[..., None], axis=2)
     is_start = beaten >= min(len(space.box) + 1, _MOST_NEIGHBOURS)
-    # Or a basin of poor values would never be entered.
+    # Some points are starts whatever their values, so that basins of poor values are entered too.
     counts = np.where(samples.is_whole_box, _blind(run), _blind(run) // 3)
     is_unscreened = np.arange(SAMPLE_SIZE) < counts[:, None]
     is_blind = is_unscreened & samples.is_whole_box[:, None]
@@ -102,27 +99,11 @@ def queue(run: Run, samples: Samples, outputs: np.ndarray) -> None:
         Starts,
         space,
         space.confine(samples.x[sample, point]),
-        scale=_FIRST_STEP * samples.widths[sample],
+        scale=FIRST_STEP * samples.widths[sample],
         is_blind=is_blind[sample, point],
         is_trial=True,
     )
     run.starts = join([run.starts, fresh])
-
-
-def even_points(offsets: Any, places: np.ndarray) -> Any:
-    """Multiples of the roots of primes fill the unit box evenly (Richtmyer's sequence)."""
-    return (offsets + np.outer(places, np.sqrt(_PRIMES[: offsets.shape[-1]]))) % 1
-
-
-def towards_origin(space: Space, x: Any, depths: Any) -> Any:
-    """Points moved in by some decades, for a box that is far too wide. `depths` are from 0 to 1."""
-    least = np.where(space.wraps, 1, 1e-3 * space.unit / space.width)
-    return space.origin + (x - space.origin) * least**depths
-
-
-def first_steps(space: Space, x: Any) -> Any:
-    """Their lengths, for starts that come from no sample."""
-    return x.__array_namespace__().minimum(_FIRST_STEP * space.width, 4 * space.typical(x))
 
 
 def _blind(run: Run) -> int:

@@ -2,20 +2,14 @@
 
 import numpy as np
 
-from lade_jax._search import minima, shares, ties
-from lade_jax._search.run import SETTLED, Run
+from lade_jax._rules import settling
+from lade_jax._rules.settling import LEAST_HITS, SETTLED
+from lade_jax._runs import shares, ties
+from lade_jax._runs.run import Run
+from lade_jax._search import minima
 
-_QUIET = 5  # times the evaluations that found the last global solution
-_LONG_QUIET = 25  # after so many, rare solutions no longer count against it
-_MOST_NOVELTY = 0.1
-_LEAST_BLIND, _LEAST_BLIND_IF_LONG, LEAST_BLIND_IF_CHEAP = 30, 80, 300
+_LEAST_BLIND, _LEAST_BLIND_IF_LONG = 30, 80  # for a costly function; for a cheap one in a long run
 _LONG_RUN = 10  # openings
-_LEAST_HITS = 3
-
-
-def hidden_share(blind_descents: int) -> float:
-    """A basin with this share of the box is met by one of so many descents 19 times in 20."""
-    return 1 - 0.05 ** (1 / blind_descents) if blind_descents else 1.0
 
 
 def unseen_share(run: Run) -> float:
@@ -33,17 +27,18 @@ def is_settled(run: Run) -> bool:
     quiet = run.spent / table.found_at[sought].max(initial=1)
     if _has_loose_ends(run):
         return False
+    if run.is_explored:
+        return True
     is_long = run.spent >= _LONG_RUN * shares.opening(run)
     if run.has_engine:
         # One that is known only as an image of another shows that the engine misses some.
         are_reached = run.task.space.has_conditions or np.all(table.hits[sought] > 0)
-        return quiet >= (_QUIET if are_reached else _LONG_QUIET) and is_long
-    if_cheap = _LEAST_BLIND_IF_LONG if is_long else LEAST_BLIND_IF_CHEAP
+        return bool(quiet >= settling.patience(are_reached)) and is_long
+    if_cheap = _LEAST_BLIND_IF_LONG if is_long else settling.THOROUGH
     if run.blind_descents < (if_cheap if run.task.is_cheap else _LEAST_BLIND):
         return False
-    # A solution that few trials reach suggests others that none has.
-    are_common = np.all(table.hits[sought] >= _LEAST_HITS) and shares.novelty(run) <= _MOST_NOVELTY
-    return quiet >= (_QUIET if are_common else _LONG_QUIET) or len(run.directions) > 0
+    patience = settling.patience(np.all(table.hits[sought] >= LEAST_HITS), shares.novelty(run))
+    return bool(quiet >= patience) or len(run.directions) > 0
 
 
 def meets_target(run: Run) -> bool:
@@ -71,8 +66,8 @@ def has_enough(run: Run) -> bool:
     if has_target or task.seeks_roots:
         return True
     # Without a target, the best so far must have come again, and other values must have dried up.
-    is_likely = max(run.solutions.hits[is_best].sum(), is_best.sum()) >= _LEAST_HITS
-    return bool(is_likely and shares.novelty(run) <= _MOST_NOVELTY) or is_settled(run)
+    is_likely = max(run.solutions.hits[is_best].sum(), is_best.sum()) >= LEAST_HITS
+    return bool(is_likely and shares.novelty(run) <= settling.MOST_NOVELTY) or is_settled(run)
 
 
 def _has_loose_ends(run: Run) -> bool:

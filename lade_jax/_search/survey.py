@@ -3,8 +3,8 @@
 import numpy as np
 
 from lade_jax._local.requests import Asks, Request, evaluate
+from lade_jax._runs.run import Run
 from lade_jax._search import starts
-from lade_jax._search.run import Run
 
 _REPEATS = 2
 _WITNESSES = 4

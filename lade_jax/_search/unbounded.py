@@ -6,11 +6,11 @@ singularity of a logarithm, or to a pole, it does not.
 
 import numpy as np
 
+from lade_jax._ends.sites import FAR
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._local.sites import FAR
-from lade_jax._search import filing
-from lade_jax._search.run import Run
-from lade_jax._search.tables import Solutions, rows
+from lade_jax._runs import filing
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Solutions, rows
 
 _DISTANCES = 10.0 ** np.arange(1, 6)  # times the precision of a place
 _UNDIMINISHED = 0.95

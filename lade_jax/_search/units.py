@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from lade_jax._local import lengths
+from lade_jax._ends import lengths
 from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks, evaluate
-from lade_jax._search import filing, starts, ties
-from lade_jax._search.run import Run
-from lade_jax._search.tables import Starts, rows
+from lade_jax._runs import filing, ties
+from lade_jax._runs.run import Run
+from lade_jax._runs.tables import Starts, rows
+from lade_jax._search import starts
 
 _NEAR = 1e-3  # of the width
 # The factor by which a unit may miss the length at a good end. At a poor one, such as a fit whose

@@ -13,10 +13,11 @@ from objectives import BOX, assert_same_result
 from support import HIMMELBLAU_OPTIMA, assert_same_points, equations, himmelblau
 
 import lade_jax
-from lade_jax._core import batches, placement, stepping
+from lade_jax._batching import placement
+from lade_jax._core import batches, stepping
+from lade_jax._evaluation import evaluators
 from lade_jax._for_experiments import PRESETS
-from lade_jax._many import descents
-from lade_jax._problem import evaluators
+from lade_jax._multistart import descents
 
 DEVICES = first, second, third = jax.devices()
 MESH = jax.make_mesh((2,), ("cells",), devices=[third, second])

@@ -12,7 +12,8 @@ from objectives import BOX
 from support import UNOPTIMISED, himmelblau, python
 
 import lade_jax
-from lade_jax._core import memory, placement
+from lade_jax._batching import placement
+from lade_jax._core import memory
 from lade_jax._for_experiments import PRESETS, batches
 from lade_jax._problem import callbacks, objective
 

@@ -7,7 +7,8 @@ from scipy.optimize import NonlinearConstraint
 from support import himmelblau
 
 from lade_jax import Optimizer, minimize
-from lade_jax._search import minima, storage
+from lade_jax._search import minima
+from lade_jax._storage import searches as storage
 
 
 def drive(optimizer, rounds=10**6):

@@ -10,9 +10,9 @@ from jax.scipy import special, stats
 from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
 
 from lade_jax import Result, least_squares, maximize, minimize, roots
-from lade_jax._local import roots as local_roots
+from lade_jax._ends import roots as local_roots
 from lade_jax._proof import covering
-from lade_jax._search import prover
+from lade_jax._runs import prover
 
 SQUARE, TURN = [(-6, 6)] * 2, (-np.pi, np.pi)
 

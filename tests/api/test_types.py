@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, python
 
 import lade_jax
-from lade_jax._api.parameter_types import Parameters
+from lade_jax._problem.options import Parameters
 
 PROGRAM = """\
 import lade_experiments

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from lade_jax._batching.records import Array, pytree, read, update, write
+from lade_jax._batching.vmap_rules import select
 from lade_jax._core.branching import holds, when
-from lade_jax._core.records import Array, pytree, read, update, write
-from lade_jax._core.vmap_rules import select
 
 pytestmark = pytest.mark.usefixtures("float64")
 

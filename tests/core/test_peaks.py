@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import lade_jax
+from lade_jax._batching.records import amend, update
 from lade_jax._core import peaks as table
-from lade_jax._core.records import amend, update
 
 pytestmark = pytest.mark.usefixtures("float64")
 CAPACITY = 8

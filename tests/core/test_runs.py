@@ -12,8 +12,8 @@ from jax.experimental import io_callback
 from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
 
 import lade_jax
+from lade_jax._batching.records import update
 from lade_jax._core import evaluation
-from lade_jax._core.records import update
 from lade_jax._paper import regions, taboo
 from lade_jax._paper.algorithm import move_on
 from lade_jax._paper.preset import PAPER

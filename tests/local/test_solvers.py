@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from lade_jax._local import bfgs, feasibility, levenberg, minima, subproblem
+from lade_jax._ends import feasibility, minima
+from lade_jax._ends.evolution import Precision
+from lade_jax._local import bfgs, levenberg, subproblem
 from lade_jax._local.descent import descend
-from lade_jax._local.evolution import Precision
 from lade_jax._local.lanes import solve as solve_each
 from lade_jax._local.space import Space
 
@@ -103,7 +104,9 @@ def test_a_step_of_sqp_is_the_one_that_slsqp_finds(seed):
     root, jacobian = random.normal(size=(2, 4, 4))
     hessian, limits = root @ root.T + np.eye(4) / 10, [[0, -0.1, -np.inf], [0, 0.1, 0.2]]
     space, zeros = Space.plain([(-0.5, 1)] * 4, limits), np.zeros(4)
-    step, _ = subproblem.solve(space, zeros, zeros, jacobian, hessian, zeros, zeros == 0)
+    lane = [part[None] for part in (zeros, zeros, jacobian, hessian, zeros, zeros == 0)]
+    step, _ = subproblem.solve(space, *lane)
+    compiled, _ = jax.jit(lambda *lane: subproblem.solve(space, *lane))(*lane)
     expected = optimize.minimize(
         lambda d: jacobian[0] @ d + d @ hessian @ d / 2,
         zeros,
@@ -114,7 +117,7 @@ def test_a_step_of_sqp_is_the_one_that_slsqp_finds(seed):
         ],
         tol=1e-14,
     )
-    np.testing.assert_allclose(step, expected.x, atol=1e-6)
+    np.testing.assert_allclose([step[0], compiled[0]], [expected.x] * 2, atol=1e-6)
 
 
 def examined(function, start):

@@ -12,8 +12,8 @@ from scipy import stats
 from sklearn.cluster import MeanShift
 
 import lade_jax
+from lade_jax._batching.records import amend, blank, update, write
 from lade_jax._core import evaluation
-from lade_jax._core.records import amend, blank, update, write
 from lade_jax._core.state import Phase
 from lade_jax._paper import (
     clustering,

@@ -11,9 +11,9 @@ from jax import export
 from support import assert_same_points
 
 import lade_jax
+from lade_jax._batching.records import amend, update, write
 from lade_jax._core.evaluation import BLOCK, evaluate_block
 from lade_jax._core.peaks import least_few
-from lade_jax._core.records import amend, update, write
 from lade_jax._paper.taboo import place
 from lade_jax._plus import (
     filing,

@@ -6,8 +6,8 @@ import jax
 import pytest
 from support import python
 
-from lade_jax._problem.fingerprint import Fingerprint
-from lade_jax._problem.traced import Traced
+from lade_jax._evaluation.fingerprint import Fingerprint
+from lade_jax._evaluation.traced import Traced
 
 HEAD = """
 import collections, dataclasses, functools, io, logging, os, queue, time, types, typing
@@ -127,7 +127,7 @@ def test_a_program_decides_until_jax_is_upgraded(monkeypatch):
 def test_it_is_the_same_in_any_process_and_folder(tmp_path):
     script = """
 import json, jax, numpy as np
-from lade_jax._problem.fingerprint import Fingerprint, Traced
+from lade_jax._evaluation.fingerprint import Fingerprint, Traced
 NAMES, DATA = {name: len(name) for name in {"a", "bb", "ccc", "dddd"}}, np.arange(3.0)
 f = lambda x, names=frozenset(NAMES): x * DATA * sum(NAMES[n] for n in names if n in {"a", "bb"})
 roots = {"objective": f, "args": (set(NAMES), {object(): print})}

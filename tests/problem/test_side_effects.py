@@ -19,12 +19,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from objectives import BOX
-from support import himmelblau
+from support import goal, himmelblau
 
 from lade_jax import minimize, roots
-from lade_jax._api.arguments import make_goal, our_settings
-from lade_jax._api.statement import read_variables
-from lade_jax._problem.tracing import trace
+from lade_jax._evaluation.tracing import trace
+from lade_jax._problem.arguments import our_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore:The objective")
 log = logging.getLogger(__name__)
@@ -32,10 +31,9 @@ calls = []
 
 
 def is_traced(function, *args):
-    options = {"args": args, "constraints": (), "vectorized": False}
-    goal = make_goal(function, read_variables(BOX, None, None, None), -1, options)
+    problem = goal(function, BOX, args=args)
     with our_settings():
-        return trace(goal, None) is not None
+        return trace(problem, None) is not None
 
 
 @dataclasses.dataclass(slots=True)

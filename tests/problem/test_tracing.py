@@ -9,13 +9,11 @@ import numpy as np
 import pytest
 from jax.experimental import io_callback
 from objectives import BOX
-from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
+from support import HIMMELBLAU_OPTIMA, assert_same_points, goal, himmelblau
 
 import lade_jax
 from lade_jax import minimize
-from lade_jax._api.arguments import make_goal
-from lade_jax._api.statement import read_variables
-from lade_jax._problem.tracing import trace
+from lade_jax._evaluation.tracing import trace
 
 WAYS_TO_HOLD_DATA = {
     "closure": lambda data: lambda x: jnp.sum(x[0] * data),
@@ -29,9 +27,7 @@ WAYS_TO_HOLD_DATA = {
 @pytest.mark.parametrize("way", WAYS_TO_HOLD_DATA)
 def test_objectives_share_compiled_code_only_if_their_data_are_equal(way, float64):
     def traced(data):
-        variables = read_variables([(-1, 1)], None, None, None)
-        options = {"args": (), "constraints": (), "vectorized": False}
-        return trace(make_goal(WAYS_TO_HOLD_DATA[way](data), variables, 1, options), True).objective
+        return trace(goal(WAYS_TO_HOLD_DATA[way](data), [(-1, 1)]), True).objective
 
     changed = np.zeros(5000)
     changed[2500] = 1e-300
@@ -57,7 +53,7 @@ def test_the_second_of_two_objectives_over_large_arrays_gets_its_own_answer():
 
 @pytest.fixture
 def notices(monkeypatch):
-    monkeypatch.setattr(lade_jax._problem.tracing, "_announced", set())
+    monkeypatch.setattr(lade_jax._evaluation.tracing, "_announced", set())
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield lambda: " ".join(str(each.message) for each in caught if each.category is UserWarning)

@@ -14,7 +14,7 @@ from objectives import BOX, assert_same_result
 from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau, wait_for
 
 from lade_jax import minimize
-from lade_jax._problem.workers import check
+from lade_jax._problem.arguments import _workers_of
 
 
 def test_independent_points_of_one_run_come_in_one_call():
@@ -77,7 +77,7 @@ def test_a_map_that_gives_too_few_values_is_named():
 
 def test_one_worker_for_each_core_that_the_process_may_use(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3}, raising=False)
-    assert check(-1) == 1
+    assert _workers_of(-1) == 1
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

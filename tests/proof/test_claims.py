@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from lade_jax import least_squares, minimize, roots
-from lade_jax._search import prover
+from lade_jax._runs import prover
 
 COUNT, TURN = 3, 2 * np.pi
 

@@ -8,18 +8,18 @@ from objectives import BOX, UNIT, Counted, assert_same_result, solve
 from support import himmelblau, python
 
 from lade_jax import Config, Result, minimize, solve_many, sweep
-from lade_jax._api.presets import PRESETS
 from lade_jax._files import npz_files
 from lade_jax._plus.preset import PLUS
-from lade_jax._search import storage
+from lade_jax._problem.presets import PRESETS
+from lade_jax._storage import searches as storage
 
 
 def test_a_killed_run_resumes_in_a_new_process_to_the_same_result(tmp_path):
     script = """
 import os, sys, lade_jax, support
-from lade_jax._api.presets import PRESETS
+from lade_jax._problem.presets import PRESETS
 from lade_jax._plus.preset import PLUS
-from lade_jax._search import checkpoint
+from lade_jax._storage import checkpoint
 checkpoint._SECONDS_BETWEEN_SAVES, checkpoint._MOST_TIME_SAVING = 0, 1
 lade_jax.minimize(support.himmelblau, [(-6, 6)] * 2, budget=5000, checkpoint=sys.argv[1],
                   callback=lambda result: result.nfev >= 2000 and os.kill(os.getpid(), 9))

@@ -17,7 +17,7 @@ from support import BENCH, lade, python, solutions, start_lade, wait_for
 from lade_experiments._running import cluster as clusters
 from lade_experiments._running import pieces
 from lade_experiments._running.experiment import Experiment, Setting
-from lade_jax._core import placement
+from lade_jax._batching import placement
 
 
 @pytest.mark.slow

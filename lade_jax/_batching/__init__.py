@@ -1,0 +1,1 @@
+"""What makes JAX quick for many runs at once: records, rules for `vmap`, devices and options."""

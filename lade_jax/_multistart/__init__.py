@@ -1,0 +1,1 @@
+"""Compiled descents from many starts, for many cases or runs at once."""

@@ -1,0 +1,1 @@
+"""From the tables of a search to a result, with its status and its doubts."""

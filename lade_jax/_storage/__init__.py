@@ -1,0 +1,1 @@
+"""What is stored, in formats of its own, and how the files of earlier releases are read."""

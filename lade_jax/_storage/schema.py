@@ -1,0 +1,66 @@
+"""What each kind of file holds. A change here is a new version, and needs a migration.
+
+The classes that work may change freely, as long as they can give and take these names.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lade_jax._files.npz_files import Format
+
+RESULT, BATCH, SWEEP = Format("result", 4), Format("batch", 2), Format("sweep", 1)
+CHECKPOINT, OPTIMIZER = Format("checkpoint", 4), Format("optimizer", 3)
+CHECKPOINT_OF_CASES = Format("checkpoint of cases", 3)
+
+Record = dict[str, Any]  # the fields of one result, by name
+
+# The fields that a result of format 1 may lack, with the values that stand for "not known".
+_LATER_NUMBERS = {
+    "nfev_polish": 0, "nfev_checks": 0, "njev": 0, "nboxes": 0, "noise": 0.0, "names": (),
+    "layout": "", "settled": False, "scalar": False, "sought_roots": False, "constrained": False,
+    "proved": False,
+}  # fmt: skip
+_LATER_ARRAYS: dict[str, Callable[[Record], np.ndarray]] = {
+    "converged": lambda record: np.zeros(len(record["x"]), bool),
+    "violation": lambda record: np.zeros(len(record["x"])),
+    "unconverged_fun": lambda record: record["fun"][:0],
+    "undecided": lambda record: record["bounds"][None],
+    "covariance local_covariance": lambda record: np.empty((0, *record["x"].shape[1:] * 2)),
+    "unconverged_x directions": lambda record: record["x"][:0],
+    "periodic log_scale integrality": lambda record: np.zeros(len(record["bounds"]), bool),
+}
+RESULT_NUMBERS = [*"nfev status message tolerance dropped_peaks maximized".split(), *_LATER_NUMBERS]
+RESULT_ARRAYS = " ".join(
+    ["x fun found_at local_x local_fun local_found_at bounds regions", *_LATER_ARRAYS]
+).split()
+
+# The columns of a batch: with a row for each case, and with one for each solution.
+ACCOUNTS = "status nfev tolerance blind_descents closest_x closest".split()
+OPTIMA = "case x fun found_at violation is_best".split()
+
+# The state of a run. A name that a file lacks keeps the value that a fresh run has.
+RUN = """
+    starts.x starts.scale starts.is_blind starts.is_trial
+    waiting.x waiting.value waiting.hessian waiting.found_at waiting.is_trial waiting.is_cut_short
+    waiting.failures
+    solutions.x solutions.value solutions.error solutions.jitter solutions.blur solutions.barrier
+    solutions.violation solutions.tolerances solutions.found_at solutions.hits solutions.is_rough
+    solutions.is_void solutions.is_on_continuum solutions.is_mirrored solutions.is_probed
+    resolution noise spread unit unit_evidence has_derivatives first_x first_outputs nonzero_at
+    best_x closest_x obstacles blurred_x directions continuum_x seen_peaks
+    enclosed.inner enclosed.outer is_enclosure_wanted undecided.box undecided.reason
+    proved_function boxes best best_at explained_at closest closest_excess typical roughness
+    dropped dropped_best tested_count scanned_at spent derivatives samples descents blind_descents
+    examinations spent_descending spent_examining cost_of_best engine_from descended_before
+    examined_before is_engine_paused has_surveyed has_enough
+""".split()
+
+
+def completed(record: Record) -> Record:
+    """That of a result, with the fields that it lacks."""
+    blanks = {
+        name: blank(record) for names, blank in _LATER_ARRAYS.items() for name in names.split()
+    }
+    return _LATER_NUMBERS | blanks | record | {"names": tuple(record.get("names", ()))}
