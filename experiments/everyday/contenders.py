@@ -35,10 +35,9 @@ def answer(case: Case, seed: int, **options: Any) -> Record:
         )
     solve = lade_jax.roots if problem.is_system else lade_jax.minimize
     result = solve(lambda x: problem.function(x, jnp), case.bounds, seed=seed, **options)
-    is_warned = not result.success or any(w in result.message for w in ("missing", "near tie"))
     last = int(result.found_at.max(initial=1))
     return case.judge(result.x) | {
-        "warned": is_warned,
+        "warned": not (result.success and result.settled),
         "nfev": result.nfev,
         "last": last,
         "message": result.message,

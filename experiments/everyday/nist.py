@@ -146,11 +146,9 @@ def main() -> None:
     for path in sorted(options.folder.glob("*.dat")):
         fit, began = Fit.read(path), time.perf_counter()
         result = lade_jax.least_squares(fit.residuals, fit.bounds, seed=options.seed)
-        seconds, is_warned = (
-            time.perf_counter() - began,
-            not result.success
-            or any(own in result.message for own in ("may be missing", "few digits")),
-        )
+        seconds = time.perf_counter() - began
+        has_few_digits = np.any(result.tolerance > 1e-3 * result.fun)  # in its error bars
+        is_warned = has_few_digits or not (result.success and result.settled)
         verdict = "right" if fit.is_right(result) else "warned" if is_warned else "SILENT"
         found = int(fit.matches(result.x).any(axis=0).sum())
         rows.append(

@@ -63,7 +63,7 @@ def main() -> None:
             residuals, known = residuals_of(system["equations"]), np.array(system["roots"])
             began = time.perf_counter()
             result = lade_jax.roots(residuals, system["bounds"], seed=options.seed)
-            ours, warned = time.perf_counter(), "missing" in result.message or not result.success
+            ours, warned = time.perf_counter(), not (result.success and result.settled)
             theirs = by_hand.roots(residuals, system["bounds"], 8192, 100, options.seed)
             seconds = ours - began, time.perf_counter() - ours
             own = [*faults(result.x, known), "yes" if warned else "no", seconds[0]]

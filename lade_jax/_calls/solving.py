@@ -37,6 +37,7 @@ from lade_jax._search.search import Search
 from lade_jax._storage.checkpoint import Checkpoint
 
 _WORTH_COMPILING = 8192  # descents of all runs, which take the host as long as compiling does
+_LANES_A_RUN = 16  # in a call for derivatives
 _FEW_RUNS = 16  # which fit in any memory
 _FEW_RESIDUALS = 10**4  # with more, a traced fit is as costly as a Python function
 
@@ -68,7 +69,7 @@ def traced_goal(goal: Goal, options: Options) -> TracedEvaluator | None:
     traced = None if python_only else trace(goal, options["jit"])
     if options["polish"]:
         polish.require_gradient(goal, traced)
-    return traced
+    return traced and traced.widened(_LANES_A_RUN * options["runs"])
 
 
 def set_up(goal: Goal, options: Options, traced: TracedEvaluator | None, lent: Any = None) -> Setup:

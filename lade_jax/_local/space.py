@@ -146,13 +146,18 @@ class Space:
             return offsets
         return offsets - self.wraps * self.width * (offsets / self.width).round()
 
-    def nearest(self, points: np.ndarray, known: np.ndarray, skip: Any = None) -> np.ndarray:
+    def nearest(self, points: np.ndarray, known: np.ndarray, skip: Any = False) -> np.ndarray:
         """For each point the index of the nearest of `known`, leaving out the pairs in `skip`."""
-        squares = np.zeros((len(points), len(known)))
+        squares, apart = np.zeros((2, len(points), len(known)))
         for axis, spans in enumerate(np.where(self.wraps, self.width, self.span(points)).T):
-            apart = np.subtract.outer(points[:, axis], known[:, axis]) / spans[:, None]
-            squares += np.square(apart - np.round(apart) if self.wraps[axis] else apart)
-        return np.argmin(squares if skip is None else np.where(skip, np.inf, squares), axis=1)
+            # In place, as these arrays are large.
+            np.subtract.outer(points[:, axis], known[:, axis], out=apart)
+            apart /= spans[:, None]
+            if self.wraps[axis]:
+                apart -= np.round(apart)
+            squares += np.square(apart, out=apart)
+        np.copyto(squares, np.inf, where=skip)
+        return squares.argmin(axis=1)
 
 
 def excess(outputs: Any, limits: Any) -> Any:

@@ -19,8 +19,9 @@ from lade_jax._multistart.archive import Archive
 from lade_jax._multistart.descents import Descents
 from lade_jax._multistart.neighbours import NEAREST, Neighbours
 from lade_jax._rules import sameness, settling, starts, ties
+from lade_jax._rules.symmetries import permutations
 from lade_jax._runs.run import Run, Task
-from lade_jax._runs.tables import Starts, rows
+from lade_jax._runs.tables import Candidates, Starts, rows
 
 FIRST_STARTS, _MOST_STARTS = 8, 1024
 _AUDITED = 32  # cases get as many starts as a lone search: the most isolated, and as many others
@@ -75,8 +76,8 @@ class Multistart:
             known = len(archive.owner)
             self._descend(*self._draw(more), True)
             while lent < len(archive.owner):
-                loans, lent = self._loans(lent), len(archive.owner)
-                self._descend(*loans, False)
+                leads, lent = [self._loans(lent), self._images(lent)], len(archive.owner)
+                self._descend(*map(np.concatenate, zip(*leads, strict=True)), False)
             finders = archive.owner[known:][archive.is_sought()[known:]]
             self._last_find[finders] = self.blind[finders]
             least = np.where(is_audited, np.inf, 2 * self.blind * bool(finders.size or not lent))
@@ -94,18 +95,19 @@ class Multistart:
         """Give a fresh run the table and the accounts of a case, and start it at the doubts."""
         archive, space = self.archive, self.task.space
         table = take(archive.table, archive.slots[case, : archive.count[case]])
-        sure = take(table, ~table.is_rough)
         run.task = dataclasses.replace(
             run.task,
             queues_from=0,  # as the queue has been compiled
-            inherited=sure._replace(barrier=0 * sure.barrier),  # which the run measures
+            inherited=take(table, ~table.is_rough),
             is_explored=not (self.is_in_doubt[case] or table.is_rough.any()),
         )
         run.spent = run.derivatives = int(self.spent[case])
-        run.blind_descents, x = int(self.blind[case]), table.x[table.is_rough]
-        run.starts = join(
-            [rows(Starts, space, x, scale=_DOUBT_STEP * space.typical(x)), run.starts]
-        )
+        run.blind_descents, ends = int(self.blind[case]), take(table, table.is_rough)
+        if self.task.seeks_roots:
+            scale = _DOUBT_STEP * space.typical(ends.x)
+            run.starts = join([rows(Starts, space, ends.x, scale=scale), run.starts])
+        else:
+            run.waiting = rows(Candidates, space, ends.x, value=ends.value, found_at=ends.found_at)
 
     def is_counted(self) -> np.ndarray:
         """For each case, whether it has as many roots as the caller has asked for."""
@@ -158,8 +160,25 @@ class Multistart:
         apart = archive.distance(archive.table.x[new], archive.owner[new], new)[row - first]
         lacks = archive.distance(archive.table.x[row], takers) >= apart / 2
         # Like data have like fits, and a fit that a case has may be a poor one.
-        lacks |= self.task.space.is_fit & (row == archive.leader[archive.owner[row]])
+        lacks |= self.task.space.is_fit & archive.is_sought()[row]
         return archive.table.x[row[lacks]], takers[lacks]
+
+    def _images(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows' twins by a swap of terms or a change of sign, which may have small basins."""
+        archive, space, dim = self.archive, self.task.space, len(self.task.space.box)
+        row = first + np.flatnonzero(archive.is_sought()[first:] & (not self.task.seeks_roots))
+        x = archive.table.x[row]
+        images = np.hstack([x[:, permutations(dim)], x[:, None] * (1 - 2 * np.eye(dim))])
+        x, row = space.confine(images.reshape(-1, dim)), row.repeat(images.shape[1])
+        owners, is_due = archive.owner[row], archive.find(x, archive.owner[row]) < 0
+        is_due &= (
+            self.spent + np.bincount(owners, is_due, len(self.spent)) <= self.task.budget // 2
+        )[owners]
+        x, row, owners = x[is_due], row[is_due], owners[is_due]
+        np.add.at(self.spent, owners, 1)
+        gaps = self.traced.outputs(x, True, owners)[:, 0, 0] - archive.table.value[row]
+        is_twin = abs(gaps) <= ties.NEAR * archive.table.barrier[row]
+        return x[is_twin], owners[is_twin]
 
     def _descend(
         self, x: np.ndarray, owners: np.ndarray, is_trial: bool, is_retry: bool = False

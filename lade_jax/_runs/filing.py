@@ -9,7 +9,7 @@ from lade_jax._local.lanes import change, join, put, take
 from lade_jax._local.requests import Asks
 from lade_jax._runs import sameness, ties
 from lade_jax._runs.run import Run
-from lade_jax._runs.tables import Solutions, of_findings
+from lade_jax._runs.tables import Solutions, of_findings, rows
 
 _FLAT = 0.02  # of the typical length: a level line so long is a continuum
 
@@ -18,7 +18,7 @@ def file(run: Run, found: Solutions) -> Asks[None]:
     """Add each as a new solution, or merge it with the one that it is."""
     found = take(found, np.argsort(found.value, kind="stable"))
     if not len(run.solutions.x):
-        _add(run, take(found, slice(1)))
+        _add(run, take(found, slice(1))._replace(barrier=0 * found.value[:1]))
         found = take(found, slice(1, None))
     while len(found.x):
         # One that lies nearest to a better one of these waits until that has been filed.
@@ -30,19 +30,23 @@ def file(run: Run, found: Solutions) -> Asks[None]:
     forget_lost_continuum(run)
 
 
-def file_regular(run: Run, x: np.ndarray, is_trial: Any, found_at: Any) -> Asks[np.ndarray]:
-    """Give ends the quick test, if the function allows it. Flag and file those that pass."""
+def test_quickly(run: Run, x: np.ndarray) -> Asks[Solutions]:
+    """A row for each end. It is rough unless the quick test applies, and is sure of it."""
     space = run.space
     test, cost = regular.test(space, run.task.seeks_roots)
     # Enough of the budget must be left to examine those that fail.
     if not (run.task.is_cheap and space.is_smooth and 0 < cost * len(x) <= run.left / 4):
-        return np.zeros(len(x), bool)
-    found = yield from test(space, x)
-    table = of_findings(space, found, hits=is_trial, found_at=found_at)
+        return rows(Solutions, space, x, is_rough=True)
+    table = of_findings(space, (yield from test(space, x)))
     # Jitter is left to an examination that measures it, and rests on values alone.
-    is_regular = ~table.is_rough & (table.jitter == 0)
-    yield from file(run, take(table._replace(barrier=0 * table.value), is_regular))
-    return is_regular
+    return table._replace(is_rough=table.is_rough | (table.jitter > 0))
+
+
+def file_regular(run: Run, x: np.ndarray, is_trial: Any, found_at: Any) -> Asks[np.ndarray]:
+    """Flag and file the ends that pass the quick test."""
+    table = change((yield from test_quickly(run, x)), slice(None), hits=is_trial, found_at=found_at)
+    yield from file(run, take(table, ~table.is_rough))
+    return ~table.is_rough
 
 
 def forget_lost_continuum(run: Run) -> None:

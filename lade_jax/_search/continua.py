@@ -6,7 +6,7 @@ from lade_jax._ends import minima as local
 from lade_jax._ends.evolution import Precision
 from lade_jax._local.lanes import change
 from lade_jax._local.requests import Asks
-from lade_jax._runs import ties
+from lade_jax._runs import filing, ties
 from lade_jax._runs.run import Run
 
 _FIRST_COUNT = 6
@@ -22,6 +22,8 @@ def test_newest(run: Run) -> Asks[None]:
         return
     run.tested_count, index = len(best), best[table.found_at[best].argmax()]
     x, typical = table.x[index], space.typical(table.x[index])
+    if not (yield from filing.test_quickly(run, x[None])).is_rough[0]:  # a strict minimum
+        return
     turn, sizes, _ = np.linalg.svd(
         (yield from _converge(run, x[None])).spread[0] / typical[:, None]
     )

@@ -12,7 +12,7 @@ from lade_jax._files.npz_files import Format
 
 RESULT, BATCH, SWEEP = Format("result", 4), Format("batch", 2), Format("sweep", 1)
 CHECKPOINT, OPTIMIZER = Format("checkpoint", 4), Format("optimizer", 3)
-CHECKPOINT_OF_CASES = Format("checkpoint of cases", 3)
+CHECKPOINT_OF_CASES = Format("checkpoint of cases", 2)
 
 Record = dict[str, Any]  # the fields of one result, by name
 

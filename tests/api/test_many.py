@@ -217,6 +217,13 @@ def test_a_batch_is_stored_printed_and_written_as_a_table(tmp_path):
     np.testing.assert_allclose([float(row["x"]) for row in rows], [np.nan, -2, 2])
 
 
+def test_a_stored_batch_of_columns_opens():
+    batch = Batch.load(DATA / "batch-v2.npz")
+    assert [result.status for result in batch.results] == ["no_root", "complete", "complete"]
+    np.testing.assert_allclose(batch.x[1:, :, 0], [[0, np.nan], [-2, 2]], atol=1e-9)
+    assert batch.stable[2].tolist() == [True, False]
+
+
 @pytest.mark.parametrize("name", ["cases-v1.npz", "cases-v2.npz"])
 def test_a_stored_checkpoint_of_cases_resumes(name, tmp_path):
     path, seen = tmp_path / "cases.npz", []
