@@ -2,12 +2,14 @@
 
 from typing import Any, Unpack
 
-from lade_jax._calls.many import solve_cases
+from lade_jax._api.signatures import spelled_out
+from lade_jax._calls.many import DEFAULTS, solve_cases
 from lade_jax._problem.calling import Function
 from lade_jax._problem.options import OptimumOptions
 from lade_jax._results.batch import Batch
 
 
+@spelled_out(**DEFAULTS)
 def solve_many(
     fun: Function,
     bounds: Any,

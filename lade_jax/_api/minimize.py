@@ -2,12 +2,14 @@
 
 from typing import Any, Unpack
 
+from lade_jax._api.signatures import spelled_out
 from lade_jax._calls.solving import optimize
 from lade_jax._problem.calling import Function
 from lade_jax._problem.options import OptimumOptions, RootOptions
 from lade_jax._results.result import Result
 
 
+@spelled_out()
 def minimize(fun: Function, bounds: Any, **options: Unpack[OptimumOptions]) -> Result:
     """Find every global minimum of `fun` in a box.
 
@@ -66,11 +68,13 @@ def minimize(fun: Function, bounds: Any, **options: Unpack[OptimumOptions]) -> R
     return optimize(OptimumOptions, options, fun=fun, bounds=bounds)
 
 
+@spelled_out()
 def maximize(fun: Function, bounds: Any, **options: Unpack[OptimumOptions]) -> Result:
     """Find every global maximum of `fun` in a box. The arguments are those of `minimize`."""
     return optimize(OptimumOptions, options, fun=fun, bounds=bounds, maximize=True)
 
 
+@spelled_out()
 def roots(fun: Function, bounds: Any, **options: Unpack[RootOptions]) -> Result:
     """Find every root of `fun` in a box. The arguments are those of `minimize`.
 
@@ -89,6 +93,7 @@ def roots(fun: Function, bounds: Any, **options: Unpack[RootOptions]) -> Result:
     return optimize(RootOptions, options, fun=fun, bounds=bounds, roots=True)
 
 
+@spelled_out()
 def least_squares(
     fun: Function, bounds: Any, *, absolute_sigma: bool = False, **options: Unpack[OptimumOptions]
 ) -> Result:

@@ -6,6 +6,7 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
+from lade_jax._api.signatures import spelled_out
 from lade_jax._calls.solving import set_up
 from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.parameters import Config, whole_number
@@ -44,6 +45,7 @@ class Optimizer:
         [-1.0, 1.0]
     """
 
+    @spelled_out()
     def __init__(
         self, bounds: Any, *, maximize: bool = False, **given: Unpack[SearchOptions]
     ) -> None:

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
-from lade_jax._calls.sweeping import run_sweep
+from lade_jax._api.signatures import spelled_out
+from lade_jax._calls.sweeping import USUAL_RUNS, run_sweep
 from lade_jax._problem.calling import Function
 from lade_jax._problem.options import CallOptions
 from lade_jax._results.sweep import Sweep
 
 
+@spelled_out(runs=USUAL_RUNS)
 def sweep(
     fun: Function,
     bounds: Any,

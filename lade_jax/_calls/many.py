@@ -28,6 +28,8 @@ from lade_jax._search.search import Search
 from lade_jax._search.survey import survey
 from lade_jax._storage.cases import CasesCheckpoint
 
+DEFAULTS = {"until": "settled", "prove": False}
+
 # The cases of a piece lend each other their solutions, and end together.
 _PIECES, _SMALLEST_PIECE, _LARGEST_PIECE = 2, 2048, 2**15
 _TRACED_GROUP = 64  # runs of one search
@@ -37,7 +39,7 @@ _EXAMPLES = 8
 
 def solve_cases(cases: Any, options: Options, **others: Any) -> Batch:
     """Serve `solve_many`."""
-    options = options_of(OptimumOptions, {"until": "settled", "prove": False} | options, **others)
+    options = options_of(OptimumOptions, DEFAULTS | options, **others)
     goal = _goal_of(Cases.of(cases), options)
     with our_settings():
         return _Job(goal, options).finish()

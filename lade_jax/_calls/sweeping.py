@@ -14,7 +14,7 @@ from lade_jax._problem.options import CallOptions, Options, Parameters
 from lade_jax._reporting.searches import report
 from lade_jax._results.sweep import Sweep
 
-_USUAL_RUNS = 10
+USUAL_RUNS = 10
 
 
 def run_sweep(grid: Any, options: Options, **others: Any) -> Sweep:
@@ -29,7 +29,7 @@ def run_sweep(grid: Any, options: Options, **others: Any) -> Sweep:
     count = math.prod(map(len, axes.values()))
     if not (axes and count) or axes.keys() & options:
         raise ValueError("grid needs values for each parameter, and none may be set besides.")
-    runs = whole_number("runs", options.setdefault("runs", _USUAL_RUNS), 1, MAX_RUNS)
+    runs = whole_number("runs", options.setdefault("runs", USUAL_RUNS), 1, MAX_RUNS)
     whole_number("settings times runs", count * runs, 1, MAX_RUNS)
     settings = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
     options = options_of(CallOptions, options, settings, **others) | {

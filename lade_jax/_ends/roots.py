@@ -7,7 +7,7 @@ import numpy as np
 
 from lade_jax._ends import feasibility
 from lade_jax._ends.feasibility import Verdict
-from lade_jax._ends.regular import directions
+from lade_jax._ends.findings import directions
 from lade_jax._ends.sites import FAR
 from lade_jax._local import lattice, levenberg
 from lade_jax._local.descent import descend
@@ -83,17 +83,17 @@ def continue_along(
 ) -> Asks[np.ndarray]:
     """Which rows of each null space lead on to more roots, (L, D); at a multiple root none do."""
     lane, row = np.nonzero(null_space.any(axis=2))
-    # Two lengths, as one may happen to reach another root of a cluster.
-    shares = _NUDGE * np.repeat([1, 0.3, -1, -0.3], len(lane))[:, None]
+    # A shorter nudge must stay too, as the long one may happen to reach another root of a cluster.
+    shares = _NUDGE * np.repeat([1, -1, 0.3, -0.3], len(lane))[:, None]
     nudges, origins = shares * np.tile(null_space[lane, row], (4, 1)), np.tile(x[lane], (4, 1))
     lanes = levenberg.begin(space, space.confine(origins + nudges), space.typical(origins))
     ends, _ = yield from descend(space, levenberg, lanes)
     missed = abs(space.shortest(ends.x - origins - nudges)) / space.typical(origins)
-    stays = np.all(missed < abs(shares) / 2, axis=1)
-    stayed = take(ends, stays)
+    stays = np.all(missed < abs(shares) / 2, axis=1).reshape(2, -1).all(axis=0)
+    stayed = take(ends, np.flatnonzero(stays))
     stays[stays] = (yield from feasibility.judge(space, random, stayed.x, stayed.outputs)).is_met
     continues = np.zeros(x.shape, bool)
-    continues[lane, row] = stays.reshape(2, 2, -1).all(axis=1).any(axis=0)
+    continues[lane, row] = stays.reshape(2, -1).any(axis=0)
     return continues
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lade_jax._ends.regular import Findings
+from lade_jax._ends.findings import Findings
 from lade_jax._local.lanes import join, take
 from lade_jax._rules import sameness, ties
 from lade_jax._runs.run import Task

@@ -9,7 +9,7 @@ import numpy as np
 
 from lade_jax._batching import placement, xla_options
 from lade_jax._batching.placement import SHARED, SPLIT, Devices
-from lade_jax._ends.regular import LINEAR
+from lade_jax._ends.findings import LINEAR
 from lade_jax._evaluation.evaluators import TracedEvaluator, with_slopes
 from lade_jax._evaluation.traced import Traced
 from lade_jax._local import bfgs, gauss_newton, levenberg, queueing

@@ -11,6 +11,7 @@ import numpy as np
 from lade_jax._core.engine import require_float64
 from lade_jax._core.parameters import whole_number
 from lade_jax._ends import regular
+from lade_jax._ends.findings import Findings
 from lade_jax._local import bfgs, levenberg
 from lade_jax._local.lanes import choose, take
 from lade_jax._local.queueing import Queue, drain
@@ -90,9 +91,7 @@ def solve(
     )
 
 
-def _multistart(
-    space: Space, outputs: Outputs, key: jax.Array, count: int, steps: int
-) -> regular.Findings:
+def _multistart(space: Space, outputs: Outputs, key: jax.Array, count: int, steps: int) -> Findings:
     def both(x: Any) -> Any:
         return jax.lax.stop_gradient(jnp.column_stack([outputs(x), _jacobian(outputs, x)]))
 
@@ -128,8 +127,8 @@ def _jacobian(function: Callable[[Any], Any], x: Any) -> Any:
 
 
 def _distinct(
-    space: Space, outputs: Outputs, found: regular.Findings, capacity: int
-) -> tuple[regular.Findings, Any]:
+    space: Space, outputs: Outputs, found: Findings, capacity: int
+) -> tuple[Findings, Any]:
     """The best end at each solution, in the order of their coordinates; and whether more exist."""
     best = take(found, jnp.where(found.is_solution, found.value, np.inf).argmin()[None])
     is_best = found.is_solution & (found.value - best.value <= ties.allowances(space, found, best))
@@ -155,7 +154,7 @@ def _distinct(
     ), count > capacity
 
 
-def _with_derivatives(space: Space, outputs: Outputs, found: regular.Findings) -> tuple[Any, Any]:
+def _with_derivatives(space: Space, outputs: Outputs, found: Findings) -> tuple[Any, Any]:
     """One solution and its value. A branch, unlike a factor of 0, keeps NaN out of the gradient."""
 
     def implicit() -> tuple[Any, Any]:
@@ -173,7 +172,7 @@ def _implicit(space: Space, outputs: Outputs, start: Any) -> Any:
         is_free, weights = space.is_real, 1 / (abs(slopes).max(axis=1) + 1e-300)
         inverse = (jnp.linalg.pinv(weights[:, None] * slopes, 0.0) * weights)[:, 1:]
     else:
-        is_free = regular.is_off_walls(space, start, slopes[0])
+        is_free = space.is_real & ~space.is_held(start, slopes[0])
 
     def equations(x: Any) -> Any:
         own = inverse @ outputs(x)[1:] if space.has_conditions else _jacobian(outputs, x)[0]

@@ -15,11 +15,11 @@ from lade_jax._evaluation.evaluators import TracedEvaluator
 from lade_jax._local.lanes import join, take
 from lade_jax._local.queueing import LEAST_STEPS, Queue
 from lade_jax._local.requests import serve
+from lade_jax._multistart import leads
 from lade_jax._multistart.archive import Archive
 from lade_jax._multistart.descents import Descents
 from lade_jax._multistart.neighbours import NEAREST, Neighbours
 from lade_jax._rules import sameness, settling, starts, ties
-from lade_jax._rules.symmetries import permutations
 from lade_jax._runs.run import Run, Task
 from lade_jax._runs.tables import Candidates, Starts, rows
 
@@ -76,10 +76,12 @@ class Multistart:
             known = len(archive.owner)
             self._descend(*self._draw(more), True)
             while lent < len(archive.owner):
-                leads, lent = [self._loans(lent), self._images(lent)], len(archive.owner)
-                self._descend(*map(np.concatenate, zip(*leads, strict=True)), False)
+                x, takers = leads.loans(self.task, archive, self._neighbours, self._is_open(), lent)
+                (twins, owners), lent = self._twins(lent), len(archive.owner)
+                self._descend(np.vstack([x, twins]), np.append(takers, owners), False)
             finders = archive.owner[known:][archive.is_sought()[known:]]
             self._last_find[finders] = self.blind[finders]
+            # To have found nothing in any case is a reason for more starts too.
             least = np.where(is_audited, np.inf, 2 * self.blind * bool(finders.size or not lent))
             wanted = np.maximum(self._needed(), np.minimum(least, settling.THOROUGH).astype(int))
         self.is_in_doubt |= archive.per_case(archive.is_sought() & archive.table.is_rough) > 0
@@ -111,9 +113,8 @@ class Multistart:
 
     def is_counted(self) -> np.ndarray:
         """For each case, whether it has as many roots as the caller has asked for."""
-        return (self.archive.count >= self.task.until) & (
-            self.task.until * self.task.seeks_roots > 0
-        )
+        is_asked = self.task.seeks_roots and self.task.until > 0
+        return is_asked & (self.archive.count >= self.task.until)
 
     def _is_open(self) -> np.ndarray:
         return ~(self.is_in_doubt | self.is_counted())
@@ -139,8 +140,8 @@ class Multistart:
         """Starts, and their cases. Each case goes on along an even sequence of its own."""
         space, owners = self.task.space, np.repeat(np.arange(len(more)), more)
         places = np.arange(len(owners)) - (np.cumsum(more) - more - self.blind)[owners]
-        x = space.box[:, 0] + starts.even_points(self._offsets[owners], places) * np.ptp(
-            space.box, axis=1
+        x = space.confine(
+            space.box[:, 0] + starts.even_points(self._offsets[owners], places) * space.width
         )
         self.blind += more
         is_zoomed = (places % starts.BLIND_TO_A_ZOOM == 0) & ~space.wraps.all()
@@ -148,34 +149,13 @@ class Multistart:
         zooms = starts.towards_origin(space, x[is_zoomed], depths)
         return np.vstack([x, zooms]), np.append(owners, owners[is_zoomed])
 
-    def _loans(self, first: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rows from the `first` on, as starts for the neighbours that seem to lack them."""
-        archive, neighbours = self.archive, self._neighbours.cases
-        has_news = np.any(archive.slots >= first, axis=1)
-        takers, column = np.nonzero(has_news[neighbours] & self._is_open()[:, None])
-        slots = archive.slots[neighbours[takers, column]]
-        takers, row = takers[np.nonzero(slots >= first)[0]], slots[slots >= first]
-        # A solution stands for a lent one if it is within half the way to the lender's next.
-        new = np.arange(first, len(archive.owner))
-        apart = archive.distance(archive.table.x[new], archive.owner[new], new)[row - first]
-        lacks = archive.distance(archive.table.x[row], takers) >= apart / 2
-        # Like data have like fits, and a fit that a case has may be a poor one.
-        lacks |= self.task.space.is_fit & archive.is_sought()[row]
-        return archive.table.x[row[lacks]], takers[lacks]
-
-    def _images(self, first: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rows' twins by a swap of terms or a change of sign, which may have small basins."""
-        archive, space, dim = self.archive, self.task.space, len(self.task.space.box)
-        row = first + np.flatnonzero(archive.is_sought()[first:] & (not self.task.seeks_roots))
-        x = archive.table.x[row]
-        images = np.hstack([x[:, permutations(dim)], x[:, None] * (1 - 2 * np.eye(dim))])
-        x, row = space.confine(images.reshape(-1, dim)), row.repeat(images.shape[1])
-        owners, is_due = archive.owner[row], archive.find(x, archive.owner[row]) < 0
-        is_due &= (
-            self.spent + np.bincount(owners, is_due, len(self.spent)) <= self.task.budget // 2
-        )[owners]
-        x, row, owners = x[is_due], row[is_due], owners[is_due]
-        np.add.at(self.spent, owners, 1)
+    def _twins(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        """The images of the rows from the `first` on that are as good, and their cases."""
+        archive, (x, row) = self.archive, leads.images(self.task, self.archive, first)
+        spent = self.spent + np.bincount(archive.owner[row], minlength=len(self.spent))
+        can_pay = spent <= self.task.budget // 2
+        x, row = x[can_pay[archive.owner[row]]], row[can_pay[archive.owner[row]]]
+        self.spent, owners = np.where(can_pay, spent, self.spent), archive.owner[row]
         gaps = self.traced.outputs(x, True, owners)[:, 0, 0] - archive.table.value[row]
         is_twin = abs(gaps) <= ties.NEAR * archive.table.barrier[row]
         return x[is_twin], owners[is_twin]

@@ -15,7 +15,15 @@ from lade_jax._problem.statement import Flags
 
 Options = dict[str, Any]  # arguments by name
 
-DEFAULTS = {"args": (), "seed": 0, "runs": 1, "preset": "plus"}
+DEFAULTS = {
+    "args": (),
+    "seed": 0,
+    "runs": 1,
+    "preset": "plus",
+    "constraints": (),
+    "vectorized": False,
+    "polish": False,
+}
 
 
 class Parameters(TypedDict, total=False):

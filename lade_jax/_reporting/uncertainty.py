@@ -29,43 +29,43 @@ def with_error_bars(
 ) -> Result:
     """The result of a fit with its covariances, and a message that says what is wrong with it."""
     before, dim = goal.manner.checks, result.x.shape[1]
-    is_free = bool(traced and traced.has_derivatives)
+    most_local = None if traced and traced.has_derivatives else _MOST_LOCAL
 
     @functools.cache  # the runs have most of their rows in common with the whole
-    def bars(point: tuple[float, ...], value: float, is_due: bool) -> tuple[np.ndarray, np.ndarray]:
-        x = np.array(point)
-        jacobian = _jacobian(goal, traced, x, case) if is_due else None
+    def bars(value: float, *point: float) -> tuple[np.ndarray, np.ndarray]:
+        jacobian = _jacobian(goal, traced, x := np.array(point), case)
         return _covariance(goal, x, jacobian, None if absolute_sigma else value)
 
-    def judged(own: Result) -> Result:
-        rows = enumerate(zip([*own.x, *own.local_x], [*own.fun, *own.local_fun], strict=True))
-        count = len(own.x)
-        pairs = [
-            bars(tuple(x), value, is_free or row < count + _MOST_LOCAL) for row, (x, value) in rows
-        ]
-        covariance, local = np.split(
-            np.reshape([pair[0] for pair in pairs], (-1, dim, dim)), [count]
-        )
-        open_ways = [pair[1] for pair in pairs[:count]]
-        own = dataclasses.replace(own, covariance=covariance, local_covariance=local)
-        if own.status == "no_finite_value":
-            return dataclasses.replace(own, message=_why_nan(goal, case) or own.message)
-        sentences = [own.message, *_bounds_met(goal, own.x)]
-        if not absolute_sigma and len(own.fun) and own.tolerance > _ROUGH * own.fun[0]:
+    def covariances(values: np.ndarray, x: np.ndarray, most: int | None = None) -> np.ndarray:
+        matrices = np.full((len(x), dim, dim), np.nan)
+        for row in range(len(x))[:most]:
+            matrices[row] = bars(values[row], *x[row])[0]
+        return matrices
+
+    def judged(fit: Result) -> Result:
+        covariance = covariances(fit.fun, fit.x)
+        sentences = [fit.message, *_bounds_met(goal, fit.x)]
+        if not absolute_sigma and len(fit.fun) and fit.tolerance > _ROUGH * fit.fun[0]:
             sentences.append(_FEW_DIGITS)
         if goal.constraints and np.isnan(covariance).all(axis=(1, 2)).any():
             sentences.append("A fit on a constraint has no error bars.")
-        own = dataclasses.replace(own, message=" ".join(sentences))
-        if own.status not in ("complete", "not_isolated", "capacity_reached") or not any(
+        fields: dict[str, Any] = {"message": " ".join(sentences)}
+        open_ways = [bars(value, *x)[1] for value, x in zip(fit.fun, fit.x, strict=True)]
+        if fit.status == "no_finite_value":
+            fields["message"] = _why_nan(goal, case) or fit.message
+        elif fit.status in ("complete", "not_isolated", "capacity_reached") and any(
             map(len, open_ways)
         ):
-            return own
-        row = int(np.argmax([*map(len, open_ways)]))
-        fields = _undetermined(goal, open_ways[row], row)
-        return dataclasses.replace(own, directions=open_ways[row], **fields)
+            row = int(np.argmax([*map(len, open_ways)]))
+            fields = _undetermined(goal, open_ways[row], row) | {"directions": open_ways[row]}
+        local = covariances(fit.local_fun, fit.local_x, most_local)
+        runs = tuple(map(judged, fit.runs))
+        return dataclasses.replace(
+            fit, covariance=covariance, local_covariance=local, runs=runs, **fields
+        )
 
     with np.errstate(all="ignore"):  # the error bars of a poor local fit may overflow
-        whole = dataclasses.replace(judged(result), runs=tuple(map(judged, result.runs)))
+        whole = judged(result)
     return dataclasses.replace(whole, nfev_checks=result.nfev_checks + goal.manner.checks - before)
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lade_jax._ends.regular import Findings
+from lade_jax._ends.findings import Findings
 from lade_jax._local.space import Space
 
 _BLUR = 1e-3  # of the reach of a regular solution, which the quick test places far better

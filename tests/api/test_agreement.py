@@ -96,3 +96,13 @@ def test_pure_refuses_a_function_that_rounds_its_variables(solve, float64):
 def test_pure_takes_data_in_float32(float64):
     found = pure.roots(lambda x: x**2 - jnp.exp(jnp.float32(0)), (-2, 2), jax.random.key(0))
     assert found.x[found.is_solution, 0].tolist() == [-1, 1]
+
+
+def test_a_maximum_on_a_wall_passes_for_no_minimum():
+    def ridge(x, a):
+        return a * (x[1] - 1) ** 2 + jnp.cos(x[0])
+
+    box, options = [(2 * np.pi, 4 * np.pi), (-9, 9)], {"within": np.inf, "x0": [2 * np.pi, 3]}
+    single = lade_jax.minimize(ridge, box, args=1.0, until="settled", prove=False, **options)
+    for result in single, *solve_many(ridge, box, [1.0], **options).results:
+        assert_same_points(np.vstack([result.x, result.local_x]), [(3 * np.pi, 1)])
