@@ -1,7 +1,6 @@
 """Branch and prune: cutting the domain until each part is empty, enclosed or too small."""
 
 import enum
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +12,11 @@ from lade_jax._proof.problems import Problem
 
 MOST_BYTES = 2**28  # of the boxes that wait
 _NUMBERS = 2**20  # in one array of a batch
-_MOST_BATCH = 4096
+_LEAST_BATCH, _MOST_BATCH = 16, 4096
 _FEW = 64  # boxes, which cost little more than one, and so are cut several times at once
 _MOST_SPOTS = 4096
+_BOXES_PER_POINT = 16  # about so many are tried to enclose one
+_GAIN = 16  # a side that Newton's step shrinks by this factor is worth another step
 _FINEST, _FINEST_AT_ZERO = 1e-13, 1e-25  # a side is not cut below these shares of its size
 _OFF_CENTRE = 0.4817  # so that cuts avoid the round numbers at which solutions often lie
 _DECADE = 16  # a side whose ends differ by more than this factor is cut at their geometric mean
@@ -32,15 +33,27 @@ class Reason(enum.IntEnum):
     EDGE = 5  # of where the function or its slope is defined; unlike at a pole, values are bounded
 
 
-class Cover(NamedTuple):
-    """Every solution lies in one of these boxes, (n, D, 2)."""
+class Cover:
+    """Boxes, (n, D, 2), one of which holds each solution in the `domain`, (D, 2).
 
-    waiting: tuple[np.ndarray, ...]  # in parts, the largest first
-    enclosed: Enclosures
-    spots: np.ndarray  # cutting them further would show nothing
-    reasons: np.ndarray  # one for each spot
-    examined: int  # boxes so far
-    batches: int
+    That is true at every moment, even after Ctrl-C, as a batch waits until its parts replace it.
+
+    Attributes:
+        waiting: The batches that are still to be examined, the largest boxes first.
+        examined: The number of boxes so far.
+        batches: Likewise.
+    """
+
+    def __init__(self, problem: Problem, domain: np.ndarray, known: np.ndarray) -> None:
+        """The `known` solutions are enclosed first."""
+        tape, none = problem.tapes[-1], domain[None][:0]
+        self.problem, self._domain = problem, as_intervals(domain)
+        self._size = int(np.clip(_NUMBERS // (tape.size + tape.dim**2), _LEAST_BATCH, _MOST_BATCH))
+        self._known = _in_batches(known, self._size // _BOXES_PER_POINT)
+        self.waiting, self.enclosed = [domain[None]], Enclosures(none, none)
+        # Cutting a spot further would show nothing. Each has a reason.
+        self._spots, self._reasons = none, np.empty(0, int)
+        self.examined = self.batches = 0
 
     @property
     def backlog(self) -> int:
@@ -51,131 +64,98 @@ class Cover(NamedTuple):
         """Whether it cannot end within these limits, or within those of memory."""
         return (
             self.examined + self.backlog > most_boxes
-            or sum(part.nbytes for part in self.waiting) > MOST_BYTES
-            or len(self.spots) > _MOST_SPOTS
+            or sum(batch.nbytes for batch in self.waiting) > MOST_BYTES
+            or len(self._spots) > _MOST_SPOTS
             or len(self.enclosed.inner) > most_solutions
         )
 
+    def advance(self) -> None:
+        """Enclose some of the known solutions, or else prune one batch."""
+        if self._known:
+            self._enclose(self._known.pop(0))
+        else:
+            self._prune(*self.waiting)
 
-def begin(domain: np.ndarray) -> Cover:
-    """The whole `domain`, (D, 2)."""
-    none = domain[None][:0]
-    return Cover((domain[None],), Enclosures(none, none), none, np.empty(0, int), 0, 0)
+    def undecided(self) -> tuple[np.ndarray, np.ndarray]:
+        """The boxes that are left, and a `Reason` for each."""
+        is_left = ~contains(self.enclosed.outer, self._spots)
+        is_left &= self.problem.may_hold(as_intervals(self._spots))
+        reasons = np.append(self._reasons[is_left], np.full(self.backlog, Reason.WORK))
+        return np.concatenate([self._spots[is_left], *self.waiting]), reasons
 
+    def most_promising(self) -> np.ndarray:
+        """A batch of the boxes that are left, with those first that most likely hold a solution."""
+        boxes = self.undecided()[0]
+        boxes = boxes[:: 1 + len(boxes) // self._size]
+        return boxes[np.argsort(self.problem.remoteness(as_intervals(boxes)), kind="stable")]
 
-def advance(
-    problem: Problem, domain: np.ndarray, cover: Cover, known: np.ndarray
-) -> tuple[Cover, np.ndarray]:
-    """Enclose some `known` solutions, or else prune one batch. Also return those still to do."""
-    if not len(known):
-        return _prune(problem, domain, cover), known
-    count = _points_at_once(problem)
-    return _enclose(problem, domain, cover, known[:count]), known[count:]
+    def _prune(self, batch: np.ndarray, *later: np.ndarray) -> None:
+        before = self.problem.narrow(as_intervals(batch))
+        survey = self.problem.survey(before)
+        image, is_excluded = newton.step(before, survey)
+        boxes = as_boxes(after := intervals.intersect(before, image))
+        is_open = np.all(after.low <= after.high, axis=1) & ~is_excluded
+        is_open[is_open] = ~contains(self.enclosed.outer, boxes[is_open])
+        is_coarse = after.width > np.maximum(_FINEST * after.greatest, self._finest_at_zero())
+        # However small a box is, Newton's steps may yet take it into an enclosure.
+        may_gain = np.any(is_coarse | (_GAIN * after.width < before.width), axis=1)
+        is_spot = is_open & (survey.is_noise | ~may_gain)
+        if is_spot.any():
+            self._add_spots(boxes[is_spot], survey.flags[is_spot])
+        is_open &= ~is_spot
 
+        # A box that Newton's step has much reduced gains more from another than from a cut.
+        has_shrunk = np.all((after.width <= before.width / 2) | ~is_coarse, axis=1)
+        is_cut = is_open & ~has_shrunk
+        urges = _urges(survey, after, self._domain) * is_coarse
+        parts = _cut(boxes[is_cut], urges[is_cut], 0 if later else _FEW)
+        # The last batch may not be full.
+        newest = np.concatenate([*later[-1:], parts, boxes[is_open & has_shrunk]])
+        self.waiting = [*later[:-1], *_in_batches(newest, self._size)]
+        self.examined += len(batch)
+        self.batches += 1
 
-def undecided(problem: Problem, cover: Cover) -> tuple[np.ndarray, np.ndarray]:
-    """The boxes that are left, and a `Reason` for each."""
-    is_left = ~contains(cover.enclosed.outer, cover.spots)
-    is_left &= problem.may_hold(as_intervals(cover.spots))
-    reasons = np.append(cover.reasons[is_left], np.full(cover.backlog, Reason.WORK))
-    return np.concatenate([cover.spots[is_left], *cover.waiting]), reasons
-
-
-def most_promising(problem: Problem, cover: Cover, count: int) -> np.ndarray:
-    """At most so many of the boxes that are left, in which to look for solutions."""
-    boxes = undecided(problem, cover)[0]
-    boxes = boxes[:: 1 + len(boxes) // _batch_size(problem)]
-    return boxes[np.argsort(problem.remoteness(as_intervals(boxes)), kind="stable")[:count]]
-
-
-def _prune(problem: Problem, domain: np.ndarray, cover: Cover) -> Cover:
-    batch, waiting = _next_batch(cover.waiting, _batch_size(problem))
-    before = problem.narrow(as_intervals(batch))
-    survey = problem.survey(before)
-    image, is_excluded = newton.step(before, survey)
-    boxes = as_boxes(after := intervals.intersect(before, image))
-    is_open = np.all(after.low <= after.high, axis=1) & ~is_excluded
-    is_open[is_open] = ~contains(cover.enclosed.outer, boxes[is_open])
-    is_coarse = after.width > np.maximum(_FINEST * after.greatest, _finest_at_zero(domain, cover))
-    # However small a box is, Newton's steps may yet take it into an enclosure.
-    may_gain = np.any(is_coarse | (16 * after.width < before.width), axis=1)
-    is_spot = is_open & (survey.is_noise | ~may_gain)
-    if is_spot.any():
-        cover = _add_spots(problem, domain, cover, boxes[is_spot], survey.flags[is_spot])
-    is_open &= ~is_spot
-
-    # A box that Newton's step has much reduced gains more from another than from a cut.
-    has_shrunk = np.all((after.width <= before.width / 2) | ~is_coarse, axis=1)
-    is_cut = is_open & ~has_shrunk
-    urges = _urges(survey, after, domain) * is_coarse
-    parts = _cut(boxes[is_cut], urges[is_cut], 0 if waiting else _FEW)
-    parts = np.concatenate([parts, boxes[is_open & has_shrunk]])
-    return cover._replace(
-        waiting=(*waiting, parts) if len(parts) else waiting,
-        examined=cover.examined + len(batch),
-        batches=cover.batches + 1,
-    )
-
-
-def _add_spots(
-    problem: Problem, domain: np.ndarray, cover: Cover, spots: np.ndarray, flags: np.ndarray
-) -> Cover:
-    """Enclose what solutions they hold, and keep the rest."""
-    cover = _enclose(problem, domain, cover, as_intervals(spots[flags == 0]).centre)
-    # Spots crowd around a pole, and count as part of it.
-    values = problem.values(as_intervals(spots + np.diff(domain) * [-_FINEST, _FINEST]))
-    reasons = np.select(
-        [np.isinf(values.width).any(axis=1), flags & IMPROPER != 0, flags != 0],
-        [Reason.POLE, Reason.EDGE, Reason.JUMP],
-        Reason.MULTIPLE,
-    )
-    is_left = ~contains(cover.enclosed.outer, spots)
-    return cover._replace(
-        spots=np.concatenate([cover.spots, spots[is_left]]),
-        reasons=np.concatenate([cover.reasons, reasons[is_left]]),
-    )
-
-
-def _finest_at_zero(domain: np.ndarray, cover: Cover) -> np.ndarray:
-    """Cuts toward 0 would never end. The domain and the enclosed solutions say what is small."""
-    sides = as_intervals(domain)
-    sizes = np.vstack([sides.width, as_intervals(cover.enclosed.inner).least])
-    return _FINEST_AT_ZERO * sides.has_zero * sizes.min(axis=0, where=sizes > 0, initial=np.inf)
-
-
-def _batch_size(problem: Problem) -> int:
-    tape = problem.tapes[-1]
-    return int(np.clip(_NUMBERS // (tape.size + tape.dim**2), 16, _MOST_BATCH))
-
-
-def _points_at_once(problem: Problem) -> int:
-    return _batch_size(problem) // 16  # about so many boxes are tried around each
-
-
-def _next_batch(
-    waiting: tuple[np.ndarray, ...], size: int
-) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-    count = int(np.searchsorted(np.cumsum([len(part) for part in waiting[:size]]), size)) + 1
-    batch, rest = np.split(np.concatenate(waiting[:count]), [size])
-    return batch, (rest,) * bool(len(rest)) + waiting[count:]
-
-
-def _enclose(problem: Problem, domain: np.ndarray, cover: Cover, x: np.ndarray) -> Cover:
-    size = _points_at_once(problem)
-    for first in range(0, len(x), size):
-        new, count = enclosures.enclose(problem, x[first : first + size], np.ptp(domain, axis=1))
-        enclosed = enclosures.extend(cover.enclosed, new)
-        cover = cover._replace(
-            enclosed=enclosed, examined=cover.examined + count, batches=cover.batches + 2
+    def _add_spots(self, spots: np.ndarray, flags: np.ndarray) -> None:
+        """Enclose what solutions they hold, and keep the rest."""
+        centres = as_intervals(spots[flags == 0]).centre
+        for x in _in_batches(centres, self._size // _BOXES_PER_POINT):
+            self._enclose(x)
+        # Spots crowd around a pole, and count as part of it.
+        around = spots + np.outer(self._domain.width, [-_FINEST, _FINEST])
+        is_pole = np.isinf(self.problem.values(as_intervals(around)).width).any(axis=1)
+        reasons = np.select(
+            [is_pole, flags & IMPROPER != 0, flags != 0],
+            [Reason.POLE, Reason.EDGE, Reason.JUMP],
+            Reason.MULTIPLE,
         )
-    return cover
+        is_left = ~contains(self.enclosed.outer, spots)
+        self._spots, self._reasons = (
+            np.concatenate([self._spots, spots[is_left]]),
+            np.append(self._reasons, reasons[is_left]),
+        )
+
+    def _finest_at_zero(self) -> np.ndarray:
+        """Cuts toward 0 would never end. The domain and the solutions say what is small."""
+        sizes = np.vstack([self._domain.width, as_intervals(self.enclosed.inner).least])
+        least = sizes.min(axis=0, where=sizes > 0, initial=np.inf)
+        return _FINEST_AT_ZERO * self._domain.has_zero * least
+
+    def _enclose(self, x: np.ndarray) -> None:
+        new, count = enclosures.enclose(self.problem, x, self._domain.width)
+        self.enclosed = enclosures.extend(self.enclosed, new)
+        self.examined += count
+        self.batches += 2
 
 
-def _urges(survey: Survey, boxes: Interval, domain: np.ndarray) -> np.ndarray:
+def _in_batches(rows: np.ndarray, size: int) -> list[np.ndarray]:
+    return [rows[first : first + size] for first in range(0, len(rows), size)]
+
+
+def _urges(survey: Survey, boxes: Interval, domain: Interval) -> np.ndarray:
     """How much cutting each side promises: its share in each equation's spread, summed."""
     smear = survey.slopes.greatest * boxes.width[:, None]
     shares = np.sum(smear / (smear.sum(axis=2, keepdims=True) + intervals.TINY), axis=1)
-    sides = boxes.width / np.ptp(domain, axis=1)
+    sides = boxes.width / domain.width
     sides = sides / sides.max(axis=1, keepdims=True)
     is_known = np.isfinite(shares).all(axis=1) & (survey.flags == 0)
     # Every side gets its turn in the end, even one that the slopes say does not matter.

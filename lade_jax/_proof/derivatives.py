@@ -12,9 +12,10 @@ import jax
 
 from lade_jax._proof.graph import Graph, Node, Term, ancestry
 from lade_jax._proof.lowering import lower
+from lade_jax._proof.piecewise import STEPS
 
-# Level wherever they have no flag.
-_LEVEL = "constant less equal if_improper not sign floor ceil trunc round_even round_away"
+# The slope of each is 0 wherever it has no flag.
+_LEVEL = {*STEPS, "less", "equal", "if_improper", "not"}
 # Their slopes are these multiples of exp(−x²). Newer releases of JAX use the bits of x for them.
 _BELLS = {"erf": 2 / math.sqrt(math.pi), "erfc": -2 / math.sqrt(math.pi)}
 
@@ -30,9 +31,9 @@ class Differentiator:
         """The derivative of each output. At a kink it holds the slopes of both sides."""
         slopes: dict[Any, Term] = {variable: 1.0}
         for node in ancestry(outputs):
-            own = [slopes.get(operand, 0.0) for operand in node.operands]
-            if any(slope != 0 for slope in own) and node.kind not in _LEVEL.split():
-                slopes[node] = self._chain(node, own)
+            inner = [slopes.get(operand, 0.0) for operand in node.operands]
+            if any(inner) and node.kind not in _LEVEL:
+                slopes[node] = self._chain(node, inner)
         return [slopes.get(output, 0.0) for output in outputs]
 
     def _chain(self, node: Node, slopes: list[Term]) -> Term:
@@ -41,14 +42,14 @@ class Differentiator:
             return getattr(graph, kind)(*slopes)
         if kind == "choose":
             return graph.choose(operands[0], *slopes[1:])
-        if kind == "blend":
-            return graph.node(kind, operands[0], *slopes[1:])
         if kind == "rounded":
             return graph.node(kind, *slopes)
         if kind == "abs":
-            return graph.node("blend", operands[0], graph.neg(slopes[0]), slopes[0])
+            is_positive = graph.node("less", 0.0, *operands, parameter="<")
+            return graph.choose(is_positive, graph.neg(*slopes), *slopes)
         if kind in ("max", "min"):
-            return graph.node("blend", graph.sub(*operands), *slopes[:: -1 if kind == "max" else 1])
+            is_less = graph.node("less", *operands, parameter="<")
+            return graph.choose(is_less, *slopes if kind == "max" else reversed(slopes))
         if kind == "div":
             return graph.div(graph.sub(slopes[0], self._times(node, slopes[1])), operands[1])
         parts = [

@@ -129,3 +129,7 @@ def _may_reach(a: Interval, period: float, phase: float) -> Any:
     """Whether `a` may hold (n + phase) · period for a whole n, allowing for the rounding of π."""
     turns = outward(a.low / period - phase, a.high / period - phase, a.flags, 4, 8 * EPSILON)
     return np.ceil(turns.low) <= turns.high
+
+
+# By the name of JAX's primitive.
+ELEMENTARY = {**MONOTONE, "sin": sin, "cos": cos, "tan": tan, "cosh": cosh, "atan2": atan2}

@@ -9,6 +9,7 @@ from lade_jax._proof.intervals import EPSILON, Interval
 from lade_jax._proof.problems import Problem
 
 _INFLATIONS, _TIGHTENINGS = 7, 12
+_ROOM = 8  # an outer box is tried with at least so many times the radius of the inflated one
 _SHARES = 16.0 ** -np.arange(1, 7)  # of the domain or of a coordinate, the radii that are tried
 
 
@@ -69,13 +70,13 @@ def enclose(problem: Problem, x: np.ndarray, width: np.ndarray) -> tuple[Enclosu
             break
     inner, outer = map(np.concatenate, zip(*found, strict=True))
     centre, least = as_intervals(outer).around_centre()
-    sizes = width, np.minimum(abs(centre), width)
-    radii = [*(share * size + 8 * least for size in sizes for share in _SHARES), 8 * least]
-    wider = np.array([as_boxes(Interval(centre - radius, centre + radius)) for radius in radii])
-    holds = _image(problem, as_intervals(wider.reshape(-1, *outer.shape[1:])))[1]
+    sizes = np.broadcast_arrays(width, np.minimum(abs(centre), width))
+    radii = _ROOM * least + [*(share * size for size in sizes for share in _SHARES), 0 * least]
+    wider = as_boxes(Interval(centre - radii, centre + radii))
+    holds = _image(problem, as_intervals(np.concatenate(wider)))[1]
     # The first that holds, or else the box that the inflation ended with.
-    best = np.vstack([holds.reshape(wider.shape[:2]), np.ones(len(outer), bool)]).argmax(axis=0)
-    outer = np.concatenate([wider, outer[None]])[best, np.arange(len(outer))]
+    best = np.vstack([holds.reshape(len(radii), -1), np.ones(len(outer))]).argmax(axis=0)
+    outer = np.choose(best[:, None, None], [*wider, outer])
     return Enclosures(_tightened(problem, as_intervals(inner)), outer), count + len(holds)
 
 

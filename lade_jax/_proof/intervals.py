@@ -1,5 +1,6 @@
 """Arithmetic on arrays of intervals, rounded outward."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,7 +94,7 @@ def negate(a: Interval) -> Interval:
 
 def subtract(a: Interval, b: Interval) -> Interval:
     """a − b."""
-    return outward(a.low - b.high, a.high - b.low, a.flags | b.flags, floor=0.0)
+    return add(a, negate(b))
 
 
 def scale(factor: Interval, a: Interval) -> Interval:
@@ -105,7 +106,7 @@ def scale(factor: Interval, a: Interval) -> Interval:
 def multiply(a: Interval, b: Interval) -> Interval:
     """a · b."""
     corners = a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high
-    return outward(*_extremes(*corners), a.flags | b.flags)
+    return _enclosing(corners, a.flags | b.flags)
 
 
 def divide(a: Interval, b: Interval) -> Interval:
@@ -114,7 +115,7 @@ def divide(a: Interval, b: Interval) -> Interval:
     # Adding 0 makes the first of these +0 if it is a zero, and the second −0.
     low, high = np.where(straddles, 0.0, b.low + 0.0), -np.where(straddles, 0.0, 0.0 - b.high)
     corners = a.low / low, a.low / high, a.high / low, a.high / high
-    return outward(*_extremes(*corners), a.flags | b.flags | IMPROPER * b.has_zero)
+    return _enclosing(corners, a.flags | b.flags | IMPROPER * b.has_zero)
 
 
 def whole_power(a: Interval, exponent: int) -> Interval:
@@ -149,15 +150,15 @@ def hull(a: Interval, b: Interval) -> Interval:
     return Interval(np.minimum(a.low, b.low), np.maximum(a.high, b.high))
 
 
-def where(flags: Any, a: Interval, b: Interval) -> Interval:
+def where(condition: Any, a: Interval, b: Interval) -> Interval:
     """As `numpy.where`."""
-    return Interval(*(np.where(flags, own, other) for own, other in zip(a, b, strict=True)))
+    return Interval(*(np.where(condition, *pair) for pair in zip(a, b, strict=True)))
 
 
-def _extremes(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
+def _enclosing(corners: tuple[Any, ...], flags: Any) -> Interval:
     """A corner such as 0 · ∞ is NaN, and its neighbours stand for it."""
-    low, high = np.fmin(np.fmin(a, b), np.fmin(c, d)), np.fmax(np.fmax(a, b), np.fmax(c, d))
-    return np.fmax(low, -np.inf), np.fmin(high, np.inf)
+    low, high = functools.reduce(np.fmin, corners), functools.reduce(np.fmax, corners)
+    return outward(np.fmax(low, -np.inf), np.fmin(high, np.inf), flags)
 
 
 def _raised(base: Any, exponent: int) -> Any:

@@ -76,7 +76,7 @@ class _Lowering:
     def _apply(self, equation: Any, inputs: Arrays) -> Any:
         name, params = equation.primitive.name, equation.params
         if equation.effects or "callback" in name:
-            raise UnprovableError(f"the operation `{name}` has no interval rule")
+            raise KeyError(name)  # as for any other operation without a rule
         if plain := _plain_form(params, inputs):
             # As nodes, a table's differences are enclosed, and not rounded.
             nodes = map(np.frompyfunc(self._graph.as_node, 1, 1), inputs)
@@ -85,7 +85,7 @@ class _Lowering:
             return self.run(params.get("jaxpr") or params["call_jaxpr"], inputs)
         if name in ("scan", "while", "cond"):
             return getattr(self, f"_{name}")(equation, inputs)
-        if name in layout.IN_NUMPY and all(isinstance(own, np.ndarray) for own in inputs):
+        if name in layout.IN_NUMPY and all(isinstance(value, np.ndarray) for value in inputs):
             if any(map(_varies, inputs)):
                 self._graph.reserve(sum(out.aval.size for out in equation.outvars) // 16)
             return layout.IN_NUMPY[name](*inputs, **params)
@@ -111,8 +111,8 @@ class _Lowering:
             return self._reduce(_REDUCTIONS[name[7:]], inputs[0], params["axes"])
         if name.startswith("cum") and name[3:] in _REDUCTIONS:
             flip = functools.partial(np.flip, axis=[params["axis"]] * params["reverse"])
-            each = self._elementwise(_REDUCTIONS[name[3:]], 2)
-            return flip(each.accumulate(flip(inputs[0]), params["axis"]))
+            combine = self._elementwise(_REDUCTIONS[name[3:]], 2)
+            return flip(combine.accumulate(flip(inputs[0]), params["axis"]))
         if name.replace("_", "-") in ("scatter", "scatter-add", "scatter-mul"):
             return self._scatter(equation, *inputs)
         if name in ("eq", "ne", "xor") and equation.invars[0].aval.dtype.kind == "b":
@@ -137,10 +137,10 @@ class _Lowering:
         return a[0]
 
     def _dot(self, a: np.ndarray, b: np.ndarray, summed: Any, batch: Any) -> np.ndarray:
-        def as_matrices(own: np.ndarray, side: int) -> np.ndarray:
+        def as_matrices(operand: np.ndarray, side: int) -> np.ndarray:
             first = [*summed[side], *batch[side]]
-            own = np.moveaxis(own, first, range(len(first)))
-            return own.reshape(*own.shape[: len(first)], -1)
+            moved = np.moveaxis(operand, first, range(len(first)))
+            return moved.reshape(*moved.shape[: len(first)], -1)
 
         a, b = as_matrices(a, 0)[..., None], as_matrices(b, 1)[..., None, :]
         self._graph.reserve(np.broadcast(a, b).size // 4)
@@ -148,7 +148,7 @@ class _Lowering:
 
     def _polynomial(self, x: np.ndarray, *coefficients: np.ndarray) -> np.ndarray:
         add, mul = self._elementwise("add", 2), self._elementwise("mul", 2)
-        return functools.reduce(lambda total, own: add(mul(total, x), own), coefficients[::-1])
+        return functools.reduce(lambda total, term: add(mul(total, x), term), coefficients[::-1])
 
     def _scatter(self, equation: Any, operand: Any, indices: Any, updates: Any) -> np.ndarray:
         name, result = equation.primitive.name, operand.astype(object).ravel()
@@ -166,12 +166,12 @@ class _Lowering:
     def _scan(self, equation: Any, inputs: Arrays) -> Arrays:
         body, length = equation.params["jaxpr"], equation.params["length"]
         # What is scanned over, or stacked, has one axis more than in the body.
-        whole = sum(own.ndim == aval.ndim for own, aval in zip(inputs, body.in_avals, strict=True))
+        whole = sum(a.ndim == aval.ndim for a, aval in zip(inputs, body.in_avals, strict=True))
         pairs = zip(equation.outvars, body.out_avals, strict=True)
         carried = sum(out.aval.ndim == aval.ndim for out, aval in pairs)
         fixed, carry, rows = inputs[: whole - carried], inputs[whole - carried : whole], {}
         for index in range(length)[:: -1 if equation.params["reverse"] else 1]:
-            outputs = self.run(body, [*fixed, *carry, *(own[index, ...] for own in inputs[whole:])])
+            outputs = self.run(body, [*fixed, *carry, *(xs[index, ...] for xs in inputs[whole:])])
             carry, rows[index] = outputs[:carried], outputs[carried:]
         stacked = [
             np.stack([rows[index][place] for index in range(length)]) if length else np.empty(0)
@@ -195,8 +195,8 @@ class _Lowering:
         (which, *operands), branches = inputs, equation.params["branches"]
         if not _varies(which):
             return self.run(branches[int(which)], operands)
-        cases = zip(*(self.run(branch, operands) for branch in branches), strict=True)
-        return [self._elementwise("select_n", 1 + len(own))(which, *own) for own in cases]
+        outputs = zip(*(self.run(branch, operands) for branch in branches), strict=True)
+        return [self._elementwise("select_n", 1 + len(cases))(which, *cases) for cases in outputs]
 
 
 def _array(value: Any) -> Any:
@@ -213,7 +213,7 @@ def _varies(value: np.ndarray) -> bool:
 def _tidy(value: Any, aval: Any) -> np.ndarray:
     """In its proper shape, and as plain numbers if no term is left in it."""
     value = _array(value).reshape(aval.shape)
-    if _varies(value) and any(isinstance(own, Node | operations.Complex) for own in value.flat):
+    if _varies(value) and any(isinstance(term, Node | operations.Complex) for term in value.flat):
         return value
     return value if value.dtype == aval.dtype else value.astype(aval.dtype)
 
@@ -250,8 +250,8 @@ def _plain_form(params: dict[str, Any], inputs: Arrays) -> Any:
     else:
         return None
     # A function of the user's may have the same name.
-    own, other = (jax.make_jaxpr(f)(*params["jaxpr"].in_avals) for f in (plain, original))
-    return own if str(other.eqns[-1].params.get("jaxpr")) == str(params["jaxpr"]) else None
+    ours, theirs = (jax.make_jaxpr(f)(*params["jaxpr"].in_avals) for f in (plain, original))
+    return ours if str(theirs.eqns[-1].params.get("jaxpr")) == str(params["jaxpr"]) else None
 
 
 def _is_plain_table(x: np.ndarray, knots: np.ndarray, values: np.ndarray) -> Any:

@@ -4,13 +4,12 @@ A rule takes the result, which is known not to be NaN, and then the operands and
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from lade_jax._proof import intervals
 from lade_jax._proof.elementary import MONOTONE
-from lade_jax._proof.intervals import EPSILON, Interval, add, divide, multiply, subtract
+from lade_jax._proof.intervals import Interval, add, divide, multiply, subtract
 
 Operands = tuple[Interval, ...]
 
@@ -19,17 +18,8 @@ _ANY = Interval(-np.inf, np.inf)
 _ROOT_STEPS = 1024
 
 
-def _factor(product: Interval, own: Interval, other: Interval) -> Interval:
-    is_free = product.has_zero & other.has_zero
-    least = product.least / other.greatest * (1 - 4 * EPSILON) - intervals.TINY
-    quotient = intervals.where(is_free, _ANY, divide(product, other))
-    return _beyond(intervals.intersect(own, quotient), np.minimum(least, intervals.HUGE))
-
-
-def _beyond(a: Interval, least: Any) -> Interval:
-    """Without the magnitudes under `least`."""
-    low = np.where(a.low > -least, np.maximum(a.low, least), a.low)
-    return Interval(low, np.where(a.high < least, np.minimum(a.high, -least), a.high))
+def _factor(product: Interval, other: Interval) -> Interval:
+    return intervals.where(product.has_zero & other.has_zero, _ANY, divide(product, other))
 
 
 def _of_quotient(result: Interval, a: Interval, b: Interval) -> Operands:
@@ -39,12 +29,14 @@ def _of_quotient(result: Interval, a: Interval, b: Interval) -> Operands:
     )
     return (
         intervals.where(is_free, _ANY, multiply(result, b)),
-        intervals.where(is_free, _ANY, _factor(a, b, result)),
+        intervals.where(is_free, _ANY, _factor(a, result)),
     )
 
 
 def _of_magnitude(result: Interval, a: Interval) -> Operands:
-    return (_beyond(intervals.intersect(a, Interval(-result.high, result.high)), result.low),)
+    """Each end of `a` that lies among the magnitudes that are too small moves past them."""
+    low = np.where(a.low > -result.low, result.low, -result.high)
+    return (Interval(low, np.where(a.high < result.low, -result.low, result.high)),)
 
 
 def _of_power(result: Interval, a: Interval, exponent: int) -> Operands:
@@ -58,7 +50,7 @@ RULES: dict[str, Callable[..., Operands]] = {
     "sub": lambda result, a, b: (add(result, b), subtract(a, result)),
     "neg": lambda result, a: (intervals.negate(result),),
     "scale": lambda result, factor, a: (factor, divide(result, factor)),
-    "mul": lambda result, a, b: (_factor(result, a, b), _factor(result, b, a)),
+    "mul": lambda result, a, b: (_factor(result, b), _factor(result, a)),
     "div": _of_quotient,
     "whole_power": _of_power,
     "abs": _of_magnitude,

@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from lade_jax._proof.elementary import MONOTONE
+from lade_jax._proof.elementary import ELEMENTARY
 from lade_jax._proof.graph import Graph, Node, Term, UnprovableError
+from lade_jax._proof.piecewise import STEPS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,22 +25,17 @@ def apply(graph: Graph, name: str, params: dict[str, Any], *terms: Any) -> Any:
         name, terms = "pow", (*terms, params.get("y", 2))
     if name == "round":
         name += "_even" if params["rounding_method"].name == "TO_NEAREST_EVEN" else "_away"
-    if name == "add_any":
-        name = "add"
+    name = name.removesuffix("_any")  # `add_any` is the sum that JAX's derivatives use
     if any(isinstance(term, Complex | complex) for term in terms):
         if name not in _COMPLEX:
             raise UnprovableError(f"the operation `{name}` on complex numbers has no interval rule")
         return _COMPLEX[name](graph, *map(as_complex, terms))
-    return _REAL[name](graph, *terms)
+    return graph.node(name, *terms) if name in _AS_THEY_ARE else _REAL[name](graph, *terms)
 
 
 def as_complex(term: Any) -> Complex:
     """Any term or number."""
     return Complex(term, 0.0) if isinstance(term, Node) else Complex(term.real, term.imag)
-
-
-def _plain(kind: str, parameter: Any = None) -> Callable[..., Term]:
-    return lambda graph, *terms: graph.node(kind, *terms, parameter=parameter)
 
 
 def _ask_if_improper(graph: Graph, a: Term, question: str) -> Term:
@@ -49,17 +45,17 @@ def _ask_if_improper(graph: Graph, a: Term, question: str) -> Term:
 def _less(graph: Graph, a: Term, b: Term, name: str) -> Term:
     """Tests for infinities are common guards, and have a sure answer on finite numbers."""
     if a == -math.inf or b == math.inf:
-        own, question = (b, f"not -inf {name}") if a == -math.inf else (a, f"not {name} inf")
-        return graph.node("not", _ask_if_improper(graph, own, question))
+        term, question = (b, f"not -inf {name}") if a == -math.inf else (a, f"not {name} inf")
+        return graph.node("not", _ask_if_improper(graph, term, question))
     return graph.node("less", a, b, parameter=name)
 
 
 def _equal(graph: Graph, a: Term, b: Term) -> Term:
     if a is b:
         return graph.node("not", _ask_if_improper(graph, a, "nan"))
-    for own, other in ((a, b), (b, a)):
+    for term, other in ((a, b), (b, a)):
         if other in (math.inf, -math.inf):
-            return _ask_if_improper(graph, own, str(other))
+            return _ask_if_improper(graph, term, str(other))
     return graph.node("equal", a, b)
 
 
@@ -97,17 +93,16 @@ def _clamp(graph: Graph, low: Term, a: Term, high: Term) -> Term:
     return _extreme(graph, _extreme(graph, a, low, "max"), high, "min")
 
 
-_AS_THEY_ARE = "sin cos tan cosh atan2 abs sign floor ceil round_even round_away not"
+_AS_THEY_ARE = {*ELEMENTARY, *STEPS, "abs", "not"}
 _REAL: dict[str, Callable[..., Any]] = {
-    **{name: _plain(name) for name in [*MONOTONE, *_AS_THEY_ARE.split()]},
     **{name: getattr(Graph, name) for name in ("add", "sub", "mul", "div", "neg")},
     **{name: functools.partial(_extreme, name=name) for name in ("max", "min")},
     "pow": Graph.power,
     "log2": lambda graph, a: graph.div(graph.node("log", a), graph.node("log", 2.0)),
     "rsqrt": lambda graph, a: graph.div(1.0, graph.node("sqrt", a)),
     "one_minus_square": lambda graph, a: graph.sub(1.0, graph.power(a, 2)),
-    "lgamma": _plain("log_gamma", 0),
-    "digamma": _plain("log_gamma", 1),
+    "lgamma": lambda graph, a: graph.node("log_gamma", a, parameter=0),
+    "digamma": lambda graph, a: graph.node("log_gamma", a, parameter=1),
     "rem": _remainder,
     "clamp": _clamp,
     "select_n": _select,

@@ -4,7 +4,7 @@ An interval that only touches a threshold counts as crossing it. So a function w
 continuous a little beyond its box, and a minimum on the edge of a box is never taken for a slope.
 """
 
-from collections.abc import Callable
+import functools
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,7 @@ def equal(a: Interval, b: Interval) -> Interval:
 
 def if_improper(a: Interval) -> Interval:
     """The answer to a question that is false of every finite number."""
-    may_be = a.flags & IMPROPER != 0
-    return Interval(np.zeros(np.shape(may_be)), 1.0 * may_be, JUMP * may_be)
+    return _truth(False, True, a.flags & IMPROPER)
 
 
 def opposite(truth: Interval) -> Interval:
@@ -44,20 +43,25 @@ def choose(truth: Interval, no: Interval, yes: Interval) -> Interval:
     return intervals.where(truth.high == 0, no, intervals.where(truth.low == 1, yes, either))
 
 
-def steps(function: Callable[[Any], Any]) -> Callable[[Interval], Interval]:
-    """The rule for a function that is exact and rises by jumps, such as `floor`."""
-
-    def rule(a: Interval) -> Interval:
-        wide = intervals.outward(a.low, a.high, a.flags)
-        low, high = function(wide.low), function(wide.high)
-        return Interval(low, high, a.flags | JUMP * (low != high))
-
-    return rule
+def _stepped(function: np.ufunc, a: Interval) -> Interval:
+    """For a function that is exact and rises by jumps, such as `floor`."""
+    wide = intervals.outward(*a)
+    low, high = function(wide.low), function(wide.high)
+    return Interval(low, high, a.flags | JUMP * (low != high))
 
 
-def blend(lead: Interval, no: Interval, yes: Interval) -> Interval:
-    """The slope at a kink: `yes` if `lead` is positive, `no` if negative, and else between."""
-    return choose(less(intervals.point(0.0), lead), no, yes)
+STEPS = {
+    name: functools.partial(_stepped, function)
+    for name, function in {
+        "sign": np.sign,
+        "floor": np.floor,
+        "ceil": np.ceil,
+        "trunc": np.trunc,
+        # These two differ only at halves, which the rule takes both ways.
+        "round_even": np.rint,
+        "round_away": np.rint,
+    }.items()
+}
 
 
 def _truth(is_true: Any, is_false: Any, flags: Any) -> Interval:

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lade_jax._proof import intervals, newton
+from lade_jax._proof import intervals, newton, piecewise
 from lade_jax._proof.derivatives import Differentiator
 from lade_jax._proof.graph import Graph, Term
 from lade_jax._proof.intervals import IMPROPER, Interval, point
 from lade_jax._proof.newton import Survey
 from lade_jax._proof.tape import Tape
 
-_ZERO = point(0.0)
 _SEAM = 1e-9  # of a period, which is rounded: values that differ by less of a move are level
 _NOISE = 4  # times the rounding error at the centre; a smaller box would show no more
 
@@ -29,7 +28,7 @@ class Roots:
 
     def narrow(self, boxes: Interval) -> Interval:
         """What is left of the boxes that may hold a solution."""
-        boxes, is_open, _ = self.values.narrow(boxes, _ZERO)
+        boxes, is_open, _ = self.values.narrow(boxes, point(0.0))
         return boxes.at(is_open)
 
     def survey(self, boxes: Interval) -> Survey:
@@ -78,9 +77,9 @@ class Minima:
 
     def under(self, ceiling_over: Callable[[float], float]) -> "Minima":
         """A copy for one proof. The function gives the highest value that ties with a best one."""
-        own = copy.copy(self)
-        own._ceiling_over = ceiling_over
-        return own
+        problem = copy.copy(self)
+        problem._ceiling_over = ceiling_over
+        return problem
 
     def narrow(self, boxes: Interval) -> Interval:
         """What is left of the boxes that may hold a solution."""
@@ -102,19 +101,14 @@ class Minima:
 
     def survey(self, boxes: Interval) -> Survey:
         """The conditions for a minimum on the boxes. It also lowers the ceiling."""
-        at_centre = self._with_gradient(centres := point(boxes.centre))
+        at_centre = self._with_gradient(point(boxes.centre))
+        self._lower_ceiling(boxes.centre, at_centre.columns(0))
         value, gradient, hessian = self._derivatives(boxes)
-        self._note(centres.low, least := at_centre.columns(0))
         flags = value.flags | _any_flag(gradient) | _any_flag(hessian) & IMPROPER
-        changes = intervals.multiply(gradient, intervals.subtract(boxes, centres))
-        for axis in range(boxes.low.shape[1]):
-            least = intervals.add(least, changes.columns(axis))
-        is_continuous = (value.flags == 0) & (least.flags & IMPROPER == 0)
-        is_excluded = is_continuous & (least.low > self.ceiling)
         at_centre = at_centre.columns(np.s_[1:])
         linear = self._conditions(boxes, at_centre, gradient, hessian)
         is_noise = _is_noise(gradient, at_centre) & (flags == 0)
-        return Survey(*linear, flags, is_noise, is_excluded)
+        return Survey(*linear, flags, is_noise, value.low > self.ceiling)
 
     def may_hold(self, boxes: Interval) -> np.ndarray:
         """Whether boxes that were kept earlier may still reach under the ceiling."""
@@ -137,12 +131,12 @@ class Minima:
         domain, at_lower = self._domain, boxes.low <= self._domain.low
         is_on_seam = self._wraps & (at_lower | (boxes.high >= domain.high))
         opposite = point(np.where(at_lower, domain.high, domain.low))
-        own = self.values(boxes)
+        here = self.values(boxes)
         beyond = self._with_gradient(intervals.where(is_on_seam, opposite, boxes))
         value, slope = beyond.columns([0]), beyond.columns(np.s_[1:])
         fall = np.where(at_lower, slope.low, -slope.high) * domain.width
-        goes_on = (fall > 0) & (value.low - own.high < _SEAM * fall)
-        is_lower = is_on_seam & (goes_on | (value.high < own.low))
+        goes_on = (fall > 0) & (value.low - here.high < _SEAM * fall)
+        is_lower = is_on_seam & (goes_on | (value.high < here.low))
         return is_lower.any(axis=1) & (_any_flag(beyond) == 0)
 
     def remoteness(self, boxes: Interval) -> np.ndarray:
@@ -153,7 +147,7 @@ class Minima:
         table = self._with_hessian(boxes)
         return table.at(np.s_[:, 0, 0]), table.at(np.s_[:, 0, 1:]), table.at(np.s_[:, 1:, 1:])
 
-    def _note(self, x: np.ndarray, values: Interval) -> None:
+    def _lower_ceiling(self, x: np.ndarray, values: Interval) -> None:
         is_inside = np.all((self._domain.low <= x) & (x <= self._domain.high), axis=1)
         sure = np.where(is_inside & (values.flags & IMPROPER == 0), values.high, np.inf)
         if (best := sure.min(initial=np.inf)) < self.ceiling:
@@ -183,9 +177,7 @@ class Minima:
         free, held = intervals.scale(point(unit[..., None]), hessian), point(np.eye(unit.shape[1]))
         is_free = (slope.low > least.high) & (slope.high < most.low)
         is_held = (slope.high < least.low) | (slope.low > most.high)
-        return values, intervals.where(
-            is_free, free, intervals.where(is_held, held, intervals.hull(free, held))
-        )
+        return values, piecewise.choose(Interval(is_free, ~is_held), held, free)
 
 
 Problem = Roots | Minima

@@ -26,8 +26,7 @@ RULES: dict[str, Any] = {
     "max": intervals.maximum,
     "min": intervals.minimum,
     "rounded": lambda a: intervals.outward(a.low, a.high, a.flags, _ROUNDED_STEPS),
-    **elementary.MONOTONE,
-    **{name: getattr(elementary, name) for name in ("sin", "cos", "tan", "cosh", "atan2")},
+    **elementary.ELEMENTARY,
     "real_power": elementary.real_power,
     "pow": elementary.power,
     "log_gamma": elementary.log_gamma,
@@ -36,10 +35,7 @@ RULES: dict[str, Any] = {
     "if_improper": lambda a, _: piecewise.if_improper(a),
     "not": piecewise.opposite,
     "choose": piecewise.choose,
-    "blend": piecewise.blend,
-    **{name: piecewise.steps(getattr(np, name)) for name in ("sign", "floor", "ceil", "trunc")},
-    # The two differ only at halves, which `steps` takes both ways.
-    **dict.fromkeys(["round_even", "round_away"], piecewise.steps(np.rint)),
+    **piecewise.STEPS,
 }
 
 

@@ -46,18 +46,18 @@ def proof_of(goal: Goal, runs: list[Run], count: int) -> Proof:
             others = "local optimum" + f" within {within:g} of the best" * (within < np.inf)
         sentence = f"It is proved that the box holds no {'other ' * bool(count)}{others}."
         return Proof(True, bounds[None][:0], sentence, True)
-    run, (own, reasons) = min(
+    run, (left, reasons) = min(
         ((run, proving.account(run, prover)) for run in tried),
         key=lambda pair: (not len(pair[1].box), np.sum(pair[1].reason == Reason.WORK)),
     )
-    if isinstance(obstacle := prover.problem, str) or not len(own):
-        obstacle = obstacle if len(own) else "the search has other solutions than the proof"
+    if isinstance(obstacle := prover.problem, str) or not len(left):
+        obstacle = obstacle if len(left) else "the search has other solutions than the proof"
         is_told = prover.insists or not (goal.constraints or goal.variables.integrality.any())
         return Proof(
             False, bounds[None].copy(), f"There is no proof, because {obstacle}." * is_told
         )
-    boxes = np.repeat(bounds[None], len(own), axis=0)
-    boxes[:, goal.variables.free] = own
+    boxes = np.repeat(bounds[None], len(left), axis=0)
+    boxes[:, goal.variables.free] = left
     degenerate = "a root is multiple" if goal.equations else "the optimum is flat"
     parts = [
         f"{_places(boxes[reasons == reason], bounds)}, where {text.format(degenerate=degenerate)}"
@@ -85,7 +85,7 @@ def _places(boxes: np.ndarray, bounds: np.ndarray) -> str:
     more_sides = ["..."] * (len(bounds) > _VARIABLES_SHOWN)
     if np.all(sides.width <= spot):
         centres = np.where(sides.has_zero, 0.0, sides.centre)[:_SHOWN, :_VARIABLES_SHOWN]
-        places = (", ".join([f"{value:.6g}" for value in own] + more_sides) for own in centres)
+        places = (", ".join([f"{value:.6g}" for value in x] + more_sides) for x in centres)
         more = f" and in {len(boxes) - _SHOWN} more place(s)" * (len(boxes) > _SHOWN)
         return "at " + ", ".join(f"({place})" for place in places) + more
     if len(boxes) > 1:

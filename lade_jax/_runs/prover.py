@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -84,7 +83,7 @@ class Prover:
         """How many a proof may examine in all, if a trial has this share of its usual work."""
         if self.insists:
             return MOST_BOXES
-        tapes: Any = self.problem.tapes  # type: ignore[union-attr]
+        tapes = cover.problem.tapes
         work = _TRIAL_WORK * effort
         work -= cover.batches * (_BATCH + _CALL * sum(tape.calls for tape in tapes))
         return int(work / (sum(tape.size for tape in tapes) + _BOX * len(self.domain)))

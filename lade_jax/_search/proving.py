@@ -6,11 +6,12 @@ from lade_jax._files import progress
 from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks
 from lade_jax._local.space import EPSILON
-from lade_jax._proof import covering, enclosures, merging
+from lade_jax._proof import enclosures
 from lade_jax._proof.covering import Cover, Reason
 from lade_jax._proof.enclosures import as_boxes, as_intervals
 from lade_jax._proof.intervals import point
-from lade_jax._proof.problems import Minima, Problem
+from lade_jax._proof.merging import merge
+from lade_jax._proof.problems import Minima
 from lade_jax._rules.ties import indifference
 from lade_jax._runs import shares, ties
 from lade_jax._runs.prover import Prover
@@ -65,20 +66,20 @@ def _attempt(run: Run, prover: Prover, others: list[Run]) -> Asks[int]:
     if isinstance(problem, Minima):
         problem = problem.under(lambda best: _ceiling(run, best))
     known = prover.stated(run.solutions.x[ties.is_sought(run)])
-    cover = covering.begin(prover.domain)
+    cover = Cover(problem, prover.domain, known)
     with progress.bar(None, 0, prover.progress if prover.insists else False, "boxes") as bar:
         try:
             # A continuum cannot be enclosed.
             while cover.waiting and (prover.insists or not len(run.directions)):
                 if cover.is_hopeless(prover.most_boxes(cover, _effort(run)), run.task.capacity):
                     break
-                cover, known = covering.advance(problem, prover.domain, cover, known)
+                cover.advance()
                 bar.set_postfix_str(f"{cover.backlog:,} to go", refresh=False)
                 bar.update(cover.examined - bar.n)
         finally:  # so that Ctrl-C keeps what has been shown
-            _record(run, prover, problem, cover)
+            _record(run, prover, cover)
     most = int(_MOST_STARTS * _effort(run)) * (not len(run.directions))
-    return (yield from _follow(run, prover, covering.most_promising(problem, cover, most)))
+    return (yield from _follow(run, prover, cover.most_promising()[:most]))
 
 
 def account(run: Run, prover: Prover) -> Undecided:
@@ -124,13 +125,13 @@ def _undecided(boxes: np.ndarray, reason: Reason) -> Undecided:
     return Undecided(boxes, np.full(len(boxes), reason))
 
 
-def _record(run: Run, prover: Prover, problem: Problem, cover: Cover) -> None:
+def _record(run: Run, prover: Prover, cover: Cover) -> None:
     inner, domain = as_intervals(boxes := cover.enclosed.inner), as_intervals(prover.domain)
-    left, reasons = covering.undecided(problem, cover)
+    left, reasons = cover.undecided()
     run.undecided = join(
-        [_undecided(merging.merge(left[reasons == own], domain.width), own) for own in Reason]
+        [_undecided(merge(left[reasons == reason], domain.width), reason) for reason in Reason]
     )
-    wanted = np.flatnonzero(enclosures.meet(boxes, prover.domain) & problem.is_wanted(inner))
+    wanted = np.flatnonzero(enclosures.meet(boxes, prover.domain) & cover.problem.is_wanted(inner))
     # A solution on the seam of an angle is enclosed at both ends, and is wanted once.
     is_at_end = run.task.space.wraps & (inner.high + 4 * inner.width >= domain.high)
     folded = boxes - (is_at_end * domain.width)[..., None]

@@ -237,12 +237,12 @@ def test_prove_is_a_flag():
 
 
 def test_ctrl_c_keeps_what_the_proof_has_shown(monkeypatch, capsys):
-    def interrupted(problem, domain, cover, known, advance=covering.advance):
-        if cover.batches and not len(known) and cover.backlog > 1:
+    def interrupted(cover, advance=covering.Cover.advance):
+        if cover.backlog > 1:
             raise KeyboardInterrupt
-        return advance(problem, domain, cover, known)
+        advance(cover)
 
-    monkeypatch.setattr(covering, "advance", interrupted)
+    monkeypatch.setattr(covering.Cover, "advance", interrupted)
     with pytest.raises(KeyboardInterrupt) as caught:
         minimize(himmelblau, [(-60, 60)] * 2, prove=True, progress=True)
     result = caught.value.partial_result

@@ -95,10 +95,10 @@ def problem(seed):
 def check(seed):
     """How many planted solutions the proof leaves out, and whether it left nothing undecided."""
     sought, domain, points = problem(seed)
-    cover, known = covering.begin(domain), points[: seed % 3]
+    cover = covering.Cover(sought, domain, points[: seed % 3])
     while cover.waiting and not cover.is_hopeless(MOST_BOXES, 100):
-        cover, known = covering.advance(sought, domain, cover, known)
-    left, inner = covering.undecided(sought, cover)[0], cover.enclosed.inner
+        cover.advance()
+    left, inner = cover.undecided()[0], cover.enclosed.inner
     inner = inner[sought.is_wanted(enclosures.as_intervals(inner))]
     points = np.unique(points, axis=0)
     is_in = np.all((inner[..., 0] <= points[:, None]) & (points[:, None] <= inner[..., 1]), axis=2)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from jax.extend.core import Primitive, jaxprs_in_params, primitives
 
-from lade_jax._proof import elementary, layout, lowering, operations
+from lade_jax._proof import elementary, layout, lowering, operations, piecewise
 from lade_jax._proof.derivatives import Differentiator
 from lade_jax._proof.graph import Graph
 from lade_jax._proof.intervals import Interval
@@ -125,7 +125,7 @@ def primitives_in(jaxpr):
 
 @pytest.mark.slow
 def test_the_steps_hold_every_primitive_that_the_prover_names():
-    source = "".join(map(inspect.getsource, (lowering, operations, layout, elementary)))
+    source = "".join(map(inspect.getsource, (lowering, operations, layout, elementary, piecewise)))
     named = set(" ".join(re.findall(r'"([\w -]+)"', source)).split())
     named |= {prefix + name for prefix in ("reduce_", "cum") for name in lowering._REDUCTIONS}
     known = [*vars(jax.lax).values(), *vars(primitives).values()]

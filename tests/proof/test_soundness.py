@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from lade_jax._proof import elementary, intervals, narrowing, newton, piecewise, tape
+from lade_jax._proof import derivatives, elementary, intervals, narrowing, newton, piecewise, tape
 from lade_jax._proof.intervals import Interval
 from proof import exact, planted
 
@@ -44,7 +44,7 @@ def lost_by_narrowing(key, seed=0):
 
 
 def test_every_rule_is_held_against_mpmath():
-    tested_below = {"scale", "rounded", "choose", "blend", "not", "if_improper"}
+    tested_below = {"scale", "rounded", "choose", "not", "if_improper"}
     assert {key[0] for key in OPERATIONS} | tested_below == set(tape.RULES)
 
 
@@ -78,7 +78,9 @@ def test_choices_hold_what_is_chosen_even_beside_nan(any_seed):
     logarithms = [exact.exact_values(exact.UNARY["log",], own) for own in (y, z)]
     chosen = rules["choose"](truth, rules["log"](b), rules["log"](c))
     assert not exact.escapes(np.where(takes_last, *logarithms[::-1]), chosen)
-    assert not exact.escapes(np.where(x > 0, z, y), rules["blend"](a, b, c))
+    assert not exact.escapes(
+        np.where(x > 0, z, y), rules["choose"](piecewise.less(intervals.point(0.0), a), b, c)
+    )
     assert not exact.escapes(1.0 * (x < 0), rules["if_improper"](rules["sqrt"](a), "nan"))
 
 
@@ -119,19 +121,20 @@ def test_without_the_search_for_crests_and_poles_the_tests_fail(monkeypatch):
     assert all(escapes((name,)) for name in ("sin", "cos", "tan"))
 
 
+def with_one_slope_at_a_kink(self, node, slopes, chain=derivatives.Differentiator._chain):
+    return slopes[0] if node.kind in ("abs", "max", "min") else chain(self, node, slopes)
+
+
 @pytest.mark.parametrize(
     ("module", "name", "fault"),
     [
         (piecewise, "JUMP", np.uint8(0)),
         (elementary, "IMPROPER", elementary.IMPROPER | elementary.UNDEFINED),
-        (piecewise, "blend", None),
+        (derivatives.Differentiator, "_chain", with_one_slope_at_a_kink),
         (newton, "_rounded_up", lambda total, _: 0 * total),
     ],
     ids=["a jump is smooth", "partly NaN is all NaN", "a kink has one slope", "no error terms"],
 )
 def test_without_a_guard_a_planted_solution_is_lost(monkeypatch, module, name, fault):
-    if fault is None:
-        monkeypatch.setitem(tape.RULES, name, lambda lead, no, yes: yes)
-    else:
-        monkeypatch.setattr(module, name, fault)
+    monkeypatch.setattr(module, name, fault)
     assert loses_a_planted_solution()
