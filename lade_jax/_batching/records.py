@@ -80,10 +80,10 @@ WRITE = platforms.operation(
 )
 
 
-def read(column: Array, index: Array) -> Array:
+def read(column: Array, index: Array, axis: int = -1) -> Array:
     """One entry of a table's column. An index of −1 reads the first."""
     return jax.lax.dynamic_index_in_dim(
-        column, index, axis=-1, keepdims=False, allow_negative_indices=False
+        column, index, axis, keepdims=False, allow_negative_indices=False
     )
 
 

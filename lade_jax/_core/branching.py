@@ -1,7 +1,5 @@
 """A branch that each run takes for itself. Under plain `vmap`, a `cond` runs both sides for all."""
 
-import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +12,10 @@ from lade_jax._batching import platforms
 from lade_jax._batching.records import WRITE, Array, read
 from lade_jax._batching.vmap_rules import Leaves, Tree, materialise, select
 from lade_jax._core.state import Run, has_ended
+
+# An action on flat leaves. It gives the changed leaves as they are if it is due, the same leaves as
+# they are if it is not, and for each the indices written, or none if more of it may have changed.
+Edit = Callable[..., tuple[Leaves, Leaves, list[Leaves]]]
 
 
 def when(
@@ -30,9 +32,14 @@ def when(
     over traced values.
     """
     leaves, structure = jax.tree.flatten(state)
-    edit = _Edit.of(lambda state: (action(ready := prepare(state)), ready), state)
-    edited = _when.bind(due, *(leaves[i] for i in edit.touched), edit=edit)
-    return jax.tree.unflatten(structure, _replaced(leaves, edit.kept(edit.touched), edited))
+    edit, changed, only_read = _as_edit(
+        lambda state: (action(ready := prepare(state)), ready), state
+    )
+    operands = [leaves[place] for place in changed + only_read]
+    edited = _when.bind(due, *operands, edit=edit, changes=len(changed))
+    for place, leaf in zip(changed, edited, strict=True):
+        leaves[place] = leaf
+    return jax.tree.unflatten(structure, leaves)
 
 
 def after(phase: int, action: Callable[[Run], Run], state: Run) -> Run:
@@ -45,123 +52,107 @@ def holds(due: Array, test: Callable[..., Array], *given: Any) -> Array:
     return when(due, lambda pair: (pair[0], test(*pair[0])), (given, due))[1]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Edit:
-    """An action, as a function from the leaves that it touches to those that it changes."""
+def _as_edit(
+    outcomes: Callable[[Tree], tuple[Tree, Tree]], state: Tree
+) -> tuple[Edit, list[int], list[int]]:
+    """Trace `state` → the state if an action is due, and the state if it is not.
 
-    # Gives those leaves if it is due, the same if it is not, and for each the indices of the
-    # entries that were written, if nothing else in it has changed.
-    outcomes: Callable[..., tuple[Leaves, Leaves, list[Leaves]]]
-    touched: list[int]  # among the leaves of the state
-    changed: list[int]  # among those touched
+    Returns:
+        The edit, the places of the leaves that it changes, and of those that it only reads. It
+        takes those leaves in that order, and no others.
+    """
+    traced = jax.make_jaxpr(outcomes)(state)
+    inputs, outputs, steps = traced.jaxpr.invars, traced.jaxpr.outvars, traced.jaxpr.eqns
+    changed = [place for place, var in enumerate(inputs) if var is not outputs[place]]
+    writes = {id(step.outvars[0]): step.invars for step in steps if step.primitive is WRITE}
 
-    @classmethod
-    def of(cls, both: Callable[[Tree], tuple[Tree, Tree]], state: Tree) -> "_Edit":
-        traced = jax.make_jaxpr(both)(state)
-        inputs, outputs = traced.jaxpr.invars, traced.jaxpr.outvars
-        changed = [i for i, var in enumerate(inputs) if var is not outputs[i]]
-        writes = {id(s.outvars[0]): s.invars for s in traced.jaxpr.eqns if s.primitive is WRITE}
+    def indices_written(place: int) -> list[Any]:
+        column, indices = outputs[place], []
+        while id(column) in writes:
+            column, index, _ = writes[id(column)]
+            indices.append(index)
+        return indices if column is inputs[place] else []
 
-        def indices(old: Any, new: Any) -> list[Any]:
-            found = []
-            while id(new) in writes:
-                new, index, _ = writes[id(new)]
-                found.append(index)
-            return found if new is old else []
-
-        results, structure = jax.tree.flatten(
-            (
-                [outputs[i] for i in changed],
-                [outputs[len(inputs) + i] for i in changed],
-                [indices(inputs[i], outputs[i]) for i in changed],
-            )
+    results, structure = jax.tree.flatten(
+        (
+            [outputs[place] for place in changed],
+            [outputs[len(inputs) + place] for place in changed],
+            [indices_written(place) for place in changed],
         )
-        needed = {id(var) for step in traced.jaxpr.eqns for var in step.invars}
-        needed |= {*map(id, results), *(id(inputs[i]) for i in changed)}
-        touched = [i for i, var in enumerate(inputs) if id(var) in needed]
-        narrow = traced.jaxpr.replace(invars=[inputs[i] for i in touched], outvars=results)
-        flat = jaxpr_as_fun(traced.replace(jaxpr=narrow))
-        return cls(
-            lambda *leaves: jax.tree.unflatten(structure, flat(*leaves)),
-            touched,
-            list(map(touched.index, changed)),
-        )
-
-    def kept(self, leaves: Any) -> Leaves:
-        return [leaves[i] for i in self.changed]
+    )
+    used = {id(var) for step in steps for var in step.invars} | set(map(id, results))
+    only_read = [
+        place for place, var in enumerate(inputs) if id(var) in used and place not in changed
+    ]
+    operands = [inputs[place] for place in changed + only_read]
+    flat = jaxpr_as_fun(
+        traced.replace(jaxpr=traced.jaxpr.replace(invars=operands, outvars=results))
+    )
+    return lambda *leaves: jax.tree.unflatten(structure, flat(*leaves)), changed, only_read
 
 
-def _in_turn(due: Array, *leaves: Array, edit: _Edit) -> Leaves:
+def _in_turn(due: Array, *leaves: Array, edit: Edit, changes: int) -> Leaves:
+    """Edit the runs that are due, one after another. The first `changes` leaves may change."""
+    changed, only_read = list(leaves[:changes]), leaves[changes:]
     if not due.ndim:
         # A loop works in place, where a branch not taken would copy its outputs.
         return jax.lax.while_loop(
             lambda carry: carry[0],
-            lambda carry: (
-                jnp.array(False),
-                edit.outcomes(*_replaced(leaves, edit.changed, carry[1]))[0],
-            ),
-            (due, edit.kept(leaves)),
+            lambda carry: (jnp.array(False), edit(*carry[1], *only_read)[0]),
+            (due, changed),
         )[1]
 
     def serve_one(carry: tuple[Array, Leaves]) -> tuple[Array, Leaves]:
         run, edited = carry
-        rows, _, indices = edit.outcomes(
-            *(_row(leaf, run) for leaf in _replaced(leaves, edit.changed, edited))
-        )
+        rows, _, written = edit(*(read(leaf, run, axis=0) for leaf in (*edited, *only_read)))
+        # Store the entries that were written, or else the whole row, and say where each starts.
         patches: list[list[Any]] = [
-            [(read(row, i)[..., None], i) for i in own] or [(row, np.int32(0))]
-            for row, own in zip(rows, indices, strict=True)
+            [(read(row, index)[..., None], index) for index in indices] or [(row, np.int32(0))]
+            for row, indices in zip(rows, written, strict=True)
         ]
         # If XLA fused reading with writing, it would copy the arrays of the whole batch.
-        pairs = zip(materialise(patches), edited, strict=True)
-        return following(run), [functools.reduce(functools.partial(_patch, run), *p) for p in pairs]
+        pairs = zip(edited, materialise(patches), strict=True)
+        return next_due(run), [_patched(leaf, run, parts) for leaf, parts in pairs]
 
-    def following(run: Any) -> Array:
+    def next_due(run: Any) -> Array:
         return jax.lax.while_loop(
-            lambda run: (run < len(due)) & ~_row(due, run), lambda run: run + 1, run + 1
+            lambda run: (run < len(due)) & ~read(due, run), lambda run: run + 1, run + 1
         )
 
-    start = following(np.int32(-1)), edit.kept(leaves)
+    start = next_due(np.int32(-1)), changed
     return jax.lax.while_loop(lambda carry: carry[0] < len(due), serve_one, start)[1]
 
 
-def _together(due: Array, *leaves: Array, edit: _Edit) -> Leaves:
-    def one_run(due: Array, *own: Array) -> Leaves:
-        return select(due, *edit.outcomes(*own)[:2])
+def _patched(leaf: Array, run: Array, parts: list[tuple[Array, Array]]) -> Array:
+    """Set parts of one run's row. Each starts at an index of the last axis."""
+    for part, index in parts:
+        corner: Any = (run, *[np.int32(0)] * (part.ndim - 1), index)[: leaf.ndim]
+        leaf = jax.lax.dynamic_update_slice(leaf, part[None], corner, allow_negative_indices=False)
+    return leaf
+
+
+def _together(due: Array, *leaves: Array, edit: Edit, changes: int) -> Leaves:
+    """Edit all the runs, and keep the results of those that are due."""
+
+    def one_run(due: Array, *rows: Array) -> Leaves:
+        return select(due, *edit(*rows)[:2])
 
     # Without a barrier XLA moves a read of a table past a later write, and copies it for that.
     return jax.lax.optimization_barrier((jax.vmap(one_run) if due.ndim else one_run)(due, *leaves))
 
 
-def _vmapped_when(arrays: Any, axes: Any, *, edit: _Edit) -> tuple[Leaves, Any]:
-    # This gives every array the batch as its first axis.
-    whole = jax.vmap(lambda *rows: rows, tuple(axes))(*arrays)
-    if whole[0].ndim == 1:
-        return _when.bind(*whole, edit=edit), [0] * len(edit.changed)
-    merged = _when.bind(*(jax.lax.collapse(array, 0, 2) for array in whole), edit=edit)
-    return [leaf.reshape(whole[0].shape + leaf.shape[1:]) for leaf in merged], [0] * len(merged)
+def _vmapped_when(arrays: Any, axes: Any, **params: Any) -> tuple[Leaves, Any]:
+    # This gives every array the batch as its first axis. Nested batches are then merged into one.
+    arrays = jax.vmap(lambda *rows: rows, tuple(axes))(*arrays)
+    batch = arrays[0].shape
+    edited = _when.bind(*(jax.lax.collapse(array, 0, len(batch)) for array in arrays), **params)
+    return [leaf.reshape(batch + leaf.shape[1:]) for leaf in edited], [0] * len(edited)
 
 
 _when = platforms.operation(
     "when",
     on_cpu=_in_turn,
     on_accelerator=_together,
-    types=lambda due, *leaves, edit: edit.kept(leaves),
+    types=lambda due, *leaves, edit, changes: leaves[:changes],
     vmapped=_vmapped_when,
 )
-
-
-def _replaced(leaves: Any, places: Any, new: Leaves) -> Leaves:
-    replacements = dict(zip(places, new, strict=True))
-    return [replacements.get(*pair) for pair in enumerate(leaves)]
-
-
-def _row(array: Array, run: Array) -> Array:
-    return jax.lax.dynamic_index_in_dim(array, run, keepdims=False, allow_negative_indices=False)
-
-
-def _patch(run: Array, array: Array, patch: tuple[Array, Array]) -> Array:
-    """Set a part of one run's row, which starts at an index of the last axis."""
-    part, index = patch
-    corner: Any = (run, *[np.int32(0)] * (part.ndim - 1), index)[: array.ndim]
-    return jax.lax.dynamic_update_slice(array, part[None], corner, allow_negative_indices=False)
