@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lade_jax._batching import placement, xla_options
+from lade_jax._batching.records import amend
 from lade_jax._core import batches, stepping
 from lade_jax._core.engine import Preset
 from lade_jax._core.evaluation import BLOCK
@@ -30,7 +31,8 @@ Requests = Generator[dict[int, Request], dict[int, np.ndarray], None]  # by the 
 _LEGS, _LONGEST_LEG = 100, 4096
 # Fusing repays its compiling from so many evaluations: of a lone run, of each of several, of all.
 _FUSED_ALONE, _FUSED_EACH, _FUSED_ALL = 60_000, 200_000, 10**6
-_PENALTY = 10.0  # for an excess of its output's spread, in spreads of the objective
+# A constraint that is missed by the spread of its values costs this many spreads of the objective.
+_PENALTY = 10.0
 
 
 class Peaks(NamedTuple):
@@ -56,18 +58,16 @@ class Engine:
     traced: TracedEvaluator | None
     states: Any = None  # on the host
 
-    def keys(self) -> jax.Array:
-        """A key for each run, which does not depend on how many there are."""
-        keys = jax.random.wrap_key_data(jnp.asarray(self.seeds[:, :2]), impl="threefry2x32")
-        return jax.vmap(jax.random.fold_in)(keys, self.seeds[:, 2])
-
     def fresh(self, runs: list[Run]) -> State:
         """The batch before its first evaluation."""
         task = runs[0].task
-        params = jax.tree.map(lambda *own: np.array(own), *(run.task.params for run in runs))
+        params = jax.tree.map(lambda *values: np.array(values), *(run.task.params for run in runs))
         with placement.scope(is_light=True), jax.threefry_partitionable(True):
+            # A run's key does not depend on how many runs there are.
+            keys = jax.random.wrap_key_data(jnp.asarray(self.seeds[:, :2]), impl="threefry2x32")
+            keys = jax.vmap(jax.random.fold_in)(keys, self.seeds[:, 2])
             begun = batches.start(
-                self.preset, task.space.box, self.keys(), params, task.budget, self.config
+                self.preset, task.space.box, keys, params, task.budget, self.config
             )
         return jax.device_get(begun)
 
@@ -75,21 +75,19 @@ class Engine:
         """Those of one run, if the engine has had it."""
         if self.states is None or not self.states.walker.evaluations[number]:
             return None
-        own, (lower, upper) = (
-            jax.tree.map(lambda a: a[number], self.states.peaks),
-            run.task.space.box.T,
-        )
-        corners = own.centre.T[:, None] + own.half_widths.T[:, None] * [[-1], [1]]
-        is_distinct = own.used & ~own.is_copy & np.isfinite(own.value)
+        table = jax.tree.map(lambda column: column[number], self.states.peaks)
+        lower, upper = run.task.space.box.T
+        corners = table.centre.T[:, None] + table.half_widths.T[:, None] * [[-1], [1]]
+        is_distinct = table.used & ~table.is_copy & np.isfinite(table.value)
         return Peaks(
-            x=np.minimum(lower + own.x.T * (upper - lower), upper),
-            value=-own.value,
-            obtained_at=own.obtained_at,
-            found_at=run.spent - self.states.walker.evaluations[number] + own.obtained_at,
-            is_unseen=is_distinct & (own.obtained_at != run.seen_peaks),
-            is_best=own.value >= max(own.value.max(), -run.best) - ties.leeway(run),
-            regions=lower + corners[own.half_widths.any(axis=0)].clip(0, 1) * (upper - lower),
-            dropped=int(own.dropped),
+            x=np.minimum(lower + table.x.T * (upper - lower), upper),
+            value=-table.value,
+            obtained_at=table.obtained_at,
+            found_at=run.spent - self.states.walker.evaluations[number] + table.obtained_at,
+            is_unseen=is_distinct & (table.obtained_at != run.seen_peaks),
+            is_best=table.value >= max(table.value.max(), -run.best) - ties.leeway(run),
+            regions=lower + corners[table.half_widths.any(axis=0)].clip(0, 1) * (upper - lower),
+            dropped=int(table.dropped),
         )
 
     def leg(self, runs: list[Run], is_active: np.ndarray) -> Requests:
@@ -97,9 +95,7 @@ class Engine:
         before = self.fresh(runs) if self.states is None else self.states
         spent, task = before.walker.evaluations, runs[0].task
         limit = (spent + np.array([run.left for run in runs]) * is_active).astype(np.int32)
-        states = dataclasses.replace(
-            before, ledger=dataclasses.replace(before.ledger, budget=limit, search_limit=limit)
-        )
+        states = amend(before, "ledger", budget=limit, search_limit=limit)
         ticks = int(np.clip(task.budget // _LEGS // BLOCK * BLOCK, BLOCK, _LONGEST_LEG))
         penalties = np.array([_PENALTY * run.spread[0] / run.spread for run in runs])
         if self.traced and _is_worth_fusing(len(runs), task.budget):
@@ -156,26 +152,25 @@ class Engine:
         self, plan: stepping.Plan, wanted: Any, values: np.ndarray, space: Any, penalties: Any
     ) -> Generator[dict[int, Request], dict[int, np.ndarray], bool]:
         """Fill in `values` as far as the plan holds. Return whether it has to be made again."""
-        low, high, outputs = plan.low, plan.high, np.zeros((*values.shape, penalties.shape[1]))
-        if self.traced:  # it is pure, so values beyond the end of the plan can be thrown away
-            outputs[wanted] = self.traced.outputs(
-                space.confine(plan.points[wanted]), owners=wanted.nonzero()[0]
-            )
-            heights = _heights(outputs, space.limits, penalties[:, None], np)
-            is_event = wanted & ~((low <= heights) & (heights < high))
-            np.copyto(values, heights, where=wanted & (is_event.cumsum(axis=1) == is_event))
-            return bool(is_event.any())
-        has_event, is_list = False, (low == -np.inf) & (high == np.inf)
+        # A traced objective is pure, so values beyond the end of the plan can be thrown away.
+        # Any other is asked for one point at a time, unless no value can change the plan.
+        asks_for_all = bool(self.traced) | (plan.low == -np.inf) & (plan.high == np.inf)
+        heights, has_event = values.copy(), False
         while wanted.any():
-            now = wanted & (is_list | (wanted.cumsum(axis=1) == 1))
-            asked = np.flatnonzero(now.any(axis=1)).tolist()
-            answers = yield {n: Request(space.confine(plan.points[n, now[n]])) for n in asked}
-            outputs[now] = np.concatenate([answers[n] for n in asked])
-            heights = _heights(outputs, space.limits, penalties[:, None], np)
-            np.copyto(values, heights, where=now)
-            is_event = np.any(now & ~((low <= heights) & (heights < high)), axis=1, keepdims=True)
-            wanted, has_event = wanted & ~now & ~is_event, has_event or bool(is_event.any())
-        return has_event
+            now = wanted & (asks_for_all | (wanted.cumsum(axis=1) == 1))
+            owners = now.nonzero()[0]
+            if self.traced:
+                outputs = self.traced.outputs(space.confine(plan.points[now]), owners=owners)
+            else:
+                asked = sorted(set(owners.tolist()))
+                answers = yield {n: Request(space.confine(plan.points[n, now[n]])) for n in asked}
+                outputs = np.concatenate([answers[n] for n in asked], dtype=float)
+            heights[now] = _heights(outputs, space.limits, penalties[owners], np)
+            is_event = now & ((heights < plan.low) | (heights >= plan.high))
+            events = is_event.cumsum(axis=1)
+            np.copyto(values, heights, where=now & (events == is_event))  # up to the first event
+            wanted, has_event = wanted & ~now & (events[:, -1:] == 0), has_event or events.any()
+        return bool(has_event)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -184,10 +179,12 @@ class _Height:
 
     objective: Traced
 
-    def __call__(self, x: jax.Array, given: Any, penalties: jax.Array, own: list[Any]) -> jax.Array:
-        return _heights(
-            self.objective.in_any_batch(x, own + given[0]).astype(float), given[1], penalties, jnp
-        )
+    def __call__(
+        self, x: jax.Array, given: Any, penalties: jax.Array, case: list[Any]
+    ) -> jax.Array:
+        numbers, limits = given
+        outputs = self.objective.in_any_batch(x, case + numbers)
+        return _heights(outputs.astype(float), limits, penalties, jnp)
 
 
 def _heights(outputs: Any, limits: Any, penalties: Any, xp: Any) -> Any:
