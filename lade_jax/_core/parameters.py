@@ -14,24 +14,30 @@ MAX_BUDGET = 10**9
 MAX_PEAKS = 65_536
 
 
-def number(low: float, high: float = math.inf, *, open_low: bool = False) -> Any:
+def number(low: float, high: float = math.inf) -> Any:
     """A field for a real parameter."""
-    return dataclasses.field(metadata={"type": float, "range": (low, high), "open": open_low})
+    return _field(float, low, high, f"a number of at least {low:g}")
 
 
 def positive(high: float = math.inf) -> Any:
     """A field for a real parameter above 0."""
-    return number(0, high, open_low=True)
+    return _field(float, np.finfo(float).tiny, high, "a number above 0")
 
 
 def count(low: int, high: int) -> Any:
     """A field for a whole number."""
-    return dataclasses.field(metadata={"type": int, "range": (low, high), "open": False})
+    return _field(int, low, high, f"a whole number of at least {low:g}")
 
 
 def switch() -> Any:
     """A field for true or false."""
-    return dataclasses.field(metadata={"type": bool, "range": (0, 1), "open": False})
+    return _field(bool, 0, 1, "true or false")
+
+
+def _field(kind: type, low: Any, high: float, wording: str) -> Any:
+    if kind is not bool and high < math.inf:
+        wording += f" and at most {high:g}"
+    return dataclasses.field(metadata={"type": kind, "range": (low, high), "wording": wording})
 
 
 _DTYPES = {float: np.float64, int: np.int32, bool: np.bool_}
@@ -97,20 +103,10 @@ def checked(field: dataclasses.Field[Any], value: Any) -> Any:
     if (
         array.dtype.kind not in "biuf"
         or not np.all(np.isfinite(array) & (low <= array) & (array <= high))
-        or (rule["open"] and np.any(array == low))
         or (rule["type"] is not float and np.any(array != np.floor(array)))
     ):
-        raise ValueError(f"{name} must be {_describe(rule)}, got {value!r}.")
+        raise ValueError(f"{name} must be {rule['wording']}, got {value!r}.")
     return array.astype(_DTYPES[rule["type"]])
-
-
-def _describe(rule: Any) -> str:
-    if rule["type"] is bool:
-        return "true or false"
-    low, high = rule["range"]
-    kind = "a whole number" if rule["type"] is int else "a number"
-    start = f"above {low:g}" if rule["open"] else f"of at least {low:g}"
-    return f"{kind} {start}" + ("" if high == math.inf else f" and at most {high:g}")
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
