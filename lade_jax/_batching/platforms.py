@@ -30,7 +30,7 @@ def operation(name: str, on_cpu: Way, on_accelerator: Way, types: Way, vmapped: 
 
     def derivative(primals: Any, tangents: Any, **params: Any) -> Any:
         tangents = tuple(map(ad.instantiate_zeros, tangents))
-        return jax.jvp(lambda *own: on_cpu(*own, **params), tuple(primals), tangents)
+        return jax.jvp(lambda *arrays: on_cpu(*arrays, **params), tuple(primals), tangents)
 
     ad.primitive_jvps[primitive] = derivative
     mlir.register_lowering(primitive, lowering(on_cpu), platform="cpu")

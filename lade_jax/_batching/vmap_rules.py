@@ -61,7 +61,7 @@ _materialise: Primitive = platforms.operation(
     on_cpu=_behind_a_branch,
     on_accelerator=_behind_a_barrier,
     types=lambda *arrays, cpu_only: arrays,
-    vmapped=lambda arrays, axes, **own: (_materialise.bind(*arrays, **own), axes),
+    vmapped=lambda arrays, axes, **params: (_materialise.bind(*arrays, **params), axes),
 )
 
 
@@ -71,7 +71,7 @@ def unmerged(goes_on: Array) -> Array:
     On a CPU, XLA can be told to merge loops into kernels, but leaves any that sorts.
     """
     return jax.lax.platform_dependent(
-        goes_on, cpu=lambda own: jnp.sort(jnp.array([own, False]))[1], default=lambda own: own
+        goes_on, cpu=lambda flag: jnp.sort(jnp.array([flag, False]))[1], default=lambda flag: flag
     )
 
 

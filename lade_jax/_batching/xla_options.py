@@ -27,8 +27,8 @@ RUN_ONCE: Options = (*QUICK, ("xla_backend_optimization_level", 0))
 
 def jit(function: Callable[..., Any], device: Any, options: Options, **keywords: Any) -> Any:
     """`jax.jit`, with the `options` if the `device` is a CPU."""
-    own = _known(options) if device.platform == "cpu" else None
-    return jax.jit(function, compiler_options=own, **keywords)
+    known = _known(options) if device.platform == "cpu" else None
+    return jax.jit(function, compiler_options=known, **keywords)
 
 
 @functools.cache

@@ -49,15 +49,15 @@ def stepper(
     preset: Preset,
     objective: Objective,
     args: Any,
-    *each: Any,
+    *per_run: Any,
     options: xla_options.Options,
     wrap: Wrap | None = None,
 ) -> Advance:
-    """Return a function that advances a batch by some evaluations of `objective(x, args, *own)`.
+    """Return a function that advances a batch by some evaluations of `objective(x, args, *rows)`.
 
-    The arrays of `each` have a row for each run, which is its `own`. It compiles once for each
-    `objective` (by equality) and shape of batch. The batch that it is given is used up. `wrap` is
-    applied to the program before it is jitted.
+    Each array of `per_run` has a row for each run, and a run's objective gets its `rows`. It
+    compiles once for each `objective` (by equality) and shape of batch. The batch that it is given
+    is used up. `wrap` is applied to the program before it is jitted.
     """
 
     def advance(states: State, evaluations: int) -> State:
@@ -65,7 +65,7 @@ def stepper(
         devices = placement.devices()[:runs]
         compiled = program(preset, objective, devices, runs, options, wrap)
         shared = placement.put(args, devices)
-        return _split(lambda *rows: compiled(*rows, shared, evaluations), devices, states, each)
+        return _split(lambda *rows: compiled(*rows, shared, evaluations), devices, states, per_run)
 
     return advance
 
@@ -112,13 +112,13 @@ def program(
     options: xla_options.Options,
     wrap: Wrap | None = None,
 ) -> Any:
-    """`states, each, args, evaluations` → the states, jitted for these devices."""
+    """`states, per_run, args, evaluations` → the states, jitted for these devices."""
 
-    def advance(states: State, each: tuple[Any, ...], args: Any, evaluations: Array) -> State:
-        def one_run(state: State, own: tuple[Any, ...]) -> State:
-            return step(preset, lambda x: objective(x, args, *own), state, evaluations)
+    def advance(states: State, per_run: tuple[Any, ...], args: Any, evaluations: Array) -> State:
+        def one_run(state: State, rows: tuple[Any, ...]) -> State:
+            return step(preset, lambda x: objective(x, args, *rows), state, evaluations)
 
-        return over_runs(one_run)(states, each)
+        return over_runs(one_run)(states, per_run)
 
     split = placement.on_each(devices, advance, SPLIT, SPLIT, SHARED, SHARED)
     return xla_options.jit(wrap(split) if wrap else split, devices[0], options, donate_argnums=0)

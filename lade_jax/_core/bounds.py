@@ -55,8 +55,8 @@ def _pair(axis: str, pair: Any) -> tuple[float, float]:
             raise TypeError
         # As in SciPy, None is no limit.
         lower, upper = (
-            end if own is None else float(own)
-            for own, end in zip(pair, (-math.inf, math.inf), strict=True)
+            infinity if limit is None else float(limit)
+            for limit, infinity in zip(pair, (-math.inf, math.inf), strict=True)
         )
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"bounds of {axis} are {pair!r}, not two numbers. {_FORM}") from None

@@ -20,8 +20,8 @@ _COPIES = 5
 def most_runs(batch: State) -> int:
     """How many runs of a batch, given by its shapes, the devices hold."""
     sizes = (leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(batch))
-    each = _COPIES * sum(sizes) // len(batch.stream)
-    return memory() // each * len(placement.devices())
+    run_bytes = _COPIES * sum(sizes) // len(batch.stream)
+    return memory() // run_bytes * len(placement.devices())
 
 
 def check_memory(batch: State) -> None:

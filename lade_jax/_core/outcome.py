@@ -70,7 +70,8 @@ def outcome(state: State) -> Outcome:
     identity = jnp.where(is_best, peaks.identity, -1)
     order = jnp.lexsort((peaks.obtained_at, -peaks.value, identity))
     leads = jnp.diff(identity[order], prepend=-1) != 0
-    # Refined copies tie, so the earliest takes the place that the best has in `order`.
+    # All refined copies of an optimum get the same merit, so in a second sort the earliest of them
+    # comes first. It then stands where the best copy stands in `order`, and gives that its date.
     merit = jnp.minimum(peaks.value, ledger.best - fitness.tolerance(state) / 10)
     dated_by = jnp.where(leads, jnp.lexsort((peaks.obtained_at, -merit, identity)), order)
     decode_all = jax.vmap(decode, (None, 1))

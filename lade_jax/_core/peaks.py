@@ -30,10 +30,10 @@ def admit(state: Run, wanted: Array, is_global: Array) -> tuple[Run, Array]:
     peaks, walker = state.peaks, state.walker
     ranks = _rank(state, peaks.value, peaks.is_global)
     ranks = jnp.where(peaks.used, jnp.where(peaks.is_copy, _COPY, ranks), _FREE)
-    bottom, own = ranks.min(), _rank(state, walker.value, is_global)
+    bottom, rank = ranks.min(), _rank(state, walker.value, is_global)
     weakest = least(peaks.value, ranks == bottom, is_cheap=True)
-    is_better = (own == bottom) & (walker.value > read(peaks.value, weakest))
-    fits = (bottom < _OPTIMUM) & ((own > bottom) | is_better)
+    is_better = (rank == bottom) & (walker.value > read(peaks.value, weakest))
+    fits = (bottom < _OPTIMUM) & ((rank > bottom) | is_better)
     index = jnp.where(wanted & fits, weakest, -1)
     peaks = write(
         peaks,
@@ -95,7 +95,7 @@ def least_few(scores: Array, among: Array, count: int) -> Array:
         """A CPU would call a library for `top_k`, and could not merge the work around it."""
 
         def following(last: Array, _: None) -> tuple[Array, Array]:
-            return (own := jnp.where(tagged > last, tagged, _NONE).min()), own
+            return (score := jnp.where(tagged > last, tagged, _NONE).min()), score
 
         return jax.lax.scan(following, jnp.int64(0), length=count)[1]
 
@@ -111,8 +111,8 @@ def fold(step: Callable[..., Array], total: Array, members: Array, points: Array
 
     def in_portions(total: Array) -> Array:
         def one(portion: Array, total: Array) -> Array:
-            own = functools.partial(jax.lax.dynamic_slice_in_dim, slice_size=size, axis=-1)
-            return step(total, own(members, portion * size), own(points, portion * size))
+            cut = functools.partial(jax.lax.dynamic_slice_in_dim, slice_size=size, axis=-1)
+            return step(total, cut(members, portion * size), cut(points, portion * size))
 
         end = jnp.where(members, np.arange(len(members), dtype=np.uint32) // size + 1, 0).max()
         return jax.lax.fori_loop(np.uint32(0), end, one, total)
@@ -139,7 +139,7 @@ def squared_distances(points: Array, x: Array) -> Array:
     """From `x` (D,) to each of `points` (D, P)."""
 
     def row_by_row(points: Array, x: Array) -> Array:
-        return jnp.asarray(sum((row - own) ** 2 for row, own in zip(points, x, strict=True)))
+        return jnp.asarray(sum((row - centre) ** 2 for row, centre in zip(points, x, strict=True)))
 
     # A CPU vectorises the rows. An accelerator fuses a few, but of many it cuts out each apart.
     if len(x) <= _FEW_ROWS:

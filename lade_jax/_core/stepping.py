@@ -27,8 +27,9 @@ class Plan(NamedTuple):
 
     points: Any  # (BLOCK, D)
     is_wanted: Any  # (BLOCK,)
-    low: Any  # (1,): values from here
-    high: Any  # up to here leave the rest of the plan as it is
+    # Values in the range [low, high) leave the rest of the plan as it is.
+    low: Any  # (1,)
+    high: Any  # (1,)
 
 
 class Stepper:

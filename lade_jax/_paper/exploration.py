@@ -12,10 +12,10 @@ from lade_jax._paper import taboo
 from lade_jax._paper.parameters import Params
 from lade_jax._paper.state import Lade, LadeState
 
-_START_DRAWS = 16
 
-
-def begin(state: Lade, x: Any, step: Any, lower: Any, upper: Any, obeys_taboo: Any) -> Lade:
+def begin(
+    state: Lade, x: Any, step: Any, lower: Any = 0.0, upper: Any = 1.0, obeys_taboo: Any = False
+) -> Lade:
     """Start a lifetime at `x`, with virtual individuals in a range of `step` (R)."""
     return enter(
         state,
@@ -32,16 +32,6 @@ def begin(state: Lade, x: Any, step: Any, lower: Any, upper: Any, obeys_taboo: A
         upper=upper,
         obeys_taboo=obeys_taboo,
     )
-
-
-def random_start(
-    state: LadeState, lower: Array, upper: Array, heeds_regions: Array
-) -> tuple[Array, Array, Array]:
-    """Return the stream, a uniform point outside the taboo regions, and whether one was found."""
-    stream, draws = random.uniform(state.stream, (_START_DRAWS, len(lower)))
-    points = lower + draws * (upper - lower)
-    is_free = ~(heeds_regions & taboo.covers_each(state.taboo, points))
-    return stream, points[jnp.argmax(is_free)], is_free.any()
 
 
 def directions(

@@ -20,7 +20,7 @@ _LONGEST_THROW = 4.0
 
 
 def empty(dim: int, size: int) -> Array:
-    """No points: a value of +∞ is nobody's subordinate."""
+    """No points. The padding has a value of +∞, so it is never downhill from a peak."""
     return jnp.full((size, dim + 1), jnp.inf)
 
 

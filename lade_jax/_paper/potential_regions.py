@@ -40,7 +40,7 @@ def restart(state: PaperState) -> PaperState:
     mean = jnp.sum(jnp.where(cluster, peaks.x, 0.0), axis=1) / size
     step = jnp.max(jnp.where(cluster, jnp.abs(peaks.x - mean[:, None]), 0.0)) / 2  # Eq. 16
     started = update(
-        exploration.begin(state, mean, step, lower=0.0, upper=1.0, obeys_taboo=False),
+        exploration.begin(state, mean, step),
         potential=update(state.potential, is_current=True, members=cluster),
         lifetime=update(state.lifetime, started_at_random=False),
     )

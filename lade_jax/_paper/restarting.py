@@ -11,6 +11,8 @@ from lade_jax._core.state import Phase, State, has_ended
 from lade_jax._paper import exploration, history, subspaces, taboo
 from lade_jax._paper.state import Lade, LadeState
 
+_START_DRAWS = 16
+
 
 def next_lifetime(state: Lade, begin: Callable[[Lade, Array], Lade]) -> Lade:
     """If a lifetime is over, count it and `begin(state, is_over)` another, or end the run."""
@@ -35,11 +37,14 @@ def at_random(state: Lade, subspace_share: float = 1.0) -> Lade:
         lambda: (stream, origin, origin + 1),
     )
     heeds_regions = state.params.use_regions & (jnp.min(upper - lower) >= subspaces.NARROW)
-    stream, x, is_free = exploration.random_start(
-        update(state, stream=stream), lower, upper, heeds_regions
-    )
+    # The start is the first of a few draws that is outside the taboo regions. If there is none,
+    # the lifetime ignores the regions.
+    stream, draws = random.uniform(stream, (_START_DRAWS, len(lower)))
+    points = lower + draws * (upper - lower)
+    is_free = ~(heeds_regions & taboo.covers_each(state.taboo, points))
+    x, obeys_taboo = points[jnp.argmax(is_free)], heeds_regions & is_free.any()
     state = amend(update(state, stream=stream), "lifetime", started_at_random=True)
-    return exploration.begin(state, x, 1.0, lower, upper, obeys_taboo=heeds_regions & is_free)
+    return exploration.begin(state, x, 1.0, lower, upper, obeys_taboo)
 
 
 def first_lifetime(state: State, sizes: Sizes) -> LadeState:
@@ -49,4 +54,4 @@ def first_lifetime(state: State, sizes: Sizes) -> LadeState:
         history=history.empty(sizes["D"], sizes["history"]),
         taboo=taboo.empty(sizes["D"], sizes["P"]),
     )
-    return exploration.begin(started, state.ledger.best_x, 1.0, 0.0, 1.0, obeys_taboo=False)
+    return exploration.begin(started, state.ledger.best_x, 1.0)

@@ -63,8 +63,8 @@ def covers(taboo: Taboo, x: Array, is_asked: Array, is_rare: bool) -> Array:
     return is_asked & jax.lax.platform_dependent(
         taboo,
         _cell(x),
-        cpu=(lambda *own: holds(is_asked, _covers, *own)) if is_rare else _covers_unpadded,
-        default=lambda *own: _inside(_PORTIONS, *own).any(),
+        cpu=functools.partial(holds, is_asked, _covers) if is_rare else _covers_unpadded,
+        default=lambda taboo, cells: _inside(_PORTIONS, taboo, cells).any(),
     )
 
 

@@ -7,15 +7,7 @@ from lade_jax._core import copies
 from lade_jax._core.branching import after, when
 from lade_jax._core.state import Phase
 from lade_jax._paper import regions, restarting
-from lade_jax._plus import (
-    filing,
-    jumps,
-    lifetimes,
-    restarts,
-    revisits,
-    schedule,
-    strategy,
-)
+from lade_jax._plus import filing, jumps, lifetimes, restarts, revisits, schedule, strategy
 from lade_jax._plus.state import Kind, PlusPhase, PlusState
 
 

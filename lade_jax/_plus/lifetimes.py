@@ -32,9 +32,7 @@ def begin(state: PlusState) -> PlusState:
     state = restarting.at_random(update(state, stream=stream), _SUBSPACE_SHARE)
     lower, upper = state.walker.lower, state.walker.upper
     x = lower + place * (upper - lower)
-    local = exploration.begin(
-        state, x, random.log_between(reach, *_LOCAL_RANGE), lower, upper, obeys_taboo=False
-    )
+    local = exploration.begin(state, x, random.log_between(reach, *_LOCAL_RANGE), lower, upper)
     local = amend(local, "walker", level=state.params.halvings - _LOCAL_HALVINGS)
     return select(luck < state.params.local_lifetimes, local, state)
 
@@ -58,7 +56,8 @@ def file_and_refine(state: PlusState) -> PlusState:
     is_fine = walker.step < 0.5 ** (params.halvings - 1.0)  # a local lifetime stops sooner
     is_settled = lifetime.is_settled & is_fine & ~refines
     state = amend(state, "lifetime", is_global=is_global, is_settled=is_settled)
-    # A region grows to keep lifetimes out, so one that ignores the regions gives no cause.
+    # A known peak's region grows when it has failed to keep a lifetime out. That cannot be said
+    # if the lifetime ignored the regions.
     is_surveyed = distinction.has_new_peak(state) | walker.obeys_taboo
     state, added = distinction.file_peak(state)
     state = filing.note(state, added, filing.COARSE, False)

@@ -26,5 +26,5 @@ def factors(state: PlusState) -> Array:
     """What each kind's share is multiplied by. Jumps live on the peaks that revisits find."""
     # Squared, so that even a large share gives way once novelty is low.
     novelty = jnp.maximum(state.schedule.novelty**2, _LEAST_FACTOR)
-    each = jnp.array([1, novelty[Kind.RESTART], novelty[Kind.REVISIT], novelty[Kind.REVISIT]])
-    return jnp.where(state.params.use_novelty, each, 1)
+    by_kind = jnp.array([1, novelty[Kind.RESTART], novelty[Kind.REVISIT], novelty[Kind.REVISIT]])
+    return jnp.where(state.params.use_novelty, by_kind, 1)

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 
 from lade_jax._batching.records import Array, amend
 from lade_jax._batching.vmap_rules import select
-from lade_jax._core.evaluation import BLOCK, Tick, Trial
+from lade_jax._core.evaluation import BLOCK, Trial
 from lade_jax._core.state import Phase, enter
+from lade_jax._paper import lifetime_tick
 from lade_jax._plus.state import Incumbent, PlusState
 
 
@@ -19,21 +20,20 @@ def begin(
 ) -> PlusState:
     """Evaluate the first `count` of `points`, which fill one block."""
     state = amend(state, "point_list", points=points)
-    # To the walker this is a hill-valley test along the box's diagonal that no valley can stop.
+    # The ticks treat this as a hill-valley test from 0 to 1, so each move is its own point. With a
+    # floor of −∞ no value ends the test early.
     return enter(state, phase, busy=wanted, x=0.0, far_end=1.0, floor=-jnp.inf, quota=count)
 
 
-def added_to(tick: Tick) -> Tick:
-    """`tick`, which now also evaluates lists of points."""
+def draw(state: PlusState) -> tuple[PlusState, Array]:
+    """The moves of a block: a lifetime's, or in a phase that evaluates a list, its points."""
+    state, moves = lifetime_tick.draw(state)
+    return state, jnp.where(state.walker.phase > Phase.DONE, state.point_list.points, moves)
 
-    def draw(state: PlusState) -> tuple[PlusState, Array]:
-        state, moves = tick.draw(state)
-        return state, jnp.where(state.walker.phase > Phase.DONE, state.point_list.points, moves)
 
-    def record(state: PlusState, trials: Trial) -> PlusState:
-        return amend(tick.record(state, trials), "point_list", values=trials.value)
-
-    return tick._replace(draw=draw, record=record)
+def record(state: PlusState, trials: Trial) -> PlusState:
+    """Enter a block as a lifetime does, and keep its values for the list."""
+    return amend(lifetime_tick.record(state, trials), "point_list", values=trials.value)
 
 
 def values(state: PlusState) -> Array:

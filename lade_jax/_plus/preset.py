@@ -28,6 +28,6 @@ PLUS = Preset(
     params=parameters.PlusParams,
     defaults=parameters.defaults,
     begin=_begin,
-    tick=point_list.added_to(lifetime_tick.TICK),
+    tick=lifetime_tick.TICK._replace(draw=point_list.draw, record=point_list.record),
     move_on=algorithm.move_on,
 )

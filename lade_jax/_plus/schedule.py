@@ -40,7 +40,8 @@ def choose(state: PlusState) -> PlusState:
         state,
         "schedule",
         kind=kind,
-        clock=jnp.maximum(clock, clock[kind]),  # a closed kind saves up nothing
+        # A kind that cannot run is kept level, or it would later take many turns in a row.
+        clock=jnp.maximum(clock, clock[kind]),
         evaluations=state.walker.evaluations,
         optima=optima,
         spent=spent,
