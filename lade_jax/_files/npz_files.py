@@ -18,6 +18,7 @@ Header = dict[str, Any]  # as JSON holds it
 Arrays = dict[str, np.ndarray]
 
 MAX_BYTES = 2**33
+_OF_BAD_PARTS = LookupError, TypeError, ValueError, AttributeError
 
 
 class Format(NamedTuple):
@@ -28,8 +29,9 @@ class Format(NamedTuple):
 
 
 def write(path: PathLike, form: Format, header: Header, arrays: Arrays) -> None:
-    """Write the whole file or none of it."""
-    text = json.dumps({"format": f"lade_jax.{form.kind}", "version": form.version} | header)
+    """Write the whole file or none of it. An array in the header becomes a list or a number."""
+    header = {"format": f"lade_jax.{form.kind}", "version": form.version} | header
+    text = json.dumps(header, default=lambda array: array.tolist())
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays)
     if buffer.tell() > MAX_BYTES:
@@ -43,19 +45,19 @@ def write(path: PathLike, form: Format, header: Header, arrays: Arrays) -> None:
 def read(path: PathLike, form: Format) -> tuple[Header, Arrays]:
     """Return the header and the arrays of a file of this kind, up to this version."""
     kind, version = form
-    with Path(path).open("rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                    raise ValueError
-                arrays = {
-                    name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
-                    for name in archive.namelist()
-                }
-            header = json.loads(arrays.pop("header").tobytes())
-            found, is_later = header["format"], header["version"] > version
-        except Exception:  # zipfile, zlib and NumPy each have errors of their own
-            raise _damaged(path, kind) from None
+    with (
+        Path(path).open("rb") as file,
+        reading(path, form, Exception),  # zipfile, zlib and NumPy each have errors of their own
+        zipfile.ZipFile(file) as archive,
+    ):
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+            raise ValueError
+        arrays = {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
+            for name in archive.namelist()
+        }
+        header = json.loads(arrays.pop("header").tobytes())
+        found, is_later = header["format"], header["version"] > version
     if found != f"lade_jax.{kind}":
         raise ValueError(f"{path} holds a {found}, not a {kind}. Give another path.")
     if is_later:
@@ -64,20 +66,23 @@ def read(path: PathLike, form: Format) -> tuple[Header, Arrays]:
 
 
 @contextlib.contextmanager
-def reading(path: PathLike, form: Format) -> Iterator[None]:
+def reading(path: PathLike, form: Format, errors: Any = _OF_BAD_PARTS) -> Iterator[None]:
     """Take a missing or misshapen part of a file for damage."""
     try:
         yield
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError):
-        raise _damaged(path, form.kind) from None
+    except errors:
+        raise ValueError(
+            f"{path} is damaged, or is no {form.kind}. Restore it, or give another path."
+        ) from None
 
 
 def stack(prefix: str, records: list[Arrays]) -> Arrays:
     """Each column of all the records as one flat array, and their shapes."""
     arrays = {}
     for name in records[0]:
-        arrays[f"{prefix}.{name}"] = np.concatenate([np.ravel(own[name]) for own in records])
-        arrays[f"shapes.{prefix}.{name}"] = np.array([np.shape(own[name]) for own in records], int)
+        column = [np.asarray(record[name]) for record in records]
+        arrays[f"{prefix}.{name}"] = np.concatenate(column, axis=None)
+        arrays[f"shapes.{prefix}.{name}"] = np.array([entry.shape for entry in column], int)
     return arrays
 
 
@@ -88,9 +93,4 @@ def unstack(prefix: str, arrays: Arrays) -> list[Arrays]:
         shapes = arrays[f"shapes.{name}"]
         parts = np.split(arrays[name], shapes.prod(axis=1).cumsum()[:-1])
         columns[name.partition(".")[2]] = list(map(np.reshape, parts, shapes))
-    return [dict(zip(columns, own, strict=True)) for own in zip(*columns.values(), strict=True)]
-
-
-def _damaged(path: PathLike, kind: str) -> ValueError:
-    """The error for a file that cannot be read."""
-    return ValueError(f"{path} is damaged, or is no {kind}. Restore it, or give another path.")
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -15,12 +15,11 @@ from lade_jax._batching import forks
 from lade_jax._core.engine import has_float64
 from lade_jax._core.memory import MAX_RUNS
 from lade_jax._core.parameters import MAX_BUDGET, MAX_PEAKS, whole_number
-from lade_jax._paper.parameters import Params
 from lade_jax._problem.calling import first_manner
 from lade_jax._problem.conditions import with_constraints, with_count
 from lade_jax._problem.objective import Goal
 from lade_jax._problem.options import DEFAULTS, Options, Parameters
-from lade_jax._problem.presets import asks_for_lade, check_names, make_params, warn_of_idle
+from lade_jax._problem.presets import asks_for_lade, check_names, make_params
 from lade_jax._problem.statement import read_variables
 from lade_jax._problem.variables import Variables
 from lade_jax._rules.settling import SETTLED
@@ -81,7 +80,12 @@ def options_of(
         raise ValueError(f"{aims[0]} and {aims[1]} are both set. Choose one.")
     variables, preset = _variables_of(options), options["preset"]
     with our_settings():
-        settings = [user_params(len(variables.free), preset, params | entry) for entry in grid]
+        settings = [
+            make_params(len(variables.free), preset, params | entry, for_search=True)
+            for entry in grid
+        ]
+    if several := [name for name, value in params.items() if np.ndim(value)]:
+        raise ValueError(f"{several[0]} must be one number. To try several, use lade_jax.sweep.")
     return options | {
         "variables": variables,
         "sign": _SIGNS[aims[0]] if aims else -1,
@@ -177,22 +181,6 @@ def within_of(within: Any, seeks_roots: bool) -> float:
 
 def _is_real(value: Any) -> bool:
     return np.ndim(value) == 0 and np.asarray(value).dtype.kind in "fiu"
-
-
-def user_params(dim: int, preset: str, changes: Options) -> Params:
-    """The parameters. Unless a tolerance is given, ties are measured, and it only steers."""
-    usual = {
-        "tolerance": 0.0,
-        "relative_tolerance": 0.0 if "tolerance" in changes else 1e-7,
-        "refine_to": 0.01,
-        "refine_best": True,
-        "measure_ties": not {"tolerance", "relative_tolerance"} & set(changes),
-    }
-    params = make_params(dim, preset, usual | changes)
-    warn_of_idle(dim, preset, changes, has_descents=True)
-    if several := [name for name, value in changes.items() if np.ndim(value)]:
-        raise ValueError(f"{several[0]} must be one number. To try several, use lade_jax.sweep.")
-    return params
 
 
 def run_seeds(seed: Any, runs: int) -> np.ndarray:

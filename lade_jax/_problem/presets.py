@@ -44,9 +44,7 @@ def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
     A change may be an array or a traced value, as in
     `jax.vmap(lambda lam: default_params(2, lam=lam))`; concrete values are checked.
     """
-    params = make_params(dim, preset, changes)
-    warn_of_idle(dim, preset, changes, has_descents=False)
-    return params
+    return make_params(dim, preset, changes, for_search=False)
 
 
 def asks_for_lade(preset: str, names: Iterable[str]) -> bool:
@@ -54,31 +52,41 @@ def asks_for_lade(preset: str, names: Iterable[str]) -> bool:
     return preset == "paper" or bool(set(names) - _DESCENTS - _TIES - _PAPER_ONLY)
 
 
-def warn_of_idle(dim: int, preset: str, changes: Options, has_descents: bool) -> None:
-    """Name the changed parameters that can have no effect."""
+def make_params(dim: int, preset: str, changes: Options, for_search: bool) -> Params:
+    """Those of a search, which has descents, or of the engine alone.
+
+    A changed parameter that can have no effect gets a warning.
+    """
+    dim = whole_number("dim", dim, 1, MAX_DIM)
+    check_names(changes)
+    if not (isinstance(preset, str) and preset in PRESETS):
+        raise ValueError(f"There is no preset {preset!r}. Choose 'paper' or 'plus'.")
     usual = PRESETS[preset].defaults(dim)
+    values = usual | (_search_defaults(changes) if for_search else {}) | changes
+    if foreign := [name for name in values if name not in usual]:
+        raise TypeError(f"{foreign[0]} belongs to the preset 'plus'. Choose it, or leave that out.")
+    fields = {name: checked(_FIELDS[name], value) for name, value in values.items()}
     for name, value in changes.items():
         if preset == "plus" and name in _PAPER_ONLY:
             reason = "under the preset 'plus'. Choose 'paper', or leave it out."
-        elif not has_descents and name in {*_DESCENTS, "measure_ties"}:
+        elif not for_search and name in {*_DESCENTS, "measure_ties"}:
             reason = "on the engine. Pass it to minimize, or leave it out."
         else:
             continue
         if isinstance(value, jax.core.Tracer) or np.any(np.not_equal(value, usual[name])):
             notify(f"{name} has no effect {reason}")
-
-
-def make_params(dim: int, preset: str, changes: Options) -> Params:
-    """The same, with no warning."""
-    dim = whole_number("dim", dim, 1, MAX_DIM)
-    check_names(changes)
-    if not (isinstance(preset, str) and preset in PRESETS):
-        raise ValueError(f"There is no preset {preset!r}. Choose 'paper' or 'plus'.")
-    values = PRESETS[preset].defaults(dim)
-    if foreign := [name for name in changes if name not in values]:
-        raise TypeError(f"{foreign[0]} belongs to the preset 'plus'. Choose it, or leave that out.")
-    fields = {name: checked(_FIELDS[name], value) for name, value in (values | changes).items()}
     return PRESETS[preset].params(**fields)
+
+
+def _search_defaults(changes: Options) -> Options:
+    """Unless a tolerance is given, ties are measured, and the tolerance only steers."""
+    return {
+        "tolerance": 0.0,
+        "relative_tolerance": 0.0 if "tolerance" in changes else 1e-7,
+        "refine_to": 0.01,
+        "refine_best": True,
+        "measure_ties": not {"tolerance", "relative_tolerance"} & set(changes),
+    }
 
 
 def check_names(names: Iterable[str], also: Iterable[str] = ()) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lade_jax._files import npz_files
-from lade_jax._storage import witnesses
 from lade_jax._storage.checkpoint import SEED, Saver
+from lade_jax._storage.recognition import Witnesses
 from lade_jax._storage.schema import CHECKPOINT_OF_CASES
 
 _WITNESSES = 8
@@ -32,7 +32,7 @@ class CasesCheckpoint(Saver):
         self._check_call(header["problem"])
         with npz_files.reading(self._path, CHECKPOINT_OF_CASES):
             results, outputs = fresh.load(header, arrays), arrays["witnesses"]
-        self._check_functions(header, witnesses.agree(self._evaluate, outputs))
+        self._check_functions(header, Witnesses(self._evaluate, outputs))
         self._engine.seeds = np.array(self._call[SEED], np.uint32)
         return results
 

@@ -16,39 +16,15 @@ from lade_jax._problem.variables import KINDS
 from lade_jax._runs.run import Run
 from lade_jax._search.engine import Engine
 from lade_jax._search.search import Search
-from lade_jax._storage import migration, witnesses
+from lade_jax._storage import migration, recognition
 from lade_jax._storage import searches as storage
 from lade_jax._storage.schema import CHECKPOINT
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _MOST_TIME_SAVING = 0.05
+_MOST_NAMED = 5
 SEED, _LIMITS = "seed or number of runs", "constraints or equations"
 _DEFAULTS = "parameters at their defaults"
-
-
-def describe(goal: Goal, fresh: list[Run], engine: Engine) -> Header:
-    """The call, as a checkpoint stores it."""
-    variables, task = goal.variables, fresh[0].task
-    usual = engine.preset.defaults(len(task.space.box))
-    params = {n: [np.asarray(getattr(run.task.params, n)).item() for run in fresh] for n in usual}
-    return {
-        "bounds": variables.bounds.tolist(),
-        "direction": goal.sign,
-        "budget": task.budget,
-        SEED: engine.seeds.tolist(),
-        **{name: np.flatnonzero(getattr(variables, name)).tolist() for name in KINDS},
-        "names": list(variables.names),
-        "x0": task.guesses.tolist(),
-        _LIMITS: [str(limit) for limit in goal.limits.ravel()],
-        "preset": engine.preset.name,
-        "config": dataclasses.asdict(engine.config),
-        "until": task.until,
-        "prove": task.prover and task.prover.insists,
-        "within": str(task.within),
-        "target": str(task.target),
-        **params,
-        _DEFAULTS: [name for name, own in params.items() if set(own) == {usual[name]}],
-    }
 
 
 class Saver:
@@ -59,7 +35,30 @@ class Saver:
     def __init__(self, goal: Goal, fresh: list[Run], engine: Engine, options: Header) -> None:
         self._goal, self._fresh, self._engine, self._options = goal, fresh, engine, options
         self._path, self._due = Path(options["checkpoint"]), 0.0
-        self._call = describe(goal, fresh, engine)
+        variables, task = goal.variables, fresh[0].task
+        usual = engine.preset.defaults(len(task.space.box))
+        params = {
+            name: [np.asarray(getattr(run.task.params, name)).item() for run in fresh]
+            for name in usual
+        }
+        self._call: Header = {
+            "bounds": variables.bounds.tolist(),
+            "direction": goal.sign,
+            "budget": task.budget,
+            SEED: engine.seeds.tolist(),
+            **{name: np.flatnonzero(getattr(variables, name)).tolist() for name in KINDS},
+            "names": list(variables.names),
+            "x0": task.guesses.tolist(),
+            _LIMITS: [str(limit) for limit in goal.limits.ravel()],
+            "preset": engine.preset.name,
+            "config": dataclasses.asdict(engine.config),
+            "until": task.until,
+            "prove": task.prover and task.prover.insists,
+            "within": str(task.within),
+            "target": str(task.target),
+            **params,
+            _DEFAULTS: [name for name in usual if set(params[name]) == {usual[name]}],
+        }
         roots = {"objective": goal.function, "args": goal.args, "constraints": goal.constraints}
         self._fingerprint = Fingerprint(roots, engine.traced.objective if engine.traced else None)
 
@@ -75,28 +74,29 @@ class Saver:
         npz_files.write(self._path, form, header, arrays)
 
     def _check_call(self, stored: Header) -> None:
-        """A call with no seed takes the stored one. And a release may change a default."""
+        """Refuse another call's file.
+
+        A call with no seed takes the stored one. A parameter that both calls left at its default
+        may differ, as a release may change a default.
+        """
         call = self._call
         if self._options["seed"] is None and len(stored[SEED]) == len(call[SEED]):
             call[SEED] = stored[SEED]
         stored = call | stored
         free = {_DEFAULTS, *set(call[_DEFAULTS]) & set(stored[_DEFAULTS])}
-        if names := [name for name in call if name not in free and stored[name] != call[name]]:
-            self._refuse(", ".join(names[:5]))
+        names = [name for name in call if name not in free and stored[name] != call[name]]
+        self._refuse_any(", ".join(names[:_MOST_NAMED]))
 
-    def _check_functions(self, header: Header, has_same_values: bool) -> None:
-        """Call this after evaluating them, which shows what is only their state."""
+    def _check_functions(self, header: Header, witnesses: recognition.Witnesses) -> None:
         functions = "objective or args" + " or constraints" * bool(self._goal.constraints)
-        if difference := self._fingerprint.difference(header.get("fingerprint", {})):
-            self._refuse(f"{functions}: {difference}")
-        if not has_same_values:
-            self._refuse(functions)
+        self._refuse_any(recognition.difference(functions, header, self._fingerprint, witnesses))
 
-    def _refuse(self, difference: str) -> None:
-        raise ValueError(
-            f"{self._path} belongs to another search: it differs in {difference}. "
-            "Repeat the call that made it, or give another path."
-        )
+    def _refuse_any(self, difference: str) -> None:
+        if difference:
+            raise ValueError(
+                f"{self._path} belongs to another search: it differs in {difference}. "
+                "Repeat the call that made it, or give another path."
+            )
 
 
 class Checkpoint(Saver):
@@ -113,8 +113,8 @@ class Checkpoint(Saver):
         self._check_call(self._old_call(header) if is_old else header["problem"])
         with npz_files.reading(self._path, CHECKPOINT):
             runs = (migration if is_old else storage).runs_in(header, arrays, fresh)
-        if runs[0].spent:  # or nothing can be stale
-            self._check_functions(header, witnesses.agree_with(runs[0], self._evaluate))
+        if runs[0].spent:  # a file with no evaluations suits any function
+            self._check_functions(header, recognition.witnesses_of(runs[0], self._evaluate))
         if is_old:
             return Search(runs, engine, keeps_log=True)
         return storage.restore(header, arrays, fresh, engine)

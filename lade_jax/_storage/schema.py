@@ -3,12 +3,12 @@
 The classes that work may change freely, as long as they can give and take these names.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from lade_jax._files.npz_files import Format
+from lade_jax._problem.variables import KINDS
 
 RESULT, BATCH, SWEEP = Format("result", 4), Format("batch", 2), Format("sweep", 1)
 CHECKPOINT, OPTIMIZER = Format("checkpoint", 4), Format("optimizer", 3)
@@ -16,25 +16,18 @@ CHECKPOINT_OF_CASES = Format("checkpoint of cases", 3)
 
 Record = dict[str, Any]  # the fields of one result, by name
 
-# The fields that a result of format 1 may lack, with the values that stand for "not known".
+# The numbers that a result of format 1 may lack, with the values that stand for "not known".
 _LATER_NUMBERS = {
     "nfev_polish": 0, "nfev_checks": 0, "njev": 0, "nboxes": 0, "noise": 0.0, "names": (),
     "layout": "", "settled": False, "scalar": False, "sought_roots": False, "constrained": False,
     "proved": False,
 }  # fmt: skip
-_LATER_ARRAYS: dict[str, Callable[[Record], np.ndarray]] = {
-    "converged": lambda record: np.zeros(len(record["x"]), bool),
-    "violation": lambda record: np.zeros(len(record["x"])),
-    "unconverged_fun": lambda record: record["fun"][:0],
-    "undecided": lambda record: record["bounds"][None],
-    "covariance local_covariance": lambda record: np.empty((0, *record["x"].shape[1:] * 2)),
-    "unconverged_x directions": lambda record: record["x"][:0],
-    "periodic log_scale integrality": lambda record: np.zeros(len(record["bounds"]), bool),
-}
 RESULT_NUMBERS = [*"nfev status message tolerance dropped_peaks maximized".split(), *_LATER_NUMBERS]
-RESULT_ARRAYS = " ".join(
-    ["x fun found_at local_x local_fun local_found_at bounds regions", *_LATER_ARRAYS]
-).split()
+RESULT_ARRAYS = """
+    x fun found_at local_x local_fun local_found_at bounds regions converged violation
+    unconverged_fun undecided covariance local_covariance unconverged_x directions periodic
+    log_scale integrality
+""".split()
 
 # The columns of a batch: with a row for each case, and with one for each solution.
 ACCOUNTS = "status nfev tolerance blind_descents closest_x closest".split()
@@ -60,7 +53,15 @@ RUN = """
 
 def completed(record: Record) -> Record:
     """That of a result, with the fields that it lacks."""
+    x, bounds = record["x"], record["bounds"]
     blanks = {
-        name: blank(record) for names, blank in _LATER_ARRAYS.items() for name in names.split()
+        "converged": np.zeros(len(x), bool),
+        "violation": np.zeros(len(x)),
+        "unconverged_x": x[:0],
+        "unconverged_fun": np.empty(0),
+        "directions": x[:0],
+        "undecided": bounds[None],
+        **dict.fromkeys(["covariance", "local_covariance"], np.empty((0, *x.shape[1:] * 2))),
+        **{kind: np.zeros(len(bounds), bool) for kind in KINDS},
     }
     return _LATER_NUMBERS | blanks | record | {"names": tuple(record.get("names", ()))}

@@ -36,9 +36,10 @@ def dump(search: Search) -> tuple[Header, Arrays]:
     ]
     arrays = npz_files.stack("log", logs) | {"seeds": search.engine.seeds}
     header: Header = {"method": METHOD}
-    for name, own in {"boundary": search.boundary.runs, "now": runs}.items():
-        arrays |= npz_files.stack(name, [{key: attrgetter(key)(run) for key in RUN} for run in own])
-        header[name] = [run.random.bit_generator.state for run in own]
+    for name, stage in {"boundary": search.boundary.runs, "now": runs}.items():
+        fields = [{key: attrgetter(key)(run) for key in RUN} for run in stage]
+        arrays |= npz_files.stack(name, fields)
+        header[name] = [run.random.bit_generator.state for run in stage]
     return header, arrays | by_name({"engine": states})
 
 
@@ -93,8 +94,8 @@ def by_name(tree: Any) -> Arrays:
 def with_arrays(states: Any, stored: Arrays) -> Any:
     """The batch with each `stored` array that has the name and shape of one of its own."""
     leaves = [
-        stored[name].astype(own.dtype) if np.shape(stored.get(name, ())) == own.shape else own
-        for name, own in by_name(states).items()
+        stored[name].astype(leaf.dtype) if np.shape(stored.get(name, ())) == leaf.shape else leaf
+        for name, leaf in by_name(states).items()
     ]
     return jax.tree.unflatten(jax.tree.structure(states), leaves)
 
@@ -110,8 +111,10 @@ def _replay(search: Search, logs: list[Arrays], spent: list[int]) -> bool:
             if search.engine.traced:
                 answer = search.engine.traced.outputs(points, wants_derivatives)
             elif np.array_equal(points, log["points"][: len(points)]):
-                own = run.task.space.derivatives_shape if wants_derivatives else run.noise.shape
-                shape = len(points), *own
+                of_point = (
+                    run.task.space.derivatives_shape if wants_derivatives else run.noise.shape
+                )
+                shape = len(points), *of_point
                 answer, log["answers"] = np.split(log["answers"], [np.prod(shape)])
                 answer, log["points"] = answer.reshape(shape), log["points"][len(points) :]
             else:
