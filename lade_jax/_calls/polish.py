@@ -17,15 +17,13 @@ from lade_jax._results.result import Result
 
 _MOST_ITERATIONS = 40
 _FARTHEST = 0.01  # of the box: polishing must not carry one optimum to another
+_FIRST_STEP = 0.005  # of the width of a neighbourhood
 
 
 class _Descent(NamedTuple):
-    offset: Array
+    offset: Array  # of the best point so far from the start, in widths of its neighbourhood
     solver: Any
-    x: Array
-    value: Array
     evaluations: Array
-    iterations: Array
     is_gaining: Array
 
 
@@ -49,78 +47,72 @@ def polish(result: Result, goal: Goal, traced: TracedEvaluator) -> Result:
         return result
     starts, (lower, upper) = goal.variables.encode(result.x), goal.variables.box.T
     unit = goal.variables.unit(starts)
-    room = np.minimum(scipy.spatial.KDTree(unit).query(unit, 2, p=np.inf)[0][:, 1] / 3, _FARTHEST)
-    reach = room[:, None] * (upper - lower)
-    values = goal.sign * result.fun
-    polished = _polish_all(traced.objective, traced.numbers, lower, upper, starts, values, reach)
-    x, values, evaluations = jax.device_get(polished)
-    order = np.argsort(-values, kind="stable")
+    to_nearest = scipy.spatial.KDTree(unit).query(unit, [2], p=np.inf)[0]
+    radii = np.minimum(to_nearest / 3, _FARTHEST) * (upper - lower)
+    corners = np.clip([starts - radii, starts + radii], lower, upper)
+    x, values, evaluations = jax.device_get(
+        _polish_all(traced.objective, traced.numbers, starts, -goal.sign * result.fun, *corners)
+    )
+    order, spent = np.argsort(values, kind="stable"), int(evaluations.sum())
     return dataclasses.replace(
         result,
         x=goal.variables.decode(x[order]),
-        fun=goal.sign * values[order] + 0.0,
+        fun=-goal.sign * values[order] + 0.0,
         found_at=result.found_at[order],
         converged=result.converged[order],
-        nfev=result.nfev + int(evaluations.sum()),
-        njev=result.njev + int(evaluations.sum()),
-        nfev_polish=int(evaluations.sum()),
+        nfev=result.nfev + spent,
+        njev=result.njev + spent,
+        nfev_polish=spent,
     )
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _polish_all(
-    objective: Traced, numbers: list[Any], lower: Array, upper: Array, *each: Array
-) -> tuple[Array, Array, Array]:
+def _polish_all(objective: Traced, numbers: list[Any], *rows: Array) -> tuple[Array, ...]:
+    """Each start's best point between `low` and `high`, its value, and the evaluations spent."""
     import optax  # slow to import, and only polishing needs it
 
-    def height_at(x: Array) -> Array:
-        return -objective.every(x, numbers)[0][0].astype(float)
+    lbfgs = optax.lbfgs()
 
-    def polish_one(start: Array, value: Array, reach: Array) -> tuple[Array, Array, Array]:
-        low, high = jnp.maximum(start - reach, lower), jnp.minimum(start + reach, upper)
-        slope = jax.grad(height_at)(start)
-        is_pinned = ((start <= lower) & (slope < 0)) | ((start >= upper) & (slope > 0))
-        scale = jnp.where(is_pinned, 0.0, reach)
+    def value_at(x: Array) -> Array:
+        return objective.every(x, numbers)[0][0].astype(float)
+
+    def polish_one(start: Array, value: Array, low: Array, high: Array) -> tuple[Array, ...]:
+        slope = jax.grad(value_at)(start)
+        is_pinned = jnp.where(slope > 0, start <= low, start >= high)
+        widths = jnp.where(is_pinned, 0.0, high - low)
         # In units of the slope, so that L-BFGS behaves alike at any scale of the objective.
-        unit = jnp.maximum(jnp.abs(slope * scale).max(), 1e-300) * 100
+        unit = jnp.maximum(abs(slope * widths).max(), 1e-300) / _FIRST_STEP
 
         def place(offset: Array) -> Array:
-            x = start + offset * scale
-            return jnp.where(x < low, low, jnp.where(x > high, high, x))
+            x = start + offset * widths
+            return jnp.where(x < low, low, jnp.where(x > high, high, x))  # `clip` halves slopes
 
-        def loss(offset: Array) -> tuple[Array, Array]:
-            height = height_at(place(offset))
-            return (value - height) / unit, height
+        def loss(offset: Array) -> Array:
+            return (value_at(place(offset)) - value) / unit
 
         def descend(now: _Descent) -> _Descent:
-            (level, height), gradient = jax.value_and_grad(loss, has_aux=True)(now.offset)
-            is_better = jnp.isfinite(height) & (height > now.value)
-            change, solver = lbfgs.update(
-                gradient,
-                now.solver,
-                now.offset,
-                value=level,
-                grad=gradient,
-                value_fn=lambda offset: loss(offset)[0],
+            level, gradient = jax.value_and_grad(loss)(now.offset)
+            step, solver = lbfgs.update(
+                gradient, now.solver, now.offset, value=level, grad=gradient, value_fn=loss
             )
-            offset = now.offset + change
+            read = functools.partial(optax.tree.get, solver)
+            is_better = read("value") < level
             return _Descent(
-                offset=offset,
-                solver=solver,
-                x=jnp.where(is_better, place(now.offset), now.x),
-                value=jnp.where(is_better, height, now.value),
-                evaluations=now.evaluations + 1 + optax.tree.get(solver, "num_linesearch_steps"),
-                iterations=now.iterations + 1,
-                is_gaining=(is_better | (now.iterations == 0)) & jnp.isfinite(offset).all(),
+                jnp.where(is_better, now.offset + step, now.offset),
+                solver,
+                now.evaluations + 1 + read("num_linesearch_steps"),
+                is_better & (read("count") < _MOST_ITERATIONS),
             )
 
-        lbfgs, origin = optax.lbfgs(), jnp.zeros_like(start)
-        first = _Descent(
-            origin, lbfgs.init(origin), start, value, jnp.int64(1), jnp.int64(0), jnp.array(True)
+        # The two evaluations are those of the slope above and of the end below.
+        first = _Descent(0 * start, lbfgs.init(start), jnp.int64(2), jnp.array(True))
+        last = jax.lax.while_loop(lambda now: now.is_gaining, descend, first)
+        reached = value_at(end := place(last.offset))
+        is_better = jnp.isfinite(reached) & (reached < value)
+        return (
+            jnp.where(is_better, end, start),
+            jnp.where(is_better, reached, value),
+            last.evaluations,
         )
-        last = jax.lax.while_loop(
-            lambda now: now.is_gaining & (now.iterations < _MOST_ITERATIONS), descend, first
-        )
-        return last.x, last.value, last.evaluations
 
-    return objective.on_any_thread(jax.vmap(polish_one))(*each)
+    return objective.on_any_thread(jax.vmap(polish_one))(*rows)
