@@ -84,9 +84,10 @@ def landscape(
         ax.set(ylabel="f", ylim=ax.get_ylim())
     else:
         drawing.shade(ax, lines, heights, result.maximized)
-        for own, colour in zip(outputs.T[1 : 1 + goal.equations], _EQUATIONS, strict=False):
-            if np.any(own < 0) and np.any(own > 0):
-                ax.contour(*lines, own.reshape(heights.shape), [0], colors=colour, linewidths=1)
+        for residuals, colour in zip(outputs.T[1 : 1 + goal.equations], _EQUATIONS, strict=False):
+            if np.any(residuals < 0) and np.any(residuals > 0):
+                surface = residuals.reshape(heights.shape)
+                ax.contour(*lines, surface, [0], colors=colour, linewidths=1)
         _mark(ax, result, lambda x, _: x[:, free].T)
         spans = list(parts(result.regions.mT).mT[:, free])
         _label(ax, "y", variables, free[1])
@@ -252,16 +253,16 @@ def _heights(goal: Goal, outputs: np.ndarray) -> np.ndarray:
     """The objective; or one equation as it is, and else the largest residual."""
     (lower, upper), others = goal.limits, outputs[:, 1:]
     is_outside = np.any((lower < upper) & ((others < lower) | (others > upper)), axis=1)
-    heights = -outputs[:, 0]
-    if goal.equations:
-        own = others[:, : goal.equations]
-        heights = own[:, 0] if goal.equations == 1 else np.abs(own).max(axis=1)
+    if goal.equations > 1:
+        heights = abs(others[:, : goal.equations]).max(axis=1)
+    else:
+        heights = others[:, 0] if goal.equations else -outputs[:, 0]
     return np.where(is_outside, np.nan, heights)
 
 
 def _ticks(variables: Variables, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Even places on each of the search's axes; and the same in the user's units."""
-    ticks = np.array([np.linspace(lower, upper, count) for lower, upper in variables.box])
+    ticks = np.linspace(*variables.box.T, count).T
     return ticks, np.exp(ticks, out=ticks.copy(), where=variables.log_scale[variables.free, None])
 
 

@@ -63,7 +63,7 @@ def digests(roots: dict[str, Any]) -> dict[str, str]:
         for name, value, unread in objects:
             waiting += ((f"{name}.{key}", attribute(value, key)) for key in sorted(unread & read))
             unread -= read
-    return {name: each.hexdigest() for name, each in hashes.items()}
+    return {name: digest.hexdigest() for name, digest in hashes.items()}
 
 
 def is_library(value: Any) -> bool:
@@ -117,7 +117,7 @@ def _parts_of_function(function: Any, read: set[str]) -> Parts:
     }
     parts = {"'s defaults": (function.__defaults__, function.__kwdefaults__)}
     is_raising = False
-    for operation, operand in reversed([*_steps(function.__code__)]):
+    for operation, operand in reversed([*steps(function.__code__)]):
         # Under another Python this name is new, so the bytecode is not compared.
         yield f"'s code for {sys.implementation.cache_tag}", operation.encode() + _text(operand)
         if operation.startswith(("RAISE", "RETURN", "STORE", "POP_TOP")):  # a statement's last
@@ -130,8 +130,8 @@ def _parts_of_function(function: Any, read: set[str]) -> Parts:
     yield from parts.items()
 
 
-def _steps(code: Any) -> Parts:
+def steps(code: Any) -> Parts:
     """The operations and operands of bytecode, with those of the functions that it defines."""
     for step in dis.get_instructions(code):
         operand = code.co_consts[step.arg] if step.opcode in dis.hasconst else step.argval
-        yield from _steps(operand) if inspect.iscode(operand) else [(step.opname, operand)]
+        yield from steps(operand) if inspect.iscode(operand) else [(step.opname, operand)]

@@ -46,21 +46,21 @@ class TracedEvaluator:
 
     def some(self, owners: Any) -> "TracedEvaluator":
         """For these owners, numbered from 0."""
-        own = copy.copy(self)
-        own.each = [rows[owners] for rows in self.each]
-        return own
+        return self._with(each=[rows[owners] for rows in self.each])
 
     def widened(self, lanes: int) -> "TracedEvaluator":
         """With calls for derivatives of so many points, if their arrays stay in the cache."""
-        own, (plain, _) = copy.copy(self), self._widths
-        own._widths = [plain, max(plain, _lanes(self.objective, lanes, _CACHED_NUMBERS))]
-        return own
+        widest = max(plain := self._widths[0], _lanes(self.objective, lanes, _CACHED_NUMBERS))
+        return self._with(_widths=[plain, widest])
 
     def alone(self, owner: int) -> "TracedEvaluator":
         """For one owner, with all its `numbers`."""
-        own = copy.copy(self)
-        own.each, own.numbers = [], [*(rows[owner] for rows in self.each), *self.numbers]
-        return own
+        return self._with(each=[], numbers=[rows[owner] for rows in self.each] + self.numbers)
+
+    def _with(self, **attributes: Any) -> "TracedEvaluator":
+        """A copy that shares the programs."""
+        vars(changed := copy.copy(self)).update(attributes)
+        return changed
 
     def bad_index(self, goal: Goal, owner: int) -> str | None:
         """How the owner's integers index past the end of an array, which JAX would let pass."""
@@ -90,8 +90,8 @@ class TracedEvaluator:
         index, owners = index * (index < count), np.broadcast_to(owners, count)
         with self.objective.scope():
             parts = [
-                program(points[own], [rows[owners[own]] for rows in self.each], self.numbers)
-                for own in index
+                program(points[lanes], [rows[owners[lanes]] for rows in self.each], self.numbers)
+                for lanes in index
             ]
         return np.concatenate([np.asarray(part) for part in parts], dtype=float)[:count]
 
@@ -146,8 +146,9 @@ class PythonEvaluator:
 
 @functools.lru_cache(maxsize=32)
 def with_slopes(objective: Traced, is_condensed: bool = True) -> Any:
-    """`x, own, numbers` → the outputs and their derivatives; or None if JAX has none.
+    """`x, owned, numbers` → the outputs and their derivatives; or None if JAX has none.
 
+    `owned` are the numbers of the point's owner, and `numbers` those that all share.
     A fit gives its `fit_model` if it `is_condensed`, and else its residuals and their derivatives.
     """
     point, *numbers = objective.program.in_avals
@@ -159,9 +160,9 @@ def with_slopes(objective: Traced, is_condensed: bool = True) -> Any:
 
         @jax.jit
         @objective.on_any_thread
-        def both(x: jax.Array, own: list[Any], numbers: list[Any], mode: Any = mode) -> jax.Array:
+        def both(x: jax.Array, owned: list[Any], numbers: list[Any], mode: Any = mode) -> jax.Array:
             jacobian, last = mode(
-                lambda x: (objective.every(x, own + numbers)[-1],) * 2, has_aux=True
+                lambda x: (objective.every(x, owned + numbers)[-1],) * 2, has_aux=True
             )(x)
             return fit_model(last, jacobian) if is_fit else jnp.column_stack([last, jacobian])
 
@@ -185,8 +186,8 @@ def _lanes(objective: Traced, most: int = _MOST_LANES, numbers: int = _MOST_NUMB
 def _programs(objective: Traced) -> Callable[[bool], Any]:
     """`wants_derivatives` → the program for one call. Equal objectives share them."""
 
-    def plain(x: jax.Array, own: list[Any], numbers: list[Any]) -> Any:
-        return objective.in_any_batch(x, own + numbers)
+    def plain(x: jax.Array, owned: list[Any], numbers: list[Any]) -> Any:
+        return objective.in_any_batch(x, owned + numbers)
 
     @functools.cache
     def program(wants_derivatives: bool) -> Any:

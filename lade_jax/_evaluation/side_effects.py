@@ -1,11 +1,11 @@
 """Reading all that a function can reach, to see whether a call changes it. Nothing is written."""
 
 import builtins
-import dis
 import gc
 import inspect
 import io
 import pickle
+import re
 import sys
 from collections import UserDict, UserList, deque
 from collections.abc import Iterator
@@ -15,11 +15,12 @@ from typing import Any
 
 from jax.stages import Wrapped
 
-from lade_jax._evaluation.contents import attribute
+from lade_jax._evaluation.contents import attribute, steps
 from lade_jax._evaluation.libraries import COMPUTING, JAX_FAMILY, LIBRARIES
 
 _CONTAINERS = tuple, list, dict, set, deque, UserList, UserDict
 _WRAPPERS = MethodType, BuiltinMethodType, CellType, CodeType, MappingProxyType, partial, property
+_ON_VARIABLES = "FAST|DEREF|CELL|CLOSURE"  # operations that name a local variable, not an attribute
 
 
 class Snapshot(pickle.Pickler):
@@ -74,18 +75,14 @@ class Snapshot(pickle.Pickler):
             yield part.__init__  # type: ignore[misc]
         if inspect.isfunction(part):
             yield part.__closure__, part.__defaults__, part.__kwdefaults__
-            yield from self._globals(part.__code__, vars(builtins) | part.__globals__)
-
-    def _globals(self, code: CodeType, namespace: dict[str, Any]) -> Iterator[Any]:
-        """The globals that the code uses and the modules that it imports. Its names are noted."""
-        self._names.update(code.co_names, code.co_consts)
-        for step in dis.get_instructions(code):
-            if isinstance(step.argval, CodeType):
-                yield from self._globals(step.argval, namespace)
-            elif "GLOBAL" in step.opname:
-                yield namespace.get(step.argval)
-            elif step.opname == "IMPORT_NAME":
-                yield sys.modules.get(step.argval)
+            namespace = vars(builtins) | part.__globals__
+            for operation, operand in steps(part.__code__):
+                if isinstance(operand, str) and not re.search(_ON_VARIABLES, operation):
+                    self._names.add(operand)
+                if "GLOBAL" in operation:
+                    yield namespace.get(operand)
+                elif operation == "IMPORT_NAME":
+                    yield sys.modules.get(operand)
 
 
 def _package_of(part: Any) -> str:

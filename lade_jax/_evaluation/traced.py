@@ -46,11 +46,12 @@ class Traced:
         program = traced.jaxpr
         text = f"{program.in_avals} {traced.lower().as_text()}"  # lowering drops unused inputs
         # The text does not say which Python function a callback runs.
-        equations = (equation for part in _programs(program) for equation in part.eqns)
-        called = tuple(id(own.params["callback"]) for own in equations if "callback" in own.params)
+        programs = [*_programs(program)]
+        params = (equation.params for part in programs for equation in part.eqns)
+        called = tuple(id(named["callback"]) for named in params if "callback" in named)
         owner = hash(called or id(program)) if "callback" in text else 0
         digest = _digest_of_constants(program), hashlib.sha256(text.encode()).hexdigest(), owner
-        sizes = (getattr(v.aval, "size", 0) for part in _programs(program) for v in _atoms(part))
+        sizes = (getattr(v.aval, "size", 0) for part in programs for v in _atoms(part))
         return cls(digest, program, max(sizes))
 
     @property

@@ -136,7 +136,7 @@ def _trace(goal: Goal, numbers: dict[int, Any]) -> TracedEvaluator:
         first = jax.make_jaxpr(objective)(np.zeros(len(variables.bounds)), *values)
         # While a program that holds the user's own array lives, JAX takes that array for 64 bits,
         # and fails on it in the user's 32-bit code. So the program that we keep holds copies.
-        copies = [np.array(own) if isinstance(own, np.ndarray) else own for own in first.consts]
+        copies = [np.array(held) if isinstance(held, np.ndarray) else held for held in first.consts]
         stated = ClosedJaxpr(first.jaxpr, copies)
         traced = Traced.of(jax.jit(decoded).trace(np.zeros(len(variables.free)), *values))
     pairs = zip(goal.cases.leaves if goal.cases else [], values, strict=False)

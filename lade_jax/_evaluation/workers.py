@@ -68,8 +68,13 @@ def spreading(goal: Goal, workers: Any) -> Iterator[Spread | None]:
     elif workers in (None, 1):
         yield None
     else:
-        with _processes(_Portable(goal).code(), workers) as spread:
-            yield spread
+        code, idle = _Portable(goal).code(), queue.SimpleQueue[Any]()
+        # The processes end first, which frees any thread that waits for an answer.
+        with futures.ThreadPoolExecutor(workers) as threads, contextlib.ExitStack() as stack:
+            for worker in [stack.enter_context(_worker()) for _ in range(workers)]:
+                pickle.dump((sys.path, code), worker.stdin)
+                idle.put(worker)
+            yield functools.partial(threads.map, functools.partial(_ask, idle))
 
 
 def _mapped(workers: Any, call: Any, questions: list[Any]) -> Iterator[Any]:
@@ -99,8 +104,8 @@ class _Portable:
 
         self._call = call
 
-    def __call__(self, x: Any) -> Any:
-        return self._call(x)
+    def __call__(self, question: Any) -> Any:
+        return self._call(question)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pickle.loads, (self.code(),)
@@ -116,50 +121,36 @@ class _Portable:
             ) from error
 
 
-@contextlib.contextmanager
-def _processes(code: bytes, count: int) -> Iterator[Spread]:
-    idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
-
-    def ask(x: Any) -> Any:
-        worker = idle.get()
-        try:
-            pickle.dump(x, worker.stdin)
-            worker.stdin.flush()
-            returned, error = pickle.load(worker.stdout)
-        except (EOFError, OSError):
-            raise RuntimeError(
-                "A worker died, perhaps by a crash or for want of memory. Try fewer workers."
-            ) from None
-        finally:
-            idle.put(worker)
-        if error:
-            raise error
-        return returned
-
-    workers: list[Any] = []
-    threads = futures.ThreadPoolExecutor(count)
+def _ask(idle: queue.SimpleQueue[Any], question: Any) -> Any:
+    """The answer of the next worker that is idle."""
+    worker = idle.get()
     try:
-        for _ in range(count):
-            workers.append(_start_worker())
-        for worker in workers:
-            pickle.dump((sys.path, code), worker.stdin)
-            idle.put(worker)
-        yield lambda points: threads.map(ask, points)
+        pickle.dump(question, worker.stdin)
+        worker.stdin.flush()
+        returned, error = pickle.load(worker.stdout)
+    except (EOFError, OSError):
+        raise RuntimeError(
+            "A worker died, perhaps by a crash or for want of memory. Try fewer workers."
+        ) from None
     finally:
-        for worker in workers:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(worker.pid, signal.SIGKILL) if hasattr(os, "killpg") else worker.kill()
-        threads.shutdown(cancel_futures=True)
-        for worker in workers:
-            with contextlib.suppress(OSError), worker:  # which closes its pipes and waits
-                pass
+        idle.put(worker)
+    if error:
+        raise error
+    return returned
 
 
-def _start_worker() -> subprocess.Popen[bytes]:
-    return subprocess.Popen(
+@contextlib.contextmanager
+def _worker() -> Iterator[Any]:
+    """A process that is killed afterwards."""
+    worker = subprocess.Popen(
         [sys.executable, "-u", "-c", _WORKER],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         start_new_session=True,  # so that the programs which it starts can be ended with it
         env={"XLA_PYTHON_CLIENT_PREALLOCATE": "false", **os.environ},  # or each takes most of a GPU
     )
+    try:
+        yield worker
+    finally:
+        with contextlib.suppress(OSError), worker:  # which closes its pipes and waits
+            os.killpg(worker.pid, signal.SIGKILL) if hasattr(os, "killpg") else worker.kill()

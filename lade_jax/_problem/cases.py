@@ -24,7 +24,7 @@ class Cases:
         """A list counts as an array, and a table of pandas as a dict of its columns."""
         if hasattr(given, "columns"):
             given = {name: given[name] for name in given.columns}
-        pairs, structure = jax.tree.flatten_with_path(given, lambda own: isinstance(own, list))
+        pairs, structure = jax.tree.flatten_with_path(given, lambda part: isinstance(part, list))
         if any(operator.length_hint(leaf) > MAX_CASES for _, leaf in pairs):
             raise ValueError(f"There are more than {MAX_CASES:,} cases. Solve them in parts.")
         try:
@@ -61,8 +61,10 @@ class Cases:
         columns = np.column_stack([0 * index, *(leaf.reshape(len(index), -1) for leaf in numeric)])
         columns = np.nan_to_num(columns[:, :: 1 + columns.shape[1] // _MOST_FEATURES]) / 2
         # By ranks, a log scale does not crowd the cases together. By values, an outlier stands out.
-        ranks = np.column_stack([np.unique(own, return_inverse=True)[1] for own in columns.T])
-        return sum((own - own.min(0)) / (np.ptp(own, axis=0) + 1e-300) for own in (ranks, columns))
+        ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in columns.T])
+        return sum(
+            (rows - rows.min(0)) / (np.ptp(rows, axis=0) + 1e-300) for rows in (ranks, columns)
+        )
 
 
 def _has_integers(leaf: np.ndarray) -> bool:

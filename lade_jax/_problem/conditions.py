@@ -50,11 +50,12 @@ def _read(goal: Goal, who: str, given: Any, takes_case: bool) -> Constraint:
         )
     stated = _as_stated(who, given, len(goal.variables.bounds))
     stated = stated._replace(takes_case=takes_case and not stated.takes_vector)
-    x = goal.given_to(stated, goal.variables.decode(goal.check_points()[0]))
+    x, call = (
+        goal.variables.decode(goal.check_points()[:1]),
+        caller(stated.function, (), goal.manner),
+    )
     with np.errstate(all="ignore"):
-        returned = caller(stated.function, stated.args, goal.manner)(
-            x, *goal.extra() * stated.takes_case
-        )
+        (returned,) = goal.returns(stated, call, x, goal.extra())
     size = real_numbers(returned, None, who, _NUMBERS).size
     if goal.jac and not callable(stated.jac):
         raise ValueError(

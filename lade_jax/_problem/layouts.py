@@ -3,9 +3,11 @@
 A layout is the JSON text of those dicts, with a shape at each leaf.
 """
 
+import functools
 import json
 import math
-from collections.abc import Mapping
+import operator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,23 +19,23 @@ def read(bounds: Mapping[Any, Any]) -> tuple[tuple[str, ...], list[Any], str]:
     """The name and the pair of each variable; and the layout, unless it is a dict of numbers."""
     flat: dict[str, Any] = {}
 
-    def shapes(own: Any, *path: str) -> Any:
-        if isinstance(own, Mapping):
-            if odd := [key for key in own if not isinstance(key, str)]:
+    def shapes(given: Any, *path: str) -> Any:
+        if isinstance(given, Mapping):
+            if odd := [key for key in given if not isinstance(key, str)]:
                 raise TypeError(f"bounds has the key {odd[0]!r}. Name each variable with a string.")
-            return {key: shapes(inner, *path, key) for key, inner in own.items()}
-        pairs = _as_pairs(own, name_of(path))
+            return {key: shapes(inner, *path, key) for key, inner in given.items()}
+        pairs = _as_pairs(given, name_of(path))
         for index in np.ndindex(pairs.shape[:-1]):
             if (label := name_of(path, index)) in flat:
                 raise ValueError(f"bounds names {label!r} twice. Rename one of them.")
-            flat[label] = pairs[index] if index else own
+            flat[label] = pairs[index] if index else given
         return pairs.shape[:-1]
 
     tree = shapes(bounds)
     return (
         tuple(flat),
         list(flat.values()),
-        json.dumps(tree) * any(own != () for own in tree.values()),
+        json.dumps(tree) * any(shape != () for shape in tree.values()),
     )
 
 
@@ -42,8 +44,17 @@ def name_of(path: tuple[str, ...], index: tuple[int, ...] = ()) -> str:
     return ".".join(path) + (str(list(index)) if index else "")
 
 
-def unflatten(layout: str, x: Any, is_whole: np.ndarray) -> dict[str, Any]:
-    """From points, (..., D). A leaf that has only whole numbers gets an integer type."""
+def leaves(tree: Any, *path: str) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """The path and the value of each leaf of nested dicts, in their own order."""
+    if isinstance(tree, Mapping):
+        for key, inner in tree.items():
+            yield from leaves(inner, *path, str(key))
+    else:
+        yield path, tree
+
+
+def unflatten(shapes: Any, x: Any, is_whole: np.ndarray) -> Any:
+    """From points, (..., D). A leaf of whole numbers gets an integer type; a lone one, Python's."""
     last = 0
 
     def build(shape: Any) -> Any:
@@ -52,32 +63,32 @@ def unflatten(layout: str, x: Any, is_whole: np.ndarray) -> dict[str, Any]:
             return {key: build(inner) for key, inner in shape.items()}
         part = slice(last, last := last + math.prod(shape))
         values = x[..., part].reshape((*x.shape[:-1], *shape))
-        return (values.astype(int) if is_whole[part].all() else values)[()]
+        if not is_whole[part].all():
+            return values[()]
+        return int(values) if isinstance(values[()], np.generic) else values.astype(int)
 
-    return build(json.loads(layout))
+    return build(shapes)
 
 
-def flatten(layout: str, names: tuple[str, ...], tree: Mapping[str, Any]) -> np.ndarray:
-    """The inverse, also for a dict of numbers, which has no layout. Leaves may have more axes."""
-
-    def leaves(shape: Any, given: Any, *path: str) -> list[Any]:
-        if isinstance(shape, dict):
-            return [leaf for key in shape for leaf in leaves(shape[key], given[key], *path, key)]
-        leaf, shape = np.asarray(given) + 0.0, tuple(shape)
+def flatten(shapes: Any, tree: Mapping[str, Any]) -> np.ndarray:
+    """The inverse. Leaves may have more axes."""
+    columns = []
+    for path, shape in leaves(shapes):
+        leaf = np.asarray(functools.reduce(operator.getitem, path, tree)) + 0.0
         leading = leaf.shape[: leaf.ndim - len(shape)]
-        if leaf.shape != leading + shape:
-            raise ValueError(f"{name_of(path)} has shape {leaf.shape}, and its bounds {shape}.")
-        return [leaf.reshape(*leading, -1)]
-
-    shapes = json.loads(layout) if layout else dict.fromkeys(names, ())
-    return np.concatenate(leaves(shapes, tree), axis=-1)
+        if leaf.shape != (*leading, *shape):
+            raise ValueError  # which the callers put into words
+        columns.append(leaf.reshape(*leading, -1))
+    return np.concatenate(columns, axis=-1)
 
 
-def _as_pairs(own: Any, name: str) -> np.ndarray:
+def _as_pairs(given: Any, name: str) -> np.ndarray:
     """A tuple with an array is (lower, upper); else the last axis is. `as_bounds` judges a pair."""
-    is_two_sides = isinstance(own, tuple) and any(getattr(side, "ndim", 0) for side in own)
+    is_two_sides = isinstance(given, tuple) and any(getattr(side, "ndim", 0) for side in given)
     try:
-        sides = np.broadcast_arrays(*own) if is_two_sides else np.moveaxis(np.asarray(own), -1, 0)
+        sides = (
+            np.broadcast_arrays(*given) if is_two_sides else np.moveaxis(np.asarray(given), -1, 0)
+        )
     except ValueError:
         return np.empty(2)
     if np.size(sides[0]) > MAX_DIM:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -161,11 +162,9 @@ class Goal:
             values = xp.sum(values**2, axis=1, keepdims=True)
         parts = [xp.zeros_like(values[:, :1]), values] if self.equations else [-self.sign * values]
         for constraint, call in zip(self.constraints, self._constraint_callers, strict=True):
-            size, rest = constraint.limits.shape[1], extra * constraint.takes_case + constraint.args
-            call = call if xp is np else constraint.function
-            each = (call(self.given_to(constraint, row), *rest) for row in x)
-            wanted = "A constraint", f"{size} real number(s)"
-            parts.append(xp.stack([real_numbers(a, size, *wanted, xp).ravel() for a in each]))
+            rows = self.returns(constraint, call if xp is np else constraint.function, x, extra)
+            wanted = (size := constraint.limits.shape[1]), "A constraint", f"{size} real number(s)"
+            parts.append(xp.stack([real_numbers(row, *wanted, xp).ravel() for row in rows]))
         return xp.concatenate(parts, axis=1)
 
     def with_derivatives(
@@ -175,26 +174,25 @@ class Goal:
         values = self.values_of(answer[0], len(x))
         if not self.jac:
             return np.hstack([outputs, values])
-        own = self._jacobian(answer[1], values.size, "jac").reshape(*values.shape, -1)
+        jacobian = self._jacobian(answer[1], values.size, "jac").reshape(*values.shape, -1)
         units = np.where(self.variables.log_scale, x, 1.0)[:, None]
         if self.is_plain_fit:
-            return fit_model(values, (own * units)[..., self.variables.free])
+            return fit_model(values, (jacobian * units)[..., self.variables.free])
         if self.residuals:
-            own = 2 * values[:, None] @ own
-        parts = [0 * own[:, :1], own] if self.equations else [-self.sign * own]
+            jacobian = 2 * values[:, None] @ jacobian
+        parts = [0 * jacobian[:, :1], jacobian] if self.equations else [-self.sign * jacobian]
         for constraint in self.constraints:
-            assert constraint.jac
-            size, rest = constraint.limits.shape[1], extra * constraint.takes_case + constraint.args
-            each = (constraint.jac(self.given_to(constraint, row), *rest) for row in x)
-            parts.append(np.stack([self._jacobian(a, size, "A constraint's jac") for a in each]))
+            rows = self.returns(constraint, constraint.jac, x, extra)
+            wanted = constraint.limits.shape[1], "A constraint's jac"
+            parts.append(np.stack([self._jacobian(row, *wanted) for row in rows]))
         slopes = np.hstack(parts) * units
         return np.dstack([outputs, slopes[..., self.variables.free]])
 
     def _jacobian(self, returned: Any, rows: int, who: str) -> np.ndarray:
-        names, dim = self.variables.names, len(self.variables.bounds)
+        dim = len(self.variables.bounds)
         if isinstance(returned, dict):
-            with contextlib.suppress(KeyError, ValueError):  # which leaves it to be refused below
-                returned = layouts.flatten(self.variables.layout, names, returned)
+            with contextlib.suppress(KeyError, TypeError, ValueError):  # it is then refused below
+                returned = layouts.flatten(self.variables.shapes, returned)
         returned = returned.toarray() if hasattr(returned, "toarray") else returned
         wanted = f"the slopes along the {dim} variable(s), shape {(rows, dim)[rows == 1 :]}"
         slopes = real_numbers(returned, rows * dim, who, wanted)
@@ -202,20 +200,24 @@ class Goal:
             raise BadReturnError(f"{who} returned shape {slopes.shape}. It must return {wanted}.")
         return slopes.reshape(rows, dim)
 
-    def given_to(self, constraint: Constraint, x: Any) -> Any:
-        """What a constraint gets for one of the user's points."""
-        return x.copy() if constraint.takes_vector else self.variables.present(x.copy())
+    def returns(
+        self, constraint: Constraint, function: Any, x: Any, extra: tuple[Any, ...]
+    ) -> Iterator[Any]:
+        """What a constraint's `function`, or its derivative, returns for each of the points `x`."""
+        for point in x:
+            given = (
+                point.copy() if constraint.takes_vector else self.variables.present(point.copy())
+            )
+            yield function(given, *extra * constraint.takes_case, *constraint.args)
 
 
 def fit_model(residuals: Any, jacobian: Any) -> Any:
     """The sum of squares beside its gradient, and under them zeros beside 2·JᵀJ."""
     xp = residuals.__array_namespace__()
-    first = xp.concatenate(
-        [xp.sum(residuals**2, axis=-1)[..., None], 2 * xp.vecmat(residuals, jacobian)], axis=-1
-    )
+    squares = xp.sum(residuals**2, axis=-1)[..., None, None]
+    gradient = 2 * xp.vecmat(residuals, jacobian)[..., None, :]
     hessian = 2 * jacobian.mT @ jacobian
-    rest = xp.concatenate([xp.zeros_like(hessian[..., :1]), hessian], axis=-1)
-    return xp.concatenate([first[..., None, :], rest], axis=-2)
+    return xp.block([[squares, gradient], [xp.zeros_like(gradient.mT), hessian]])
 
 
 def parts_of(returned: Any, xp: Any = np) -> Any:

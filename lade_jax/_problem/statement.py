@@ -25,13 +25,13 @@ def read_variables(bounds: Any, periodic: Flags, log_scale: Flags, integrality: 
     pairs = [bounds] if scalar else pairs
     given = {"periodic": periodic, "log_scale": log_scale, "integrality": integrality}
     if is_complex := any(map(np.iscomplexobj, jax.tree.leaves(pairs))):
-        if any(not (own is None or own is False) for own in given.values()):
+        if any(not (flags is None or flags is False) for flags in given.values()):
             raise ValueError(
                 "Complex variables have no kinds. Leave out periodic, log_scale and integrality."
             )
         pairs = _complex_pairs(pairs)
     box = np.asarray(as_bounds(pairs, () if is_complex else names))
-    flags = {option: _flags(option, own, names, len(box)) for option, own in given.items()}
+    flags = {option: _flags(option, given[option], names, len(box)) for option in given}
     variables = Variables(
         box, names=names, scalar=scalar, layout=layout, is_complex=is_complex, **flags
     )
@@ -47,9 +47,7 @@ def read_guesses(x0: Any, variables: Variables, most: int) -> np.ndarray:
         rows = [] if x0 is None else [x0] if isinstance(x0, Mapping) else x0
         if isinstance(rows, list | tuple):
             rows = [
-                layouts.flatten(variables.layout, variables.names, row)
-                if isinstance(row, Mapping)
-                else row
+                layouts.flatten(variables.shapes, row) if isinstance(row, Mapping) else row
                 for row in rows
             ]
         x = parts(np.array(rows, complex if variables.is_complex else float, ndmin=1))
@@ -97,16 +95,25 @@ def _is_number(limit: Any) -> bool:
 
 def _flags(option: str, given: Any, names: tuple[str, ...], dim: int) -> np.ndarray:
     if isinstance(given, Mapping):
-        given = [name for name, flag in _by_path(given) if flag or not _named(names, name).any()]
+        by_name = {
+            layouts.name_of(path, index): flag
+            for path, leaf in layouts.leaves(given)
+            for index, flag in np.ndenumerate(leaf)
+        }
+        # An unknown name is kept whatever its flag, so that it is refused below.
+        given = [name for name, flag in by_name.items() if flag or not _named(names, name).any()]
     elif isinstance(given, set | frozenset | Iterator):
         given = list(given)
     flags = np.atleast_1d(False if given is None else given)
     if flags.dtype.kind == "U" or (names and not flags.size):
-        if unknown := [str(name) for name in flags if not _named(names, name).any()]:
-            raise ValueError(
-                f"{option} names {unknown[0]!r}, which is no key of bounds. Check its spelling."
-            )
-        return np.any([np.zeros(dim, bool), *(_named(names, name) for name in flags)], axis=0)
+        is_chosen = np.zeros(dim, bool)
+        for name in flags.tolist():
+            if not (is_named := _named(names, name)).any():
+                raise ValueError(
+                    f"{option} names {name!r}, which is no key of bounds. Check its spelling."
+                )
+            is_chosen |= is_named
+        return is_chosen
     if (
         flags.dtype.kind not in "biuf"
         or flags.shape not in ((1,), (dim,))
@@ -123,15 +130,6 @@ def _named(names: tuple[str, ...], whole: str) -> np.ndarray:
     if whole in names:
         return np.equal(names, whole)
     return np.array([name.startswith((f"{whole}.", f"{whole}[")) for name in names], bool)
-
-
-def _by_path(flags: Any, *path: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(flags, Mapping):
-        for key, inner in flags.items():
-            yield from _by_path(inner, *path, str(key))
-    else:
-        for index, flag in np.ndenumerate(flags):
-            yield layouts.name_of(path, index), flag
 
 
 def _check_kind(variables: Variables, axis: int, kinds: list[str]) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import json
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,11 @@ class Variables:
         """Whether the engine's points are the user's."""
         return len(self.free) == len(self.bounds) and not np.any(self.log_scale | self.integrality)
 
+    @functools.cached_property
+    def shapes(self) -> Any:
+        """The dicts that functions take, with a shape at each leaf; or () if they take no dict."""
+        return json.loads(self.layout) if self.layout else dict.fromkeys(self.names, ()) or ()
+
     def label(self, axis: Any) -> str:
         """What to call a variable."""
         return (
@@ -129,17 +135,7 @@ class Variables:
     def present(self, x: Any) -> Any:
         """What a function is given for the user's point, or for rows of them."""
         x, is_whole = self.stated(x), self.integrality[:: 1 + self.is_complex]
-        if not (self.names or self.scalar):
-            return x
-        if self.layout:
-            return layouts.unflatten(self.layout, x, is_whole)
-        columns = [
-            (int(column) if isinstance(column, np.generic) else column.astype(int))
-            if whole
-            else column
-            for column, whole in zip(x.T, is_whole, strict=True)
-        ]
-        return columns[0] if self.scalar else dict(zip(self.names, columns, strict=True))
+        return layouts.unflatten(self.shapes, x, is_whole) if self.names or self.scalar else x
 
 
 def parts(x: np.ndarray) -> np.ndarray:

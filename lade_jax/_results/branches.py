@@ -100,7 +100,7 @@ def _jumps(unit: np.ndarray, values: np.ndarray, wraps: np.ndarray) -> np.ndarra
     moves = np.flatnonzero(np.diff(values))  # a case that is given again is no step
     steps = np.linalg.norm(_shortest(np.diff(unit, axis=0), wraps), axis=1)[moves]
     is_jump = (steps > _STILL) & (len(steps) > 1)
-    for own in (steps, steps / np.diff(values)[moves]):
-        beside = np.pad(own, 1)
-        is_jump &= own > _STEEPER * np.maximum(beside[:-2], beside[2:])
+    for sizes in (steps, steps / np.diff(values)[moves]):
+        beside = np.pad(sizes, 1)
+        is_jump &= sizes > _STEEPER * np.maximum(beside[:-2], beside[2:])
     return 1 + moves[is_jump]

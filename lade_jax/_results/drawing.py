@@ -48,9 +48,9 @@ def round_levels(values: np.ndarray) -> np.ndarray:
 
 def sweep_lines(ax: Any, settings: list[Options], samples: Any, shows_runs: bool = False) -> None:
     """Mean and standard error against the first varied parameter; a line for each of the rest."""
-    varied = [name for name in settings[0] if len({each[name] for each in settings}) > 1]
+    varied = [name for name in settings[0] if len({setting[name] for setting in settings}) > 1]
     across, *others = varied or list(settings[0])[:1]
-    places = sorted({each[across] for each in settings})
+    places = sorted({setting[across] for setting in settings})
     lines: Any = defaultdict(dict)
     for setting, sample in zip(settings, samples, strict=True):
         label = ", ".join(f"{name}={setting[name]:g}" for name in others)
@@ -59,8 +59,10 @@ def sweep_lines(ax: Any, settings: list[Options], samples: Any, shows_runs: bool
         nudge = 0.2 * ((index + 0.5) / len(lines) - 0.5)  # equal lines would hide each other
         taken, runs = zip(*sorted(points.items()), strict=True)
         x = np.add(taken, nudge)
-        means = [own.mean() if len(own) else np.nan for own in runs]
-        errors = [own.std(ddof=1) / len(own) ** 0.5 if len(own) > 1 else 0.0 for own in runs]
+        means = [sample.mean() if len(sample) else np.nan for sample in runs]
+        errors = [
+            sample.std(ddof=1) / len(sample) ** 0.5 if len(sample) > 1 else 0.0 for sample in runs
+        ]
         line = ax.errorbar(x, means, errors, marker="o", markersize=4, label=label or "_")[0]
         if shows_runs:
             dots = np.repeat(x, [*map(len, runs)]), np.concatenate(runs)

@@ -23,13 +23,15 @@ def columns(result: Any, local: bool) -> Row:
         fields = ["fun", "found_at", "converged"] + ["violation"] * result.constrained
         others = {name: getattr(result, name) for name in fields}
     variables = Variables.of(result)
-    own = {
+    coordinates = {
         variables.name(axis): column.astype(int) if result.integrality[axis] else column
         for axis, column in enumerate(x.T)
     }
     if len(errors):
-        others |= {f"{name} stderr": column for name, column in zip(own, errors.T, strict=True)}
-    return joined(own, others)
+        others |= {
+            f"{name} stderr": column for name, column in zip(coordinates, errors.T, strict=True)
+        }
+    return joined(coordinates, others)
 
 
 def joined(*parts: Row) -> Row:
@@ -76,7 +78,9 @@ def table(shown: list[Row]) -> str:
     """In HTML. Names are the user's text, and stay text."""
 
     def line(tag: str, cells: Any) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell(own))}</{tag}>" for own in cells) + "</tr>"
+        return (
+            "<tr>" + "".join(f"<{tag}>{escape(cell(value))}</{tag}>" for value in cells) + "</tr>"
+        )
 
     if not shown:
         return ""
