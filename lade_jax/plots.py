@@ -262,7 +262,7 @@ def _heights(goal: Goal, outputs: np.ndarray) -> np.ndarray:
 
 def _ticks(variables: Variables, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Even places on each of the search's axes; and the same in the user's units."""
-    ticks = np.linspace(*variables.box.T, count).T
+    ticks = np.array([np.linspace(lower, upper, count) for lower, upper in variables.box])
     return ticks, np.exp(ticks, out=ticks.copy(), where=variables.log_scale[variables.free, None])
 
 

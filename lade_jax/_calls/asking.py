@@ -13,7 +13,7 @@ from lade_jax._evaluation.fingerprint import Fingerprint
 from lade_jax._files import npz_files
 from lade_jax._problem.arguments import goal_of, options_of, our_settings
 from lade_jax._problem.objective import BadReturnError, real_numbers
-from lade_jax._problem.options import SearchOptions
+from lade_jax._problem.options import Options, SearchOptions
 from lade_jax._problem.variables import Variables
 from lade_jax._reporting.searches import report
 from lade_jax._results.result import Result
@@ -31,7 +31,9 @@ class AskTell:
     """`Optimizer` says what each method does."""
 
     def __init__(self, bounds: Any, maximize: bool, given: Any) -> None:
-        options = options_of(SearchOptions, given, bounds=bounds, maximize=maximize) | _FROM_OUTSIDE
+        options: Options = (
+            options_of(SearchOptions, given, bounds=bounds, maximize=maximize) | _FROM_OUTSIDE
+        )
         whole_number("runs", options["runs"], 1, _MOST_RUNS)
         self._goal = goal = goal_of(options)
         with our_settings():

@@ -54,7 +54,7 @@ def leaves(tree: Any, *path: str) -> Iterator[tuple[tuple[str, ...], Any]]:
 
 
 def unflatten(shapes: Any, x: Any, is_whole: np.ndarray) -> Any:
-    """From points, (..., D). A leaf of whole numbers gets an integer type; a lone one, Python's."""
+    """From points, (..., D). A leaf of whole numbers gets an integer type."""
     last = 0
 
     def build(shape: Any) -> Any:
@@ -63,9 +63,7 @@ def unflatten(shapes: Any, x: Any, is_whole: np.ndarray) -> Any:
             return {key: build(inner) for key, inner in shape.items()}
         part = slice(last, last := last + math.prod(shape))
         values = x[..., part].reshape((*x.shape[:-1], *shape))
-        if not is_whole[part].all():
-            return values[()]
-        return int(values) if isinstance(values[()], np.generic) else values.astype(int)
+        return (values.astype(int) if is_whole[part].all() else values)[()]
 
     return build(shapes)
 

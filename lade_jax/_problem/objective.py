@@ -191,7 +191,7 @@ class Goal:
     def _jacobian(self, returned: Any, rows: int, who: str) -> np.ndarray:
         dim = len(self.variables.bounds)
         if isinstance(returned, dict):
-            with contextlib.suppress(KeyError, TypeError, ValueError):  # it is then refused below
+            with contextlib.suppress(KeyError, ValueError):  # it is then refused below
                 returned = layouts.flatten(self.variables.shapes, returned)
         returned = returned.toarray() if hasattr(returned, "toarray") else returned
         wanted = f"the slopes along the {dim} variable(s), shape {(rows, dim)[rows == 1 :]}"

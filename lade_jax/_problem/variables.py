@@ -83,8 +83,8 @@ class Variables:
 
     @functools.cached_property
     def shapes(self) -> Any:
-        """The dicts that functions take, with a shape at each leaf; or () if they take no dict."""
-        return json.loads(self.layout) if self.layout else dict.fromkeys(self.names, ()) or ()
+        """The dicts that functions take, with a shape at each leaf."""
+        return json.loads(self.layout) if self.layout else dict.fromkeys(self.names, ())
 
     def label(self, axis: Any) -> str:
         """What to call a variable."""
@@ -135,7 +135,18 @@ class Variables:
     def present(self, x: Any) -> Any:
         """What a function is given for the user's point, or for rows of them."""
         x, is_whole = self.stated(x), self.integrality[:: 1 + self.is_complex]
-        return layouts.unflatten(self.shapes, x, is_whole) if self.names or self.scalar else x
+        if not (self.names or self.scalar):
+            return x
+        if self.layout:
+            return layouts.unflatten(self.shapes, x, is_whole)
+        # Plain numbers take this way, which is several times quicker.
+        columns = [
+            (int(column) if isinstance(column, np.generic) else column.astype(int))
+            if whole
+            else column
+            for column, whole in zip(x.T, is_whole, strict=True)
+        ]
+        return columns[0] if self.scalar else dict(zip(self.names, columns, strict=True))
 
 
 def parts(x: np.ndarray) -> np.ndarray:
