@@ -73,6 +73,15 @@ def test_constraints_are_known_by_their_data(tmp_path):
         Optimizer.load(path, constraints=hole(2e-9))
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_an_equation_is_recognised_at_the_stored_optima(dtype, tmp_path):
+    circle = {"type": "eq", "fun": lambda x: dtype(x @ x - 9)}
+    optimizer = drive(Optimizer(BOX, budget=np.int64(1500), constraints=circle))
+    optimizer.save(path := tmp_path / "optimizer")
+    assert len(optimizer.result.x)
+    assert_same_result(Optimizer.load(path, constraints=circle).result, optimizer.result)
+
+
 def test_a_later_search_asks_for_the_points_that_were_out(monkeypatch, tmp_path):
     optimizer = drive(Optimizer(BOX, budget=900, runs=2), 60)
     out = optimizer.ask()
