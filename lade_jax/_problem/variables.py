@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import json
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,11 @@ class Variables:
         """Whether the engine's points are the user's."""
         return len(self.free) == len(self.bounds) and not np.any(self.log_scale | self.integrality)
 
+    @functools.cached_property
+    def shapes(self) -> Any:
+        """The dicts that functions take, with a shape at each leaf."""
+        return json.loads(self.layout) if self.layout else dict.fromkeys(self.names, ())
+
     def label(self, axis: Any) -> str:
         """What to call a variable."""
         return (
@@ -132,7 +138,8 @@ class Variables:
         if not (self.names or self.scalar):
             return x
         if self.layout:
-            return layouts.unflatten(self.layout, x, is_whole)
+            return layouts.unflatten(self.shapes, x, is_whole)
+        # Plain numbers take this way, which is several times quicker.
         columns = [
             (int(column) if isinstance(column, np.generic) else column.astype(int))
             if whole
