@@ -11,6 +11,8 @@ from lade_jax._results import printing
 from lade_jax._results.printing import Row
 from lade_jax._storage import schema
 
+_LACKING: Any = None
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
@@ -65,7 +67,7 @@ class Result:
     local_fun: np.ndarray
     local_found_at: np.ndarray
     nfev: int
-    nfev_polish: int
+    nfev_polish: int = 0
     status: str
     message: str
     tolerance: float
@@ -74,28 +76,35 @@ class Result:
     maximized: bool
     regions: np.ndarray
     runs: tuple["Result", ...] = ()
-    converged: np.ndarray
-    unconverged_x: np.ndarray
-    unconverged_fun: np.ndarray
-    nfev_checks: int
-    noise: float
-    settled: bool
-    violation: np.ndarray
-    names: tuple[str, ...]
-    scalar: bool
-    periodic: np.ndarray
-    log_scale: np.ndarray
-    integrality: np.ndarray
-    sought_roots: bool
-    constrained: bool
-    njev: int
-    directions: np.ndarray
-    proved: bool
-    undecided: np.ndarray
-    nboxes: int
-    layout: str
-    covariance: np.ndarray
-    local_covariance: np.ndarray
+    # Results of earlier formats lack some of these.
+    converged: np.ndarray = _LACKING
+    unconverged_x: np.ndarray = _LACKING
+    unconverged_fun: np.ndarray = _LACKING
+    nfev_checks: int = 0
+    noise: float = 0.0
+    settled: bool = False
+    violation: np.ndarray = _LACKING
+    names: tuple[str, ...] = ()
+    scalar: bool = False
+    periodic: np.ndarray = _LACKING
+    log_scale: np.ndarray = _LACKING
+    integrality: np.ndarray = _LACKING
+    sought_roots: bool = False
+    constrained: bool = False
+    njev: int = 0
+    directions: np.ndarray = _LACKING
+    proved: bool = False
+    undecided: np.ndarray = _LACKING
+    nboxes: int = 0
+    layout: str = ""
+    covariance: np.ndarray = _LACKING
+    local_covariance: np.ndarray = _LACKING
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "names", tuple(self.names))
+        for name, blank in schema.blank_arrays(self.x, self.bounds).items():
+            if getattr(self, name) is _LACKING:
+                object.__setattr__(self, name, blank)
 
     @property
     def success(self) -> bool:
@@ -151,4 +160,4 @@ class Result:
 
 def of_records(whole: schema.Record, *runs: schema.Record) -> Result:
     """From the fields of a result, and those of its runs."""
-    return Result(**schema.completed(whole), runs=tuple(map(of_records, runs)))
+    return Result(**whole, runs=tuple(map(of_records, runs)))

@@ -16,13 +16,10 @@ CHECKPOINT_OF_CASES = Format("checkpoint of cases", 2)
 
 Record = dict[str, Any]  # the fields of one result, by name
 
-# The numbers that a result of format 1 may lack, with the values that stand for "not known".
-_LATER_NUMBERS = {
-    "nfev_polish": 0, "nfev_checks": 0, "njev": 0, "nboxes": 0, "noise": 0.0, "names": (),
-    "layout": "", "settled": False, "scalar": False, "sought_roots": False, "constrained": False,
-    "proved": False,
-}  # fmt: skip
-RESULT_NUMBERS = [*"nfev status message tolerance dropped_peaks maximized".split(), *_LATER_NUMBERS]
+RESULT_NUMBERS = """
+    nfev status message tolerance dropped_peaks maximized nfev_polish nfev_checks njev nboxes noise
+    names layout settled scalar sought_roots constrained proved
+""".split()
 RESULT_ARRAYS = """
     x fun found_at local_x local_fun local_found_at bounds regions converged violation
     unconverged_fun undecided covariance local_covariance unconverged_x directions periodic
@@ -51,10 +48,9 @@ RUN = """
 """.split()
 
 
-def completed(record: Record) -> Record:
-    """That of a result, with the fields that it lacks."""
-    x, bounds = record["x"], record["bounds"]
-    blanks = {
+def blank_arrays(x: np.ndarray, bounds: np.ndarray) -> Record:
+    """Those that a result of an earlier format may lack, with values that say "not known"."""
+    return {
         "converged": np.zeros(len(x), bool),
         "violation": np.zeros(len(x)),
         "unconverged_x": x[:0],
@@ -64,4 +60,3 @@ def completed(record: Record) -> Record:
         **dict.fromkeys(["covariance", "local_covariance"], np.empty((0, *x.shape[1:] * 2))),
         **{kind: np.zeros(len(bounds), bool) for kind in KINDS},
     }
-    return _LATER_NUMBERS | blanks | record | {"names": tuple(record.get("names", ()))}
