@@ -18,10 +18,9 @@ from lade_jax._local.queueing import Ends, Queue
 from lade_jax._local.space import Space
 
 # A CPU's lanes should stay in its cache; a card needs many to be busy.
-_CPU_LANES, _CARD_LANES = 64, 2**15
+_FEWEST_LANES, _CPU_LANES, _CARD_LANES = 64, 512, 2**15
 _CPU_BYTES, _CARD_BYTES = 2**22, 2**28  # in the largest array
-_CPU_QUEUE = 8192
-_TURNS = 8  # starts for each of a card's lanes
+_CPU_TURNS, _CARD_TURNS = 128, 8  # starts in the queue for each lane
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,13 +44,14 @@ class Descents:
     def of(cls, space: Space, objective: Traced, starts: int, devices: Devices = ()) -> "Descents":
         """For rounds of about so many starts, which a card gets in one launch."""
         devices, dim = devices or placement.devices(), len(space.box)
-        length = 2 ** (starts // len(devices) + _TURNS).bit_length()
-        most, room = min(length // _TURNS, _CARD_LANES), _CARD_BYTES
+        length = 2 ** (starts // len(devices)).bit_length()
+        most, room = np.clip(length // _CARD_TURNS, _FEWEST_LANES, _CARD_LANES), _CARD_BYTES
         if devices[0].platform == "cpu":
-            most, room, length = _CPU_LANES, _CPU_BYTES, _CPU_QUEUE
+            most, room = np.clip(length // _CPU_TURNS, _FEWEST_LANES, _CPU_LANES), _CPU_BYTES
+            length = most * _CPU_TURNS
         lanes = int(np.clip(room // (8 * max(objective.size, dim) * dim), 1, most))
         key = b"".join(part.tobytes() for part in (space.box, space.wraps, space.limits))
-        return cls(space, key, objective, devices, lanes, length)
+        return cls(space, key, objective, devices, lanes, max(length, lanes))
 
     def run(self, traced: TracedEvaluator, queue: Queue, owners: Any, seeks_roots: bool) -> Ends:
         """Descend from each start, for its owner. Under constraints, first to a feasible point."""

@@ -99,7 +99,8 @@ class Multistart:
         table = take(archive.table, archive.slots[case, : archive.count[case]])
         run.task = dataclasses.replace(
             run.task,
-            queues_from=0,  # as the queue has been compiled
+            queues_from=0,
+            descents=self._descents,
             inherited=take(table, ~table.is_rough),
             is_explored=not (self.is_in_doubt[case] or table.is_rough.any()),
         )

@@ -30,6 +30,7 @@ class Task:
         wants_engine: Whether the caller asked for LADE, whatever the landscape.
         prover: None if no proof is to be tried.
         queues_from: Once it has made so many descents, it leaves them to the compiled queue.
+        descents: That queue, if the multistart of `solve_many` has compiled it.
         inherited: The solutions that the multistart of `solve_many` has found for this case.
         is_explored: Whether that multistart has settled, and doubts only whether some of them tie.
     """
@@ -48,6 +49,7 @@ class Task:
     wants_engine: bool
     prover: Prover | None
     queues_from: float
+    descents: Any = None
     inherited: Solutions | None = None
     is_explored: bool = False
 

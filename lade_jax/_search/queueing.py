@@ -33,6 +33,6 @@ def descend(run: Run, starts: Starts, steps: int) -> Generator[Any, Any, tuple[n
 def launch(traced: TracedEvaluator, runs: list[Run], queues: dict[int, Queue]) -> dict[int, Ends]:
     """The ends for each run, by its number."""
     task, owners = runs[0].task, np.repeat([*queues], [len(queue.x) for queue in queues.values()])
-    descents = Descents.of(task.space, traced.objective, _STARTS_A_RUN * len(runs))
+    descents = task.descents or Descents.of(task.space, traced.objective, _STARTS_A_RUN * len(runs))
     ends = descents.run(traced, join([*queues.values()]), owners, task.seeks_roots)
     return {number: take(ends, owners == number) for number in queues}
