@@ -17,7 +17,7 @@ _BLUR_MARGIN = 300
 _WIDEST_MARGIN = 1e-3  # of the typical length
 _PEAK_RESOLUTION = 3e-3  # likewise: points that have not converged are not told apart within it
 PLATEAU = 0.02  # likewise: a minimum that is known no better than this is no single point
-_MOST_UNCONVERGED = 2048
+_MOST_UNCONVERGED = 1024
 
 
 class Ranking(NamedTuple):

@@ -13,11 +13,10 @@ from lade_jax._proof.intervals import point
 from lade_jax._proof.merging import merge
 from lade_jax._proof.problems import Minima
 from lade_jax._rules.ties import indifference
-from lade_jax._runs import shares, ties
+from lade_jax._runs import enclosed, shares, ties
 from lade_jax._runs.prover import Prover
 from lade_jax._runs.run import Run
 from lade_jax._runs.tables import Starts, Undecided, rows
-from lade_jax._search import enclosed
 
 _MOST_STARTS = 256  # from undecided boxes
 _LEAST_STEP = 1e-6  # of the typical length: the first step from a box, which may have no width
