@@ -17,6 +17,8 @@ from lade_jax._results.batch import Batch
 from lade_jax._results.branches import Branch
 from lade_jax._results.result import Result
 from lade_jax._results.sweep import Sweep
+from lade_jax._workbench.mechanisms import Mechanisms, View
+from lade_jax._workbench.trace import Trace
 
 __version__ = "0.4.0"
 
@@ -24,6 +26,7 @@ __all__ = [
     "Batch",
     "Branch",
     "Config",
+    "Mechanisms",
     "Optimizer",
     "Outcome",
     "Params",
@@ -31,6 +34,8 @@ __all__ = [
     "Result",
     "State",
     "Sweep",
+    "Trace",
+    "View",
     "default_params",
     "init",
     "is_done",

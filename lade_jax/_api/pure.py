@@ -15,6 +15,7 @@ from lade_jax._core.state import State
 from lade_jax._paper.parameters import Params
 from lade_jax._problem.arguments import usual_promotion
 from lade_jax._problem.presets import default_params, preset_of
+from lade_jax._workbench.mechanisms import Mechanisms
 
 
 def run(
@@ -25,6 +26,7 @@ def run(
     *,
     budget: ArrayLike,
     config: Config | None = None,
+    mechanisms: Mechanisms | None = None,
 ) -> Outcome:
     """Find the global maxima of `objective`. Pure: `jit` and `vmap` it as you like.
 
@@ -35,6 +37,7 @@ def run(
         params: From `default_params`; by default the paper's. May be traced.
         budget: The number of evaluations. May be traced.
         config: The capacities.
+        mechanisms: Your replacements for parts of LADE.
 
     Example:
         >>> import jax, lade_jax
@@ -47,7 +50,8 @@ def run(
         ...     found.is_optimum.sum(axis=1).tolist()
         [2, 2, 2]
     """
-    return outcome(step(objective, init(bounds, key, params, budget=budget, config=config)))
+    state = init(bounds, key, params, budget=budget, config=config)
+    return outcome(step(objective, state, mechanisms=mechanisms))
 
 
 @usual_promotion()
@@ -67,12 +71,21 @@ def init(
 
 
 @usual_promotion()
-def step(objective: Objective, state: State, evaluations: ArrayLike | None = None) -> State:
+def step(
+    objective: Objective,
+    state: State,
+    evaluations: ArrayLike | None = None,
+    *,
+    mechanisms: Mechanisms | None = None,
+) -> State:
     """Advance a run by at most `evaluations`, rounded up to a multiple of 16, or to its end.
 
     How a run is cut into steps never changes its result.
     """
-    return engine.step(preset_of(state.params), objective, state, evaluations)
+    if not isinstance(mechanisms, Mechanisms | None):
+        raise TypeError(f"mechanisms is {mechanisms!r:.60}. Pass a lade_jax.Mechanisms.")
+    preset = preset_of(state.params)._replace(mechanisms=mechanisms or Mechanisms())
+    return engine.step(preset, objective, state, evaluations)
 
 
 @usual_promotion()

@@ -5,6 +5,7 @@ multiplications a word, and it fuses with the arithmetic that uses it.
 """
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +23,7 @@ def seed(key: Array) -> Array:
     return jax.random.bits(key, dtype=jnp.uint64)
 
 
-def words_at(stream: Array, places: np.ndarray) -> Array:
+def words_at(stream: Array, places: Any) -> Array:
     """The 64-bit words at `places`, counted from 1, ahead in the stream."""
     mixed = stream + places.astype(np.uint64) * np.uint64(_INCREMENT)
     mixed = (mixed ^ (mixed >> 30)) * np.uint64(0xBF58476D1CE4E5B9)

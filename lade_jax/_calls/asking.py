@@ -1,6 +1,5 @@
 """The work of an `Optimizer`: a search that is told its values, and its file."""
 
-import dataclasses
 from types import SimpleNamespace
 from typing import Any, Self
 
@@ -20,7 +19,7 @@ from lade_jax._results.result import Result
 from lade_jax._search.search import Search
 from lade_jax._storage import migration, recognition
 from lade_jax._storage import searches as storage
-from lade_jax._storage.schema import OPTIMIZER
+from lade_jax._storage.schema import CONFIG, OPTIMIZER, config_record
 
 _MOST_RUNS = 64
 # The objective is never called here, so any function stands for it.
@@ -45,7 +44,7 @@ class AskTell:
             "variables": goal.variables.fields(),
             "maximize": goal.sign > 0,
             "preset": engine.preset.name,
-            "config": dataclasses.asdict(engine.config),
+            "config": config_record(engine.config),
             "call": dict(
                 call, **options["params"], x0=goal.variables.decode(fresh[0].task.guesses)
             ),
@@ -104,7 +103,8 @@ class AskTell:
                 arrays["limits"] = migration.limits_of(arrays["limits"])
             variables = Variables.of(SimpleNamespace(**{"layout": ""} | header["variables"]))
             given = migration.without_retired(header["call"])
-            given.update(preset=header["preset"], config=Config(**header["config"]))
+            sizes = {CONFIG[name]: size for name, size in header["config"].items()}
+            given.update(preset=header["preset"], config=Config(**sizes))
             maximize, limits = header["maximize"], arrays["limits"]
         loaded = cls(variables, maximize, given | {"constraints": constraints})
         refusal = ValueError(

@@ -10,11 +10,13 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from lade_jax._batching import random
-from lade_jax._batching.records import Array, Sizes, blank
+from lade_jax._batching.records import Array, Sizes, blank, update
 from lade_jax._batching.vmap_rules import batch_max, unmerged
 from lade_jax._core.evaluation import BLOCK, Objective, Tick, evaluate_block
 from lade_jax._core.parameters import MAX_BUDGET, Config, whole_number
 from lade_jax._core.state import Ledger, Lifetime, Peaks, Phase, State, Walker
+from lade_jax._workbench import trace
+from lade_jax._workbench.mechanisms import Mechanisms
 
 _MOST_RESERVED = 64
 
@@ -30,6 +32,7 @@ class Preset(NamedTuple):
             start is `state.ledger.best_x`.
         tick: How it evaluates.
         move_on: `state` → the state, carried to the next phase that needs evaluations.
+        mechanisms: A researcher's replacements for some of its parts.
     """
 
     name: str
@@ -38,6 +41,7 @@ class Preset(NamedTuple):
     begin: Callable[[State, Sizes], State]
     tick: Tick
     move_on: Callable[[Any], State]
+    mechanisms: Mechanisms = Mechanisms()
 
 
 def init(
@@ -76,7 +80,8 @@ def init(
         peaks=blank(
             Peaks, sizes, value=-jnp.inf, centre_value=-jnp.inf, identity=-1, current=-1, rival=-1
         ),
-        decisions=jnp.full((config.max_decisions, dim + 2), jnp.nan, float),
+        log=trace.begin(start, config.max_lifetimes),
+        mechanisms=Mechanisms(),
     )
     return jax.tree.map(lambda leaf: jnp.array(leaf, leaf.dtype), preset.begin(state, sizes))
 
@@ -94,7 +99,8 @@ def step(
     def advance(carry: tuple[State, Array]) -> tuple[State, Array]:
         return preset.move_on(evaluate_block(preset.tick, objective, carry[0])), carry[1] + BLOCK
 
-    return jax.lax.while_loop(goes_on, advance, (state, jnp.int64(0)))[0]
+    first = update(state, mechanisms=preset.mechanisms), jnp.int64(0)
+    return update(jax.lax.while_loop(goes_on, advance, first)[0], mechanisms=state.mechanisms)
 
 
 def is_done(state: State) -> Array:

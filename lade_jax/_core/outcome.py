@@ -8,6 +8,7 @@ from lade_jax._core import fitness
 from lade_jax._core.engine import is_done
 from lade_jax._core.evaluation import decode
 from lade_jax._core.state import State
+from lade_jax._workbench.trace import Trace, read_out
 
 
 @pytree
@@ -37,8 +38,8 @@ class Outcome:
         dropped_peaks: Entries lost because the table was full.
         dropped_optima: Global peaks turned away because the table was full of distinct optima.
         done: Whether the budget is spent.
-        decisions: For each lifetime, up to `Config.max_decisions`: where it ended, its value,
-            and 1 if Algorithm 2 judged it global; (max_decisions, D + 2), padded with NaN.
+        bounds: The box, (D, 2).
+        trace: A row for each lifetime, up to `Config.max_lifetimes`.
     """
 
     x: Array
@@ -60,7 +61,8 @@ class Outcome:
     dropped_peaks: Array
     dropped_optima: Array
     done: Array
-    decisions: Array
+    bounds: Array
+    trace: Trace
 
 
 def outcome(state: State) -> Outcome:
@@ -95,7 +97,8 @@ def outcome(state: State) -> Outcome:
         dropped_peaks=peaks.dropped,
         dropped_optima=peaks.dropped_optima,
         done=is_done(state),
-        decisions=state.decisions.at[:, :-2].set(decode(bounds, state.decisions[:, :-2])),
+        bounds=bounds,
+        trace=read_out(state, lambda points: decode(bounds, points), is_done(state)),
     )
 
 

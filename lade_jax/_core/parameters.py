@@ -40,6 +40,7 @@ def _field(kind: type, low: Any, high: float, wording: str) -> Any:
     return dataclasses.field(metadata={"type": kind, "range": (low, high), "wording": wording})
 
 
+ANY_NUMBER = _field(float, -math.inf, math.inf, "a finite number")
 _DTYPES = {float: np.float64, int: np.int32, bool: np.bool_}
 
 
@@ -53,20 +54,20 @@ class Config:
         history_size: Points retained for the simulation of peak regions; a multiple of 128.
         trace_size: Generations remembered for Eq. 8, whose window is cut to
             `trace_size - stall_limit - 1`. By default the default window fits.
-        max_decisions: Verdicts of the peak distinction to keep in `Outcome.decisions`.
+        max_lifetimes: The rows of `Outcome.trace`.
     """
 
     max_peaks: int | None = None
     history_size: int = 4096
     trace_size: int | None = None
-    max_decisions: int = 0
+    max_lifetimes: int = 0
 
     def __post_init__(self) -> None:
         limits = {
             "max_peaks": (2, MAX_PEAKS),
             "history_size": (128, 2**22),
             "trace_size": (2, 2**17),
-            "max_decisions": (0, 2**20),
+            "max_lifetimes": (0, 2**20),
         }
         for name, (low, high) in limits.items():
             if getattr(self, name) is not None:
@@ -79,11 +80,11 @@ class Config:
         return self.max_peaks or 1024 >> min(dim // 10, 2)
 
     def trace_for(self, dim: int) -> int:
-        """The length of the trace in `dim` dimensions."""
+        """The generations remembered in `dim` dimensions."""
         return self.trace_size or 256 * lifetime_scale(dim)
 
     def fitted_to(self, dim: int, params: Any) -> "Config":
-        """This configuration, with a trace long enough for every one of the concrete `params`."""
+        """This configuration, with a `trace_size` that suits each of the concrete `params`."""
         needed = int(np.max(params.stall_limit + params.rate_window)) + 1
         fits = needed <= self.trace_for(dim)
         return self if fits else dataclasses.replace(self, trace_size=needed)
@@ -94,9 +95,9 @@ def lifetime_scale(dim: int) -> int:
     return 2 ** (dim // 10 + 1) if dim < 30 else 4 * (dim // 10)
 
 
-def checked(field: dataclasses.Field[Any], value: Any) -> Any:
+def checked(name: str, field: dataclasses.Field[Any], value: Any) -> Any:
     """`value` as an array of the field's type. Unless it is traced, it must be in range."""
-    name, rule = field.name, field.metadata
+    rule = field.metadata
     if isinstance(value, jax.core.Tracer):
         return jnp.asarray(value, _DTYPES[rule["type"]])
     array, (low, high) = np.asarray(value), rule["range"]

@@ -20,6 +20,8 @@ from lade_jax._batching.records import (
     update,
 )
 from lade_jax._batching.vmap_rules import select
+from lade_jax._workbench.mechanisms import Mechanisms
+from lade_jax._workbench.trace import Log
 
 _START_VALUES = 32
 
@@ -133,7 +135,8 @@ class State:
     ledger: Ledger
     lifetime: Lifetime
     peaks: Peaks
-    decisions: Array  # (lifetimes, D + 2): where each ended, its value and the verdict
+    log: Log
+    mechanisms: Mechanisms  # it has no arrays, and has hooks only while the run is stepped
 
 
 Run = TypeVar("Run", bound=State)

@@ -7,6 +7,8 @@ from lade_jax._core import fitness
 from lade_jax._core import peaks as table
 from lade_jax._core.state import Phase, enter
 from lade_jax._paper.state import Lade, LadeState
+from lade_jax._workbench import trace
+from lade_jax._workbench.mechanisms import consult
 
 
 def distinguish(state: Lade, test_global: bool = False) -> Lade:
@@ -17,6 +19,8 @@ def distinguish(state: Lade, test_global: bool = False) -> Lade:
     # On a plateau or in a corner both sides are 0, so a point that equals the best is global.
     is_global = fitness_distance < improvement_rate(state)
     is_global |= fitness.is_refined(state, walker.value)
+    if state.mechanisms.is_global:
+        is_global = consult("is_global", state, walker, is_global)
     is_global &= jnp.isfinite(walker.value)
     nearest = table.least(relative_distances(state), peaks.used, is_cheap=True)
     is_complete = walker.level >= params.halvings
@@ -28,9 +32,7 @@ def distinguish(state: Lade, test_global: bool = False) -> Lade:
         completed=state.lifetime.completed + is_complete,
         peak=nearest,
     )
-    if len(state.decisions):
-        decision = jnp.concatenate([walker.x, jnp.array([walker.value, is_global])])
-        state = update(state, decisions=state.decisions.at[lifetime.number].set(decision))
+    state = trace.note(state, end=walker.x, value=walker.value, is_global=is_global)
     return enter(
         update(state, lifetime=lifetime),
         Phase.HILL_VALLEY,
@@ -62,9 +64,9 @@ def has_new_peak(state: LadeState) -> Array:
 
 def improvement_rate(state: LadeState) -> Array:
     """FIR, Eq. 8. The last `stall_limit` generations gained nothing, so f(X_lg) is the end's."""
-    walker, params, trace = state.walker, state.params, state.lifetime.trace
-    looked_back = jnp.minimum(params.stall_limit + params.rate_window, len(trace) - 1)
-    earlier = read(trace, jnp.maximum(walker.count - looked_back, 1) % len(trace))
+    walker, params, values = state.walker, state.params, state.lifetime.trace
+    looked_back = jnp.minimum(params.stall_limit + params.rate_window, len(values) - 1)
+    earlier = read(values, jnp.maximum(walker.count - looked_back, 1) % len(values))
     # A climb out of undefined values says nothing about the slope.
     return jnp.where(jnp.isfinite(earlier), walker.value - earlier, 0.0) / params.rate_window
 

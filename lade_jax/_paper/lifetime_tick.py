@@ -13,6 +13,7 @@ from lade_jax._core.evaluation import BLOCK, Tick, Trial
 from lade_jax._core.state import Phase, Walker
 from lade_jax._paper import exploration, history
 from lade_jax._paper.state import REFINE, Lade, LadeState
+from lade_jax._workbench.mechanisms import consult
 
 
 def draw(state: Lade, precision: Any = float) -> tuple[Lade, Array]:
@@ -45,7 +46,13 @@ def propose(
     """
     reach = jnp.where(has_lss and walker.phase == REFINE, walker.step, walker.far_end - walker.x)
     reach = jnp.where(walker.phase == Phase.EXPLORE, exploration.virtual_range(walker), reach)
-    point = materialise(jnp.clip(walker.x + move * reach, 0, 1), cpu_only=True)
+    point = jnp.clip(walker.x + move * reach, 0, 1)
+    if state.mechanisms.offspring:
+        is_offspring = (walker.phase == Phase.EXPLORE) & (walker.count > 0)
+        point = jnp.where(
+            is_offspring, consult("offspring", state, walker, point).clip(0, 1), point
+        )
+    point = materialise(point, cpu_only=True)
     return point, walker.busy & ~exploration.is_forbidden(state, walker, point, is_rare)
 
 

@@ -1,5 +1,6 @@
 """The paper's parameters."""
 
+import dataclasses
 from typing import Any
 
 from lade_jax._batching.records import Array, pytree
@@ -36,6 +37,7 @@ class Params:
     use_potential_regions: Array = switch()
     use_subspaces: Array = switch()
     measure_ties: Array = switch()
+    own: dict[str, Array] = dataclasses.field(default_factory=dict)  # for `Mechanisms`
 
 
 def defaults(dim: int) -> dict[str, Any]:

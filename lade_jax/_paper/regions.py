@@ -12,6 +12,7 @@ from lade_jax._core import peaks as table
 from lade_jax._core.state import Phase, enter
 from lade_jax._paper import history, taboo
 from lade_jax._paper.state import Lade
+from lade_jax._workbench.mechanisms import consult
 
 MIN_HALF_WIDTH = 1e-4
 
@@ -22,6 +23,10 @@ def survey(state: Lade) -> Lade:
     offsets, values = history.around(state.history, read(peaks.centre, index))
     extents = downhill_extents(offsets, values, read(peaks.centre_value, index), state.params.sd)
     half_widths = enlarge(read(peaks.half_widths, index), extents, state.params.mu)
+    if state.mechanisms.region:
+        peak = {"x": read(peaks.centre, index), "value": read(peaks.centre_value, index)}
+        half_widths = consult("region", state, state.walker, half_widths, **peak)
+        half_widths = half_widths.clip(MIN_HALF_WIDTH, 1)
     return enter(resize(state, index, half_widths), Phase.COMPARE)
 
 

@@ -7,11 +7,15 @@ import jax.numpy as jnp
 
 from lade_jax._batching import random
 from lade_jax._batching.records import Array, Sizes, amend, update
+from lade_jax._core.branching import when
 from lade_jax._core.state import Phase, State, has_ended
 from lade_jax._paper import exploration, history, subspaces, taboo
 from lade_jax._paper.state import Lade, LadeState
+from lade_jax._workbench import trace
+from lade_jax._workbench.mechanisms import consult
 
 _START_DRAWS = 16
+_BOX, _SUBSPACE, _POTENTIAL = map(trace.KINDS.index, ["box", "subspace", "potential region"])
 
 
 def next_lifetime(state: Lade, begin: Callable[[Lade, Array], Lade]) -> Lade:
@@ -21,9 +25,27 @@ def next_lifetime(state: Lade, begin: Callable[[Lade, Array], Lade]) -> Lade:
     # What the last comparisons left of their reserve goes to one more lifetime.
     limit = jnp.where(is_over & (spent >= ledger.search_limit), ledger.budget, ledger.search_limit)
     state = amend(state, "ledger", search_limit=limit)
+    if trace.is_kept(state):
+        state = when(is_over, trace.close, state)
     state = begin(amend(state, "lifetime", number=state.lifetime.number + is_over), is_over)
+    if trace.is_kept(state) or state.mechanisms.start:
+        state = when(is_over & (state.walker.phase == Phase.EXPLORE), _review_start, state)
     phase = jnp.where(is_over & (spent >= ledger.budget), Phase.DONE, state.walker.phase)
     return amend(state, "walker", phase=phase)
+
+
+def _review_start(state: Lade) -> Lade:
+    """Let the hook move the start of one of LADE's lifetimes, and note that in the trace."""
+    walker, is_random = state.walker, state.lifetime.started_at_random
+    kind = jnp.where(jnp.any(walker.upper - walker.lower < 1), _SUBSPACE, _BOX)
+    if state.mechanisms.start:
+        best = {"x": state.ledger.best_x, "value": state.ledger.best}
+        x = consult("start", state, walker, walker.x, **best).clip(0, 1)
+        # A start that has been moved out of its subspace has the whole box.
+        stays = jnp.all(((walker.lower <= x) & (x <= walker.upper)) | (x == walker.x))
+        lower, upper = jnp.where(stays, walker.lower, 0), jnp.where(stays, walker.upper, 1)
+        state = amend(state, "walker", x=x, lower=lower, upper=upper)
+    return trace.note(state, start=state.walker.x, kind=jnp.where(is_random, kind, _POTENTIAL))
 
 
 def at_random(state: Lade, subspace_share: float = 1.0) -> Lade:

@@ -1,5 +1,8 @@
 """What a run of the `plus` preset does between its blocks of evaluations."""
 
+import functools
+from collections.abc import Callable
+
 import jax.numpy as jnp
 
 from lade_jax._batching.records import Array
@@ -9,6 +12,7 @@ from lade_jax._core.state import Phase
 from lade_jax._paper import regions, restarting
 from lade_jax._plus import filing, jumps, lifetimes, restarts, revisits, schedule, strategy
 from lade_jax._plus.state import Kind, PlusPhase, PlusState
+from lade_jax._workbench import trace
 
 
 def move_on(state: PlusState) -> PlusState:
@@ -29,5 +33,13 @@ def _restart(state: PlusState, is_over: Array) -> PlusState:
     state = when(is_over & ~follows_up, schedule.choose, state)
     chosen = jnp.where(follows_up, Kind.JUMP, state.schedule.kind)
     for kind, way in zip(Kind, (lifetimes, restarts, revisits, jumps), strict=True):
-        state = when(is_over & (chosen == kind), way.begin, state)
+        state = when(is_over & (chosen == kind), functools.partial(_begin, kind, way.begin), state)
     return state
+
+
+def _begin(kind: Kind, begin: Callable[[PlusState], PlusState], state: PlusState) -> PlusState:
+    state = begin(state)
+    if kind == Kind.EXPLORE or not trace.is_kept(state):  # LADE's own are noted where they start
+        return state
+    start = state.incumbent.x if kind == Kind.JUMP else strategy.fold(state.strategy.mean)
+    return trace.note(state, start=start, kind=kind)

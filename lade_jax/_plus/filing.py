@@ -12,6 +12,7 @@ from lade_jax._plus import novelty, repulsion
 from lade_jax._plus.evolution import has_narrowed
 from lade_jax._plus.state import Kind, PlusState
 from lade_jax._plus.strategy import fold
+from lade_jax._workbench import trace
 
 COARSE = 1e-3  # how near its summit a LADE lifetime ends
 
@@ -42,9 +43,9 @@ def file_incumbent(state: PlusState) -> PlusState:
         walker=update(state.walker, **vars(incumbent)),
         lifetime=update(state.lifetime, is_settled=is_settled),
     )
-    state, added = table.admit(
-        state, is_wanted & (same < 0), fitness.is_best(state, incumbent.value)
-    )
+    is_best = fitness.is_best(state, incumbent.value)
+    state = trace.note(state, end=incumbent.x, value=incumbent.value, is_global=is_best)
+    state, added = table.admit(state, is_wanted & (same < 0), is_best)
     visits = jnp.where(is_news, 0, read(notes.visits, same))
     state = note(state, jnp.maximum(added, improved), blur, True, visits)
 

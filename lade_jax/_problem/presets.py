@@ -2,14 +2,14 @@
 
 import dataclasses
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import jax
 import numpy as np
 
 from lade_jax._core.engine import Preset
-from lade_jax._core.parameters import MAX_DIM, checked, whole_number
+from lade_jax._core.parameters import ANY_NUMBER, MAX_DIM, checked, whole_number
 from lade_jax._paper.parameters import Params
 from lade_jax._paper.preset import PAPER
 from lade_jax._plus.preset import PLUS
@@ -18,7 +18,10 @@ from lade_jax._problem.options import Options
 
 PRESETS = {"paper": PAPER, "plus": PLUS}
 _FIELDS = {
-    field.name: field for preset in PRESETS.values() for field in dataclasses.fields(preset.params)
+    field.name: field
+    for preset in PRESETS.values()
+    for field in dataclasses.fields(preset.params)
+    if field.metadata
 }
 _DESCENTS = {"use_descents", "descent_share", "use_images", "use_zooms"}
 _TIES = {"tolerance", "relative_tolerance", "refine_to", "measure_ties"}
@@ -38,13 +41,21 @@ def preset_of(params: Params) -> Preset:
     return PLUS if isinstance(params, PLUS.params) else PAPER
 
 
-def default_params(dim: int, preset: str = "paper", **changes: Any) -> Params:
+def default_params(
+    dim: int, preset: str = "paper", *, own: Mapping[str, Any] | None = None, **changes: Any
+) -> Params:
     """The parameters of a preset, "paper" or "plus", in `dim` dimensions, with any `changes`.
 
     A change may be an array or a traced value, as in
-    `jax.vmap(lambda lam: default_params(2, lam=lam))`; concrete values are checked.
+    `jax.vmap(lambda lam: default_params(2, lam=lam))`; concrete values are checked. So may each of
+    your `own` numbers, which the hooks of `Mechanisms` get as `view.params.own`.
     """
-    return make_params(dim, preset, changes, for_search=False)
+    if not isinstance(own, Mapping | None):
+        raise TypeError(f"own is {own!r:.60}. Pass a dict of numbers, such as {{'gain': 0.5}}.")
+    numbers = {
+        name: checked(f"own[{name!r}]", ANY_NUMBER, value) for name, value in (own or {}).items()
+    }
+    return dataclasses.replace(make_params(dim, preset, changes, for_search=False), own=numbers)
 
 
 def asks_for_lade(preset: str, names: Iterable[str]) -> bool:
@@ -65,7 +76,7 @@ def make_params(dim: int, preset: str, changes: Options, for_search: bool) -> Pa
     values = usual | (_search_defaults(changes) if for_search else {}) | changes
     if foreign := [name for name in values if name not in usual]:
         raise TypeError(f"{foreign[0]} belongs to the preset 'plus'. Choose it, or leave that out.")
-    fields = {name: checked(_FIELDS[name], value) for name, value in values.items()}
+    fields = {name: checked(name, _FIELDS[name], value) for name, value in values.items()}
     for name, value in changes.items():
         if preset == "plus" and name in _PAPER_ONLY:
             reason = "under the preset 'plus'. Choose 'paper', or leave it out."

@@ -1,6 +1,5 @@
 """Checkpoints: a search, and enough about its problem to refuse another's."""
 
-import dataclasses
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +17,7 @@ from lade_jax._search.engine import Engine
 from lade_jax._search.search import Search
 from lade_jax._storage import migration, recognition
 from lade_jax._storage import searches as storage
-from lade_jax._storage.schema import CHECKPOINT
+from lade_jax._storage.schema import CHECKPOINT, config_record
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _MOST_TIME_SAVING = 0.05
@@ -51,7 +50,7 @@ class Saver:
             "x0": task.guesses.tolist(),
             _LIMITS: [str(limit) for limit in goal.limits.ravel()],
             "preset": engine.preset.name,
-            "config": dataclasses.asdict(engine.config),
+            "config": config_record(engine.config),
             "until": task.until,
             "prove": task.prover and task.prover.insists,
             "within": str(task.within),

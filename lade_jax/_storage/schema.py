@@ -30,6 +30,12 @@ RESULT_ARRAYS = """
 ACCOUNTS = "status nfev tolerance blind_descents closest_x closest".split()
 OPTIMA = "case x fun found_at violation is_best".split()
 
+# The fields of a `Config`, by the names under which they are stored.
+CONFIG = {
+    "max_peaks": "max_peaks", "history_size": "history_size", "trace_size": "trace_size",
+    "max_decisions": "max_lifetimes",
+}  # fmt: skip
+
 # The state of a run. A name that a file lacks keeps the value that a fresh run has.
 RUN = """
     starts.x starts.scale starts.is_blind starts.is_trial
@@ -60,3 +66,8 @@ def blank_arrays(x: np.ndarray, bounds: np.ndarray) -> Record:
         **dict.fromkeys(["covariance", "local_covariance"], np.empty((0, *x.shape[1:] * 2))),
         **{kind: np.zeros(len(bounds), bool) for kind in KINDS},
     }
+
+
+def config_record(config: Any) -> Record:
+    """As it is stored."""
+    return {stored: getattr(config, name) for stored, name in CONFIG.items()}

@@ -28,7 +28,9 @@ lade_experiments.sweep("1-3", {"lam": [0.1]})  # wrong
 
 def test_the_keywords_are_the_parameters():
     fields = dataclasses.fields(lade_jax.PlusParams)
-    assert typing.get_type_hints(Parameters) == {f.name: f.metadata["type"] for f in fields}
+    assert typing.get_type_hints(Parameters) == {
+        f.name: f.metadata["type"] for f in fields if f.name != "own"
+    }
 
 
 @pytest.mark.slow

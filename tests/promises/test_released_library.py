@@ -30,7 +30,7 @@ LATER_PLUS_PARAMETERS = """
 OUTCOME_FIELDS = """
     x value obtained_at found_at identity is_optimum is_local region_centre region_half_widths
     best_x best_value best_at tolerance evaluations idle_ticks lifetimes dropped_peaks
-    dropped_optima done decisions"""
+    dropped_optima done"""
 RESULT_FIELDS = """
     x fun found_at local_x local_fun local_found_at nfev nfev_polish status message tolerance
     dropped_peaks bounds maximized regions runs"""
@@ -97,7 +97,7 @@ def test_parameters_can_be_read_changed_and_built_by_name():
 
 
 def test_the_pure_interface(float64):
-    config = lade_jax.Config(max_peaks=32, history_size=256, trace_size=256, max_decisions=4)
+    config = lade_jax.Config(max_peaks=32, history_size=256, trace_size=256, max_lifetimes=4)
     assert (config.peaks_for(2), config.trace_for(2)) == (32, 256)
     assert config.fitted_to(2, lade_jax.default_params(2)) == config
     task = lade_functions.problem(number=4)
@@ -110,7 +110,7 @@ def test_the_pure_interface(float64):
     shapes = jax.eval_shape(lambda: lade_jax.run(objective=task.function, **options))
     for name, value in fields(found, OUTCOME_FIELDS).items():
         assert value.shape == getattr(shapes, name).shape
-    assert found.decisions.shape == (4, 4) and found.x.shape == (32, 2)
+    assert found.trace.end.shape == (4, 2) and found.x.shape == (32, 2)
 
 
 def test_problems(float64):

@@ -7,6 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
+from lade_experiments._cli.sweep_flags import add_sweep_flags
 from lade_experiments._errors import UserError
 
 
@@ -40,13 +41,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     )
 
     sweep = command("sweep", "Run every combination of some parameters, with the same keys.")
-    sweep.add_argument(
-        "--grid",
-        action="append",
-        required=True,
-        metavar="NAME=VALUE,VALUE,...",
-        help="a parameter and its values, such as lam=0.01,0.1; repeat it for each parameter",
-    )
+    add_sweep_flags(sweep)
     _add_experiment_flags(sweep, functions="1-20")
     for own in (bench, sweep):
         own.add_argument(

@@ -7,18 +7,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from lade_experiments import _problems as problems
-from lade_experiments._cli.arguments import assignments
-from lade_experiments._completion import Resources, complete
+from lade_experiments._cli.experiments import changes_of, numbers_of, run_experiment, run_settings
+from lade_experiments._cli.sweeping import sweep
 from lade_experiments._errors import UserError
 from lade_experiments._reporting import tables, tunable_tables
 from lade_experiments._reporting.page import write_report
 from lade_experiments._running import folder as folders
 from lade_experiments._running import own_algorithm, studies
-from lade_experiments._running.experiment import Changes, Experiment, Setting, usual_runs
-from lade_experiments._running.outputs import rows
+from lade_experiments._running.experiment import Setting, usual_runs
 from lade_experiments._scoring import entries, robust, tunable_entries
 from lade_experiments._scoring.comparison import compare
-from lade_functions import OfficialData
 from lade_jax._for_experiments import our_settings
 
 
@@ -36,13 +34,7 @@ def bench(options: Namespace) -> None:
             raise UserError("--set and --preset belong to LADE. With --algorithm, leave them out.")
         own_algorithm.load(options.algorithm)
     name = options.algorithm or studies.UNCHANGED[options.preset]
-    _run_settings(options, "bench", (Setting(name, _changes(options), _numbers(options)),))
-
-
-def sweep(options: Namespace) -> None:
-    """`lade sweep`."""
-    axes = assignments("--grid", options.grid)
-    _run_settings(options, "sweep", studies.swept(axes, _changes(options), _numbers(options)))
+    run_settings(options, "bench", (Setting(name, changes_of(options), numbers_of(options)),))
 
 
 def study(options: Namespace) -> None:
@@ -51,7 +43,9 @@ def study(options: Namespace) -> None:
         raise UserError(f"The studies are not for {problems.TUNABLE}. Use `lade sweep` with it.")
     numbers = None if options.functions is None else problems.parse(options.functions)
     runs = usual_runs(options.runs, numbers or (1,))
-    _run(options, studies.experiment(options.names, numbers, _changes(options), runs, options.seed))
+    run_experiment(
+        options, studies.experiment(options.names, numbers, changes_of(options), runs, options.seed)
+    )
 
 
 def score(options: Namespace) -> None:
@@ -116,29 +110,3 @@ def _warn(scored: Sequence[Any]) -> None:
     for entry in scored:
         for warning in entry.warnings:
             print(f"lade: {entry.path}: {warning}", file=sys.stderr)
-
-
-def _numbers(options: Namespace) -> tuple[int, ...]:
-    axes = {name: getattr(options, name) for name in problems.TUNABLE_AXES}
-    return problems.choose(options.functions, **axes)
-
-
-def _changes(options: Namespace) -> Changes:
-    changes = assignments("--set", options.set)
-    if several := [name for name, values in changes.items() if len(values) > 1]:
-        raise UserError(f"--set gives {several[0]} several values. Give one, or use `lade sweep`.")
-    return {name: values[0] for name, values in changes.items()}
-
-
-def _run_settings(options: Namespace, kind: str, settings: tuple[Setting, ...]) -> None:
-    runs, data = usual_runs(options.runs, settings[0].problems), problems.read_data(options.data)
-    own: dict[str, Any] = {"official": bool(data), "algorithm": getattr(options, "algorithm", "")}
-    _run(options, Experiment(kind, settings, runs, options.seed, options.preset, **own), data)
-
-
-def _run(options: Namespace, experiment: Experiment, data: OfficialData | None = None) -> None:
-    cache = not options.no_cache
-    resources = Resources(options.workers, cache, options.scheduler, keeps_traces=cache)
-    experiment = experiment.with_functions(options.functions)
-    summary = rows(complete(experiment, options.out, resources, data))
-    print("\n\n".join(table.text() for table in tables.of_experiment(experiment, summary)))

@@ -102,7 +102,8 @@ class Experiment:
 
     def params(self, setting: int, dim: int) -> lade_jax.Params:
         """The parameters of a setting."""
-        return lade_jax.default_params(dim, self.preset, **self.settings[setting].changes)
+        changes: dict[str, Any] = self.settings[setting].changes
+        return lade_jax.default_params(dim, self.preset, **changes)
 
     def run_ids(self) -> list[RunId]:
         """Every run, by problem, then setting."""

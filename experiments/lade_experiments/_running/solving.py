@@ -68,7 +68,10 @@ def _by_engine(
     ids = [piece.ids[lane % len(piece.ids)] for lane in range(lanes)]
     (numbers, settings, runs), dim = np.transpose(ids), problems.dim(piece.problem)
     tasks, objective = _tasks(piece, numbers.tolist())
-    each = {n: lade_jax.default_params(dim, piece.preset, **c) for n, c in piece.changes.items()}
+    each = {
+        n: lade_jax.default_params(dim, piece.preset, own=None, **c)
+        for n, c in piece.changes.items()
+    }
     params = jax.tree.map(lambda *values: np.stack(values), *map(each.get, settings))
     config = _config(piece.preset, piece.is_judged).fitted_to(dim, params)
     bounds, budgets = (np.array([getattr(t, name) for t in tasks]) for name in ("bounds", "budget"))
@@ -129,7 +132,7 @@ def events_of(record: Record) -> list[Event]:
 
 def _config(preset: str, is_judged: bool) -> lade_jax.Config:
     config = driving.config_for(preset)
-    return dataclasses.replace(config, max_decisions=_MAX_DECISIONS * is_judged)
+    return dataclasses.replace(config, max_lifetimes=_MAX_DECISIONS * is_judged)
 
 
 def _tasks(piece: Piece, numbers: list[int]) -> tuple[list[Any], tuple[Any, ...]]:
@@ -152,7 +155,7 @@ def _record(piece: Piece, run_id: RunId, found: Any) -> Record:
     counts = {name: int(getattr(found, name)) for name in _COUNTS}
     record = _scored(piece, run_id, optima_of(found), counts)
     if piece.is_judged:
-        record["verdicts"] = judge(problems.get(run_id.problem), found.decisions)
+        record["verdicts"] = judge(problems.get(run_id.problem), found.trace)
     return record
 
 

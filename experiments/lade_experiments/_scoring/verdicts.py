@@ -9,15 +9,17 @@ import numpy as np
 
 from lade_experiments._scoring.scores import evaluate
 from lade_functions import Problem
+from lade_jax import Trace
 
 # Dense near the point, where the valley around a small local peak lies, and even further on.
 _FRACTIONS = np.concatenate([np.geomspace(1e-3, 0.04, 8), np.linspace(0.05, 0.95, 16)])
 
 
-def judge(task: Problem, decisions: np.ndarray) -> dict[str, int]:
+def judge(task: Problem, trace: Trace) -> dict[str, int]:
     """Count a run's verdicts: all, global peaks called local, and local peaks called global."""
-    decisions = decisions[np.isfinite(decisions[:, -2])]
-    points, values, called_global = decisions[:, :-2], decisions[:, -2], decisions[:, -1] == 1
+    has_end = np.isfinite(trace.value)
+    points, values = np.asarray(trace.end)[has_end], np.asarray(trace.value)[has_end]
+    called_global = np.asarray(trace.is_global)[has_end]
     distances = np.linalg.norm(points[:, None] - task.optima, axis=2)
     nearest = distances.argmin(axis=1)
     paths = points[:, None] + _FRACTIONS[:, None] * (task.optima[nearest] - points)[:, None]

@@ -5,6 +5,7 @@ import pickle
 import re
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -157,5 +158,7 @@ def test_verdicts_are_judged_by_the_true_optima():
         (12.5, 140, 0),  # right
         (np.nan, np.nan, np.nan),
     ]
-    counts = judge(lade_functions.problem(1), np.array(decisions))
+    x, value, verdict = np.transpose(decisions)
+    trace = SimpleNamespace(end=x[:, None], value=value, is_global=verdict == 1)
+    counts = judge(lade_functions.problem(1), trace)
     assert counts == {"all": 5, "global_called_local": 1, "local_called_global": 1}

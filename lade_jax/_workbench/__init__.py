@@ -1,0 +1,1 @@
+"""For researchers: replacing a mechanism of LADE, and seeing inside a run."""
