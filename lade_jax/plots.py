@@ -1,11 +1,13 @@
-"""Pictures of a `Result`. They need the `plot` extra, and return the axes they drew on."""
+"""Pictures of a `Result` or an `Outcome`. They need the `plot` extra, and return their axes."""
 
+import dataclasses
 from collections import defaultdict
 from typing import Any
 
 import jax
 import numpy as np
 
+from lade_jax._core.outcome import Outcome
 from lade_jax._evaluation.evaluators import PythonEvaluator
 from lade_jax._evaluation.tracing import trace
 from lade_jax._paper import subspaces
@@ -15,36 +17,48 @@ from lade_jax._problem.objective import Goal
 from lade_jax._problem.variables import Variables, parts
 from lade_jax._results.batch import Batch
 from lade_jax._results.branches import values_along
+from lade_jax._results.outcomes import as_result, runs_of
 from lade_jax._results.result import Result
 from lade_jax._results.sweep import Sweep
 
 try:
     from matplotlib import pyplot
+    from matplotlib.animation import FuncAnimation
     from matplotlib.collections import PolyCollection
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
     from lade_jax._results import drawing
+    from lade_jax._results.lifetimes import artists
 except ImportError as error:
     raise ImportError(
         'Plots need the `plot` extra. In the lade_jax checkout, run: pip install ".[plot]"'
     ) from error
 
-__all__ = ["branches", "landscape", "progress", "projection", "sweep", "values"]
+__all__ = [
+    "animation",
+    "branches",
+    "landscape",
+    "lifetimes",
+    "progress",
+    "projection",
+    "sweep",
+    "values",
+]
 
 _LOCAL = {
     "label": "local optima", "marker": "o", "s": 9, "color": "black", "edgecolor": "white",
     "linewidth": 0.3, "zorder": 3,
 }  # fmt: skip
-_REGION: Any = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
 _UNSTABLE, _BRANCH = {"color": "#d62728", "linestyle": "--"}, {"color": "#1f77b4"}
 _MEASURES = {"optima": "global optima found", "found_by": "evaluations to the last"}
+_MOST_FRAMES = 200  # the later ones add several lifetimes each
 _ZERO = {"color": "black", "linewidth": 0.7}
 _EQUATIONS = "black", "#e06c00", "#2ca02c", "#9467bd"
 _CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
 
 
 def landscape(
-    result: Result,
+    result: Result | Outcome,
     fun: Function,
     *,
     args: Any = (),
@@ -61,6 +75,7 @@ def landscape(
     system shows its largest residual, and the curve on which each equation holds. The other
     arguments are as for `minimize`. Where an inequality is violated, nothing is drawn.
     """
+    result = as_result(result)
     variables, sign = Variables.of(result), 0 if result.sought_roots else 1
     options = defaultdict(type(None), locals(), least_squares=len(result.covariance) > 0)
     free = variables.free
@@ -94,7 +109,7 @@ def landscape(
         ax.set_ylim(variables.bounds[free[1]])
     if spans:
         corners = [[(a, c), (b, c), (b, d), (a, d)] for (a, b), (c, d) in spans]
-        ax.add_collection(PolyCollection(corners, label="taboo regions", **_REGION))
+        ax.add_collection(PolyCollection(corners, label="taboo regions", **drawing.REGION))
     label = "subspaces"
     for cuts, draw in zip(_cuts(result, variables), (ax.axvline, ax.axhline), strict=False):
         for cut in cuts:
@@ -105,9 +120,11 @@ def landscape(
     return _with_legend(ax)
 
 
-def projection(result: Result, *, axes: tuple[int, int] | None = None, ax: Any = None) -> Any:
+def projection(
+    result: Result | Outcome, *, axes: tuple[int, int] | None = None, ax: Any = None
+) -> Any:
     """Draw the optima on two `axes`, or by default on their first two principal components."""
-    variables = Variables.of(result)
+    variables = Variables.of(result := as_result(result))
     dim = len(variables.bounds)
     if dim < 2 or not (axes is None or (len(axes) == 2 and all(0 <= i < dim for i in axes))):
         raise ValueError(f"A projection needs two of the {dim} axes. For one, use landscape.")
@@ -130,9 +147,9 @@ def projection(result: Result, *, axes: tuple[int, int] | None = None, ax: Any =
     return _with_legend(ax)
 
 
-def values(result: Result, *, ax: Any = None) -> Any:
+def values(result: Result | Outcome, *, ax: Any = None) -> Any:
     """Draw the values of all the optima in order, to see the gap after the best."""
-    if result.sought_roots:
+    if (result := as_result(result)).sought_roots:
         raise ValueError("Roots have no values to compare. Use landscape or projection.")
     ax, count = _axes(ax), len(result.fun)
     if len(result.local_fun):
@@ -149,23 +166,59 @@ def values(result: Result, *, ax: Any = None) -> Any:
     return _with_legend(ax)
 
 
-def progress(result: Result, *, ax: Any = None) -> Any:
-    """Draw the global optima found against evaluations, for each run and for all together."""
-    ax, runs = _axes(ax), result.runs or (result,)
+def progress(result: Result | Outcome, *, ax: Any = None) -> Any:
+    """Draw the global optima found against evaluations, for each run and for all together.
+
+    The runs of an `Outcome` are not merged, so their mean is drawn.
+    """
+    ax, runs = _axes(ax), runs_of(result)
     end = max(run.nfev for run in runs)
 
-    def staircase(found_at: np.ndarray, **style: Any) -> None:
-        counts = [*range(len(found_at) + 1), len(found_at)]
+    def staircase(found_at: np.ndarray, rise: float = 1, **style: Any) -> None:
+        counts = rise * np.array([*range(len(found_at) + 1), len(found_at)])
         ax.step([0, *np.sort(found_at), end], counts, where="post", **style)
 
     if len(runs) > 1:
         for index, run in enumerate(runs):
             staircase(run.found_at, color="#1f77b4", alpha=0.4, label="_" if index else "each run")
-    staircase(result.found_at, color="#d62728", linewidth=2, label="merged" if runs[1:] else "_")
+    found_at, rise, label = np.concatenate([run.found_at for run in runs]), 1 / len(runs), "mean"
+    if isinstance(result, Result):
+        found_at, rise, label = result.found_at, 1, "merged"
+    staircase(found_at, rise, color="#d62728", linewidth=2, label=label if runs[1:] else "_")
     ax.set(xlabel="evaluations of a run", ylabel="global optima found", xlim=(0, end), ylim=0)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     return _with_legend(ax)
+
+
+def lifetimes(outcome: Outcome, fun: Function | None = None, *, ax: Any = None) -> Any:
+    """Draw each lifetime of a run in two dimensions, from its start to its end, and the regions.
+
+    The run needs `Config(max_lifetimes=...)`. `fun` is its objective, for the background.
+    """
+    ax = _axes(ax)
+    _lifetimes(outcome, fun, ax)(len(outcome.trace.kind))
+    return ax
+
+
+def animation(outcome: Outcome, fun: Function | None = None, *, ax: Any = None) -> Any:
+    """The same, lifetime by lifetime, as a Matplotlib animation with `save` and `to_jshtml`."""
+    ax, count = _axes(ax), int(np.sum(outcome.trace.is_lifetime))
+    frames = np.unique(np.geomspace(1, max(count, 1), _MOST_FRAMES).round().astype(int))
+    return FuncAnimation(ax.figure, _lifetimes(outcome, fun, ax), frames)
+
+
+def _lifetimes(outcome: Outcome, fun: Function | None, ax: Any) -> Any:
+    result = as_result(outcome)
+    if len(result.bounds) != 2 or not len(outcome.trace.kind):
+        raise ValueError("Lifetimes are drawn in two dimensions, with Config(max_lifetimes=...).")
+    if fun:
+        points = ["x", "fun", "local_x", "regions"]
+        bare = dataclasses.replace(result, **{name: getattr(result, name)[:0] for name in points})
+        landscape(bare, fun, ax=ax).collections[-1].remove()  # its mark for the optima
+    show = artists(ax, jax.device_get(outcome))
+    _with_legend(ax).set(xlim=result.bounds[0], ylim=result.bounds[1], ylabel="x[1]")
+    return show
 
 
 def sweep(swept: Sweep, *, ax: Any = None, measure: str | None = None) -> Any:

@@ -12,6 +12,7 @@ OPTIMUM = {
     "marker": "*", "s": 130, "color": "#d62728", "edgecolor": "white", "linewidth": 0.5,
     "zorder": 4, "clip_on": False,
 }  # fmt: skip
+REGION: Any = {"facecolor": "#ff7f0e26", "edgecolor": "#e06c00", "linewidth": 0.6}
 
 
 def shade(ax: Any, lines: np.ndarray, heights: np.ndarray, maximized: bool) -> None:
