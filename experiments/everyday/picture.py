@@ -3,23 +3,18 @@
 import dataclasses
 from pathlib import Path
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 from matplotlib import pyplot
 
+import lade_functions
 import lade_jax
 from lade_jax import plots
 
+from .batch_families import shubert
 from .families import FAMILIES
-from .problem import Array
 
 _DOCS = Path(__file__).parents[2] / "docs"
-
-
-def shubert(x: Array) -> Array:
-    """Shubert's function, which has 18 global minima and 742 local ones on ±10."""
-    j = np.arange(1, 6)
-    return jnp.prod(jnp.sum(j * jnp.cos((j + 1) * x[:, None] + j), axis=1))
 
 
 def draw_branches() -> None:
@@ -47,6 +42,19 @@ def draw_optima() -> None:
     figure.savefig(_DOCS / "optima.png", dpi=90)
 
 
+def draw_lifetimes() -> None:
+    """The example of the trace."""
+    task, config = lade_functions.problem(4), lade_jax.Config(max_lifetimes=500)
+    with jax.enable_x64():
+        found = lade_jax.run(
+            task.function, task.bounds, jax.random.key(0), budget=20_000, config=config
+        )
+    figure, ax = pyplot.subplots(figsize=(6, 4.6), layout="constrained")
+    plots.lifetimes(found, task.function, ax=ax)
+    figure.savefig(_DOCS / "lifetimes.png", dpi=90)
+
+
 if __name__ == "__main__":
     draw_optima()
+    draw_lifetimes()
     draw_branches()

@@ -101,7 +101,7 @@ def consult(name: str, state: Any, walker: Any, answer: Array, **seen: Array) ->
 
 def _key(name: str, stream: Array, walker: Any) -> Array:
     """It takes nothing from the stream, so the paper's own random numbers stay as they are."""
-    branch = random.words_at(stream, np.uint64(zlib.crc32(name.encode()) << 32))
+    branch = random.words_at(stream, jnp.uint64(zlib.crc32(name.encode()) << 32))
     # The stream moves once a block, and within a block these two tell the ticks apart.
     word = random.words_at(branch, walker.count.astype(np.int64) << 32 | walker.redraws)
     halves = jnp.stack([word >> 32, word]).astype(np.uint32)
