@@ -10,7 +10,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError, needs_extra
 from lade_experiments._reporting import tables
 from lade_experiments._running import cluster, pieces, workers
@@ -44,13 +43,13 @@ def complete(
     if folders.is_one(out):  # the command that began it may name parameters that have since gone
         experiment = experiment.migrated()
     experiment.check()
-    specs = experiment.algorithm, experiment.functions
+    specs = experiment.algorithm, experiment.functions, experiment.mechanisms
     fingerprints = Fingerprints(*specs, OwnCode(*specs))
     with contextlib.ExitStack() as stack:
         client = resources.scheduler and stack.enter_context(cluster.connect(resources.scheduler))
         folder = stack.enter_context(folders.claim(out, experiment, fingerprints))
-        total = sum(problems.budget(run_id.problem) for run_id in experiment.run_ids())
-        done = sum(record["evaluations"] for record in folder.records.values())
+        total = sum(experiment.budget_on(run_id.problem) for run_id in experiment.run_ids())
+        done = sum(experiment.budget_on(run_id.problem) for run_id in folder.records)
         if done < total:
             _warn_of_other_releases(folder)
             # `disable=None` shows the bar in a terminal only.

@@ -1,7 +1,10 @@
-"""Finding what a researcher names as module:name."""
+"""Finding what a researcher names as module:name, and reporting what it raises."""
 
+import contextlib
 import importlib
 import sys
+import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,3 +24,22 @@ def load(flag: str, spec: str) -> Any:
         raise UserError(
             f"{flag} {spec}: {type(error).__name__}: {error}. Put that right."
         ) from None
+
+
+@contextlib.contextmanager
+def blaming(flag: str, spec: str) -> Iterator[None]:
+    """Report an exception as a fault of `spec`, if there is one, with the line in its module."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, UserError) or not spec:
+            raise
+        lines = [
+            line
+            for frame, line in traceback.walk_tb(error.__traceback__)
+            if frame.f_globals.get("__name__") == spec.partition(":")[0]
+        ]
+        where = f" in line {lines[-1]}" if lines else ""
+        notes = [note for note in getattr(error, "__notes__", ()) if note.startswith("lade_jax:")]
+        cause = " ".join([str(error), *(f"({note})" for note in notes)])
+        raise UserError(f"{flag} {spec} raised {type(error).__name__}{where}: {cause}") from None

@@ -1,5 +1,6 @@
 """The problems that the command knows, and how users name them."""
 
+import dataclasses
 import functools
 import hashlib
 import re
@@ -104,6 +105,21 @@ def group(number: int, mixes: bool) -> tuple[int, ...]:
 def get(number: int) -> lade_functions.Problem:
     """The problem with this number."""
     return _own[number] if number in _own else lade_functions.problem(number)
+
+
+@functools.lru_cache(maxsize=256)
+def with_budget(task: Any, budget: int | None) -> Any:
+    """A problem of any suite with another budget, if one is given."""
+    return task if budget is None else dataclasses.replace(task, budget=budget)
+
+
+def title(number: int) -> str:
+    """What tables call a numbered problem: F9, or the name that a researcher gave their own."""
+    if number not in _own:
+        return f"F{number}"
+    name = str(_own[number].name)
+    is_shared = sum(str(task.name) == name for task in _own.values()) > 1
+    return f"{name} (F{number})" if is_shared else name
 
 
 def is_known(number: int) -> bool:

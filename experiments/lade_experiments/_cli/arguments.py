@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy, so `--help` and errors are quick."""
 
 import argparse
+import contextlib
 import difflib
 from collections.abc import Callable
 from importlib import metadata
@@ -33,12 +34,6 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
 
     bench = command("bench", "Run the benchmark, and show PR and SR beside the paper's.")
     _add_experiment_flags(bench, functions="1-20")
-    bench.add_argument(
-        "--algorithm",
-        default="",
-        metavar="MODULE:FUNCTION",
-        help="run your own optimiser instead of LADE",
-    )
 
     sweep = command("sweep", "Run every combination of some parameters, with the same keys.")
     add_sweep_flags(sweep)
@@ -50,6 +45,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
             default="paper",
             help="LADE as published, or with our additions (default: paper)",
         )
+        _add_method_flags(own)
         suite = own.add_argument_group("with --functions cec2026")
         for name, usual in {"problems": "1-16", "dims": "2,5,10,20", "instances": "1-15"}.items():
             suite.add_argument(f"--{name}", metavar="LIST", help=f"which to run (default: {usual})")
@@ -133,6 +129,36 @@ def _add_experiment_flags(parser: argparse.ArgumentParser, functions: str | None
     add("--workers", type=_whole(1, 1024), help="processes on a CPU (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the work to this Dask scheduler")
     add("--no-cache", action="store_true", help="do not keep compiled code between commands")
+
+
+def _add_method_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--mechanisms",
+        default="",
+        metavar="MODULE:NAME",
+        help="replace parts of LADE by a lade_jax.Mechanisms; give it numbers as own.NAME",
+    )
+    add(
+        "--algorithm",
+        default="",
+        metavar="NAME",
+        help="instead of LADE, run crowding-de, restarted-cma-es, or your own module:function",
+    )
+    add(
+        "--budget",
+        type=_budget,
+        metavar="N",
+        help="the evaluations of a run, such as 20000 or 2e4 (default: each problem's own)",
+    )
+    add("--run", type=_whole(1, 999), metavar="N", help="make only the run with this number")
+
+
+def _budget(text: str) -> int:
+    with contextlib.suppress(ValueError):
+        if (number := float(text)).is_integer() and 1 <= number <= 10**9:
+            return int(number)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1e9")
 
 
 def _add_data_flag(parser: Any) -> None:

@@ -13,7 +13,7 @@ from lade_experiments._errors import UserError
 from lade_experiments._reporting import tables, tunable_tables
 from lade_experiments._reporting.page import write_report
 from lade_experiments._running import folder as folders
-from lade_experiments._running import own_algorithm, studies
+from lade_experiments._running import studies
 from lade_experiments._running.experiment import Setting, usual_runs
 from lade_experiments._scoring import entries, robust, tunable_entries
 from lade_experiments._scoring.comparison import compare
@@ -29,11 +29,10 @@ def run(options: Namespace) -> None:
 
 def bench(options: Namespace) -> None:
     """`lade bench`."""
-    if options.algorithm:
-        if options.set or options.preset != "paper":
-            raise UserError("--set and --preset belong to LADE. With --algorithm, leave them out.")
-        own_algorithm.load(options.algorithm)
-    name = options.algorithm or studies.UNCHANGED[options.preset]
+    variant = (
+        options.mechanisms and f"{studies.UNCHANGED[options.preset]} with {options.mechanisms}"
+    )
+    name = options.algorithm or variant or studies.UNCHANGED[options.preset]
     run_settings(options, "bench", (Setting(name, changes_of(options), numbers_of(options)),))
 
 

@@ -1,7 +1,6 @@
 """From the flags that `bench`, `sweep` and `study` share to a finished experiment."""
 
 from argparse import Namespace
-from typing import Any
 
 from lade_experiments import _problems as problems
 from lade_experiments._cli.arguments import assignments
@@ -9,6 +8,7 @@ from lade_experiments._completion import Resources, complete
 from lade_experiments._errors import UserError
 from lade_experiments._reporting import tables
 from lade_experiments._running.experiment import Changes, Experiment, Setting, usual_runs
+from lade_experiments._running.folder import Folder
 from lade_experiments._running.outputs import rows
 from lade_functions import OfficialData
 
@@ -25,19 +25,31 @@ def changes_of(options: Namespace) -> Changes:
     return {name: values[0] for name, values in changes.items()}
 
 
-def run_settings(options: Namespace, kind: str, settings: tuple[Setting, ...]) -> None:
-    runs, data = usual_runs(options.runs, settings[0].problems), problems.read_data(options.data)
-    own: dict[str, Any] = {"official": bool(data), "algorithm": getattr(options, "algorithm", "")}
-    run_experiment(
-        options, Experiment(kind, settings, runs, options.seed, options.preset, **own), data
+def run_settings(options: Namespace, kind: str, settings: tuple[Setting, ...]) -> Folder:
+    if options.run and options.runs and options.run > options.runs:
+        raise UserError(f"--run {options.run} is not among --runs {options.runs}. Leave that out.")
+    data = problems.read_data(options.data)
+    experiment = Experiment(
+        kind,
+        settings,
+        runs=1 if options.run else usual_runs(options.runs, settings[0].problems),
+        seed=options.seed,
+        preset=options.preset,
+        official=bool(data),
+        algorithm=options.algorithm,
+        mechanisms=options.mechanisms,
+        budget=options.budget,
+        first_run=options.run or 1,
     )
+    return run_experiment(options, experiment, data)
 
 
 def run_experiment(
     options: Namespace, experiment: Experiment, data: OfficialData | None = None
-) -> None:
+) -> Folder:
     cache = not options.no_cache
     resources = Resources(options.workers, cache, options.scheduler, keeps_traces=cache)
     experiment = experiment.with_functions(options.functions)
-    summary = rows(complete(experiment, options.out, resources, data))
-    print("\n\n".join(table.text() for table in tables.of_experiment(experiment, summary)))
+    folder = complete(experiment, options.out, resources, data)
+    print("\n\n".join(table.text() for table in tables.of_experiment(experiment, rows(folder))))
+    return folder

@@ -153,7 +153,8 @@ def _solve(piece: Piece, code: OwnCode, cache: bool) -> tuple[dict[str, Any], Pa
         if code.command not in _imported:
             _imported.clear()
             code.install()
-            _imported[code.command] = Fingerprints(piece.algorithm, piece.functions, code).parts()
+            specs = piece.algorithm, piece.functions, piece.mechanisms
+            _imported[code.command] = Fingerprints(*specs, code).parts()
         parts = _imported[code.command]
     return solve(piece), parts
 
@@ -162,6 +163,8 @@ def _solve(piece: Piece, code: OwnCode, cache: bool) -> tuple[dict[str, Any], Pa
 def _failures_named() -> Iterator[None]:
     try:
         yield
+    except UserError:  # a fault in the researcher's code, and not in the cluster
+        raise
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error!s:.200}".split())
         raise UserError(

@@ -51,6 +51,16 @@ def outcomes(states: lade_jax.State) -> list[Any]:
     return [jax.tree.unflatten(structure, own) for own in zip(*leaves, strict=True)]
 
 
+def first_copies(found: Any) -> list[tuple[int, np.ndarray, Any]]:
+    """The date, point and value of each optimum's first fully refined copy, or else of the best."""
+    rows = []
+    for leader in np.flatnonzero(found.is_optimum):
+        is_copy = found.identity == found.identity[leader]
+        first = np.argmax(is_copy & (found.obtained_at == found.found_at[leader]))
+        rows.append((int(found.obtained_at[first]), found.x[first], found.value[first]))
+    return rows or [(int(found.best_at), found.best_x, found.best_value)]
+
+
 @functools.cache
 def _reader(device: Any) -> Any:
     return xla_options.jit(jax.vmap(lade_jax.outcome), device, xla_options.QUICK)

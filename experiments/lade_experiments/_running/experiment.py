@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import lade_jax
 from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
-from lade_jax._for_experiments import check_names, without_retired
+from lade_experiments._running import own_algorithm, variants
+from lade_jax._for_experiments import without_retired
 
 MAX_RUNS = 999  # the competition's file names have three digits
 MAX_TOTAL_RUNS = 1_000_000
+MAX_BUDGET = 10**9
 
 Changes = dict[str, float | bool]
 
@@ -39,9 +41,12 @@ class Experiment:
         kind: "bench", "sweep" or "study".
         judged: The problems on which the verdicts of the peak distinction are judged.
         official: Whether the problems of CEC 2026 are the competition's own instances.
-        algorithm: A researcher's own, as module:function, in place of the preset.
+        algorithm: A baseline's name, or module:function, in place of the preset.
         functions: Their own problems, as module:name.
         fingerprint: Of those.
+        mechanisms: Their replacements for parts of the preset, as module:name.
+        budget: The evaluations of every run, in place of each problem's own.
+        first_run: The number of the first of the `runs`.
     """
 
     kind: str
@@ -54,6 +59,9 @@ class Experiment:
     algorithm: str = ""
     functions: str = ""
     fingerprint: str = ""
+    mechanisms: str = ""
+    budget: int | None = None
+    first_run: int = 1
 
     @property
     def is_tunable(self) -> bool:
@@ -63,7 +71,18 @@ class Experiment:
     @property
     def method(self) -> str:
         """What to call what is run."""
+        if self.mechanisms:
+            return f"{'LADE' if self.preset == 'paper' else self.preset} with {self.mechanisms}"
         return self.algorithm or self.preset
+
+    @property
+    def run_numbers(self) -> range:
+        """Those of each setting on each problem."""
+        return range(self.first_run, self.first_run + self.runs)
+
+    def budget_on(self, problem: int) -> int:
+        """The evaluations of one run."""
+        return self.budget or problems.budget(problem)
 
     def with_functions(self, text: str | None) -> "Experiment":
         """With a record of what --functions named, if those are a researcher's own."""
@@ -74,6 +93,8 @@ class Experiment:
 
     def migrated(self) -> "Experiment":
         """Without the retired parameters. Settings keep their names, which their files bear."""
+        if self.algorithm or self.mechanisms:  # whose own parameters may have any name
+            return self
         settings = tuple(
             dataclasses.replace(setting, changes=without_retired(setting.changes))
             for setting in self.settings
@@ -86,6 +107,22 @@ class Experiment:
             raise UserError(f"runs must be a whole number from 1 to {MAX_RUNS}, got {self.runs!r}.")
         if not (isinstance(self.seed, int) and 0 <= self.seed < 2**63):
             raise UserError(f"seed must be a whole number from 0 to 2**63 - 1, got {self.seed!r}.")
+        if not (
+            isinstance(self.first_run, int) and 1 <= self.first_run <= MAX_RUNS + 1 - self.runs
+        ):
+            raise UserError(
+                f"run must be a whole number from 1 to {MAX_RUNS}, got {self.first_run!r}."
+            )
+        if not (
+            self.budget is None or (type(self.budget) is int and 0 < self.budget <= MAX_BUDGET)
+        ):
+            raise UserError(
+                f"budget must be a whole number from 1 to {MAX_BUDGET:,}, got {self.budget!r}."
+            )
+        if self.algorithm and (self.mechanisms or self.preset != "paper"):
+            raise UserError(
+                "--mechanisms and --preset belong to LADE. With --algorithm, leave them out."
+            )
         if self.official and not self.is_tunable:
             raise UserError(
                 f"--data belongs to --functions {problems.TUNABLE}. Add that, or leave it out."
@@ -93,17 +130,24 @@ class Experiment:
         total = self.runs * sum(len(setting.problems) for setting in self.settings)
         if total > MAX_TOTAL_RUNS:
             raise UserError(f"That is {total:,} runs; the limit is {MAX_TOTAL_RUNS:,}. Split it.")
-        for index in range(len(self.settings)):
+        if self.mechanisms:
+            variants.load(self.mechanisms)
+        for index, setting in enumerate(self.settings):
+            if self.algorithm:
+                own_algorithm.parameters(self.algorithm, setting.changes)
+                continue
+            variants.check_changes(self.mechanisms, setting.changes)
             try:
-                check_names(self.settings[index].changes)
                 self.params(index, dim=2)
             except (TypeError, ValueError) as error:
                 raise UserError(str(error)) from None
 
     def params(self, setting: int, dim: int) -> lade_jax.Params:
-        """The parameters of a setting."""
-        changes: dict[str, Any] = self.settings[setting].changes
-        return lade_jax.default_params(dim, self.preset, **changes)
+        """LADE's parameters in a setting. The researcher's own are floats, which JSON can hold."""
+        changes = {} if self.algorithm else self.settings[setting].changes
+        params = variants.params_of(self.preset, dim, changes)
+        numbers: dict[str, Any] = {name: float(value) for name, value in params.own.items()}
+        return dataclasses.replace(params, own=numbers)
 
     def run_ids(self) -> list[RunId]:
         """Every run, by problem, then setting."""
@@ -111,7 +155,7 @@ class Experiment:
             RunId(problem, index, run)
             for index, setting in enumerate(self.settings)
             for problem in setting.problems
-            for run in range(1, self.runs + 1)
+            for run in self.run_numbers
         )
 
     @classmethod

@@ -1,11 +1,11 @@
-"""Recognising a researcher's own algorithm and problems, as a checkpoint does its function."""
+"""Recognising a researcher's own code and problems, as a checkpoint does its function."""
 
 import sys
 
 import jax
 
 from lade_experiments import _problems as problems
-from lade_experiments._running import own_algorithm
+from lade_experiments._running import own_algorithm, variants
 from lade_experiments._running.own_code import OwnCode
 from lade_jax._for_experiments import Fingerprint, Traced, is_library, our_settings
 
@@ -15,19 +15,23 @@ _FIELDS = "bounds", "budget", "radius", "peak_value", "optima"
 
 
 class Fingerprints:
-    """Of what --algorithm and --functions name. Make them before the algorithm runs."""
+    """Of what --algorithm, --functions and --mechanisms name. Make them before any run."""
 
-    def __init__(self, algorithm: str, functions: str, code: OwnCode) -> None:
+    def __init__(self, algorithm: str, functions: str, mechanisms: str, code: OwnCode) -> None:
         self.code, self._each = code, {}
+        method = own_algorithm.load(algorithm)[0] if algorithm else None
+        hooks = vars(variants.load(mechanisms)) if mechanisms else {}
+        # A fingerprint does not look into these, so their whole text counts.
+        closed = {
+            f"the module {name}": source.text
+            for name, source in code.sources.items()
+            if name not in sys.modules or is_library(sys.modules[name])
+        }
         if algorithm:
-            # A fingerprint does not look into these, so their whole text counts.
-            closed = {
-                f"the module {name}": source.text
-                for name, source in code.sources.items()
-                if name not in sys.modules or is_library(sys.modules[name])
-            }
-            method = {algorithm.partition(":")[2]: own_algorithm.load(algorithm)[0]}
-            self._each["the algorithm"] = Fingerprint(method | closed)
+            name = algorithm.rpartition(":")[2]
+            self._each["the algorithm"] = Fingerprint({name: method} | closed)
+        if mechanisms:
+            self._each["the variant"] = Fingerprint(hooks | closed)
         for number in problems.adopt(functions) if functions else ():
             task = problems.get(number)
             with our_settings():

@@ -1,6 +1,6 @@
 """The folder of an experiment. It keeps every finished run, whatever happens to the command.
 
-    experiment.json   what is run, with the fingerprints of a researcher's own code
+    experiment.json   what is run, with the names and fingerprints of a researcher's own code
     runs/*.json       finished runs, a file for each piece, each written whole or not at all
 
 Everything else in it is derived from those two, and written again when the command ends.
@@ -17,15 +17,20 @@ from typing import Any
 
 import filelock
 
+from lade_experiments import _problems as problems
 from lade_experiments._errors import UserError
 from lade_experiments._running.experiment import Experiment, RunId
 from lade_experiments._running.fingerprints import Fingerprints, Parts
 from lade_experiments._running.solving import Record
 from lade_jax._for_experiments import write_atomically
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The fields of an experiment that each format adds. A folder has the first format that holds it.
-_ADDED = {2: ["official"], 3: ["algorithm", "functions", "fingerprint"]}
+_ADDED = {
+    2: ["official"],
+    3: ["algorithm", "functions", "fingerprint"],
+    4: ["mechanisms", "budget", "first_run"],
+}
 _MANIFEST = "experiment.json"
 _LOCK = ".lock"
 _NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP  # as on some network file systems
@@ -64,13 +69,17 @@ class Folder:
         for version, names in _ADDED.items():
             for name in names * (version > _version(self.experiment)):
                 del fields[name]
-        manifest = {"experiment": fields} | ({"fingerprints": fingerprints} if fingerprints else {})
+        manifest: dict[str, Any] = {"experiment": fields}
+        if self.experiment.functions:
+            manifest["problem_names"] = {n: problems.title(n) for n in problems.adopted()}
+        if fingerprints:
+            manifest["fingerprints"] = fingerprints
         write_json(self.path / _MANIFEST, self.experiment, manifest)
         self.fingerprints = fingerprints
 
     def runs_of(self, problem: int, setting: int) -> list[Record]:
         """The finished runs of one setting on one problem, in order."""
-        ids = (RunId(problem, setting, run) for run in range(1, self.experiment.runs + 1))
+        ids = (RunId(problem, setting, run) for run in self.experiment.run_numbers)
         return [self.records[run_id] for run_id in ids if run_id in self.records]
 
 
@@ -112,6 +121,8 @@ def claim(path: Path, experiment: Experiment, fingerprints: Fingerprints) -> Ite
         lock = contextlib.nullcontext()
     with lock:
         folder = load(path) if is_one(path) else Folder(path, experiment)
+        if not folder.records and _has_same_code(folder.experiment, experiment):
+            folder = Folder(path, experiment)  # its code may have failed for want of a --set
         if folder.experiment != experiment:
             raise UserError(
                 f"{path} was made with other {_differences(folder.experiment, experiment)} "
@@ -137,7 +148,14 @@ def write_json(
     write_atomically(path, json.dumps(versioned, indent=indent) + "\n")
 
 
+def _has_same_code(old: Experiment, new: Experiment) -> bool:
+    specs = new.algorithm, new.mechanisms
+    return any(specs) and specs == (old.algorithm, old.mechanisms)
+
+
 def _version(experiment: Experiment) -> int:
+    if experiment.mechanisms or experiment.budget or experiment.first_run > 1:
+        return 4
     return 3 if experiment.algorithm or experiment.functions else 2 if experiment.is_tunable else 1
 
 
@@ -154,8 +172,10 @@ def _reading(file: Path, remedy: str) -> Iterator[dict[str, Any]]:
 
 def _differences(old: Experiment, new: Experiment) -> str:
     names = [name for name, value in vars(old).items() if value != getattr(new, name)]
-    if "preset" in names:  # which renames the settings too
-        return "preset"
+    for name in ("preset", "algorithm", "mechanisms"):  # which rename the settings too
+        if name in names:
+            return name
     words = {"settings": "functions or parameters", "official": "instances (--data)"}
     words["fingerprint"] = "definitions of the problems"
-    return " and ".join(words.get(name, name) for name in names)
+    words["first_run"] = "runs"
+    return " and ".join(dict.fromkeys(words.get(name, name) for name in names))

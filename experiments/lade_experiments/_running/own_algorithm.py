@@ -5,20 +5,26 @@ It is `method(objective, bounds, budget, key)`, in pure JAX, or `method(..., see
 
 import functools
 import inspect
+import math
+import operator
+import re
 from collections.abc import Callable, Iterator
+from numbers import Real
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.ad_checkpoint import checkpoint_name
-from jax.extend.core import jaxprs_in_params
 
+import lade_jax
 from lade_experiments import _importing
 from lade_experiments._errors import UserError
+from lade_experiments._running import driving, metering
+from lade_experiments._running.baselines import BASELINES
 
-_MARK = "lade_evaluation"
 _MOST_POINTS = 10_000  # that a run may report
+_MOST_LOGGED = 2**25  # evaluations of one batch, at 8 bytes each
+_FEWEST_LANES = 2  # one lane would get another program, which rounds differently
 
 
 class Found(NamedTuple):
@@ -31,7 +37,12 @@ class Found(NamedTuple):
 
 def load(spec: str) -> tuple[Callable[..., Any], bool]:
     """The method, and whether it is pure."""
-    method = _importing.load("--algorithm", spec)
+    if ":" not in spec and spec not in BASELINES:
+        raise UserError(
+            f"--algorithm {spec}: choose {' or '.join(BASELINES)}, or write module:name, "
+            "such as mine:method for mine.py."
+        )
+    method = BASELINES.get(spec) or _importing.load("--algorithm", spec)
     names = list(inspect.signature(method).parameters) if callable(method) else []
     if names[3:4] not in (["key"], ["seed"]):
         raise UserError(
@@ -41,26 +52,49 @@ def load(spec: str) -> tuple[Callable[..., Any], bool]:
     return method, names[3] == "key"
 
 
-def run(spec: str, task: Any, keys: jax.Array) -> Iterator[Found]:
+def parameters(spec: str, changes: dict[str, Any]) -> dict[str, Any]:
+    """Its keyword-only parameters: the defaults, and the `changes` in the types that it expects."""
+    declared = {
+        name: parameter
+        for name, parameter in inspect.signature(load(spec)[0]).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY
+    }
+    if unknown := [name for name in changes if name not in declared]:
+        remedy = f"Choose from {', '.join(declared)}" if declared else "Declare it after a *"
+        raise UserError(f"{spec} has no keyword-only parameter {unknown[0]!r}. {remedy}.")
+    values = {name: parameter.default for name, parameter in declared.items()}
+    values |= {name: _typed(declared[name], value) for name, value in changes.items()}
+    if missing := [name for name, value in values.items() if value is inspect.Parameter.empty]:
+        raise UserError(f"{spec} has no default for {missing[0]}. Add --set {missing[0]}=VALUE.")
+    return values
+
+
+def run(spec: str, changes: dict[str, Any], task: Any, keys: jax.Array) -> Iterator[Found]:
     """One run for each key. It is told the box and the budget, and nothing else of the task."""
     method, is_pure = load(spec)
-    try:
+    method = functools.partial(method, **parameters(spec, changes))
+    with _importing.blaming("--algorithm", spec):
         if is_pure:
             yield from _all_at_once(method, task, keys)
         else:
             seeds = jax.vmap(lambda key: jax.random.bits(key, dtype=jnp.uint32))(keys) >> 1
             yield from (_from_python(method, task, seed) for seed in seeds.tolist())
-    except UserError:
-        raise
-    except Exception as error:
-        trace = inspect.trace()
-        own = [
-            frame for frame in trace if frame.frame.f_globals["__name__"] == spec.partition(":")[0]
-        ]
-        where = f" in line {own[-1].lineno}" if own else ""
-        raise UserError(
-            f"--algorithm {spec} raised {type(error).__name__}{where}: {error}"
-        ) from None
+
+
+def _typed(parameter: inspect.Parameter, value: Any) -> float | int | bool:
+    """The command line gives floats, but a size must be an int. The annotation or default tells."""
+    kinds = set(re.findall(r"\b(?:bool|int|float)\b", str(parameter.annotation)))
+    usual = kinds or {type(parameter.default).__name__}
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise UserError(f"{parameter.name} must be a finite number, got {value!r}.")
+    if usual == {"bool"} and value not in (0, 1):
+        raise UserError(f"{parameter.name} must be true or false, got {value!r}.")
+    is_whole = float(value).is_integer()
+    if kinds == {"int"} and not is_whole:
+        raise UserError(f"{parameter.name} must be a whole number, got {value!r}.")
+    if usual == {"bool"} or isinstance(value, bool):
+        return bool(value)
+    return round(float(value)) if is_whole and "float" not in usual else float(value)
 
 
 def _check_shape(shape: tuple[int, ...], task: Any) -> None:
@@ -80,47 +114,70 @@ def _values(task: Any, x: Any) -> jax.Array:
 
 
 def _all_at_once(method: Callable[..., Any], task: Any, keys: jax.Array) -> Iterator[Found]:
-    """Its evaluations are counted in its program, before it runs."""
+    """Its evaluations are counted in its program before it runs, and again as it runs."""
 
-    @jax.custom_jvp
-    def objective(x: jax.Array) -> jax.Array:
-        _check_shape(x.shape, task)
-        return checkpoint_name(_values(task, x), _MARK)
+    def objective(x: Any) -> jax.Array:
+        points = jnp.asarray(x, float)
+        _check_shape(points.shape, task)
+        return metering.placeholder.bind(jnp.atleast_1d(points))
 
-    @objective.defjvp
-    def refuse(*_: Any) -> Any:
-        raise UserError("The benchmarks give values alone. Do not differentiate the objective.")
-
-    one_run = jax.jit(
-        lambda key: method(
-            lambda x: objective(jnp.asarray(x, float)), np.array(task.bounds), task.budget, key
+    program, shapes = jax.make_jaxpr(
+        lambda key: method(objective, np.array(task.bounds), task.budget, key), return_shape=True
+    )(keys[0])
+    _check_budget(metering.planned_evaluations(program), task)
+    is_dated = isinstance(shapes, tuple | lade_jax.Outcome)
+    log_size = 1 if is_dated else task.budget
+    if (widest := _MOST_LOGGED // log_size) < _FEWEST_LANES:
+        raise UserError(
+            f"Points can be dated for a budget of at most {_MOST_LOGGED // _FEWEST_LANES:,}. "
+            "Let the algorithm return (points, found_at)."
         )
+    values = functools.partial(_values, task)
+    batch = jax.jit(
+        jax.vmap(functools.partial(metering.metered, program, values, task.bounds, log_size))
     )
-    if (spent := _evaluations(one_run.trace(keys[0]).jaxpr)) > task.budget:
+    lanes = max(math.ceil(len(keys) / math.ceil(len(keys) / widest)), _FEWEST_LANES)
+    for first in range(0, len(keys), lanes):
+        results = jax.device_get(batch(keys[np.arange(first, first + lanes) % len(keys)]))
+        for lane in range(min(lanes, len(keys) - first)):
+            meter, leaves = jax.tree.map(operator.itemgetter(lane), results)
+            _check_budget(meter.spent, task)
+            yield _dated(jax.tree.unflatten(jax.tree.structure(shapes), leaves), meter, task)
+
+
+def _check_budget(spent: int, task: Any) -> None:
+    if spent > task.budget:
         raise UserError(
             f"The algorithm makes {spent:,} evaluations; the budget is {task.budget:,}."
         )
-    for returned in jax.device_get(jax.jit(jax.vmap(one_run))(keys)):
-        yield Found(x := _points(returned, task), np.full(len(x), spent), spent)
 
 
-def _evaluations(program: Any) -> int:
-    total = 0
-    for equation in program.eqns:
-        kind, inner = (
-            equation.primitive.name,
-            [*map(_evaluations, jaxprs_in_params(equation.params))],
+def _dated(returned: Any, meter: metering.Meter, task: Any) -> Found:
+    """From what a pure method returns: points, points with their dates, or an `Outcome`."""
+    spent = int(meter.spent)
+    if isinstance(returned, lade_jax.Outcome):
+        if np.ndim(returned.evaluations):
+            raise UserError("The algorithm returned several outcomes. Return their points instead.")
+        dates, points, _ = zip(*driving.first_copies(returned), strict=True)
+        # LADE counts only its own evaluations, so any others are taken to have come first.
+        returned = points, np.minimum(np.array(dates) + max(spent - returned.evaluations, 0), spent)
+    if not isinstance(returned, tuple):
+        x = _points(returned, task)
+        return Found(x, metering.dates(meter, task.bounds, x), spent)
+    rows = np.array(returned[0] if returned else [], float, ndmin=2)
+    x = _points(rows, task)
+    if len(returned) != 2 or np.shape(np.atleast_1d(returned[1])) != (len(rows),):
+        raise UserError(
+            "The algorithm returned a tuple. That must be (points, found_at), "
+            f"with shapes (n, {task.dim}) and (n,)."
         )
-        if kind == "name" and equation.params["name"] == _MARK:
-            total += equation.outvars[0].aval.size
-        elif kind == "while" and any(inner):
-            raise UserError(
-                "The algorithm calls the objective in a loop of unknown length, so its budget "
-                "cannot be enforced. Use jax.lax.scan, or write it in Python with a seed."
-            )
-        else:
-            total += max(inner) if kind == "cond" else sum(inner) * equation.params.get("length", 1)
-    return total
+    found_at = np.atleast_1d(returned[1])[np.isfinite(rows).all(axis=1)]
+    if not np.all(is_possible := (found_at >= 0) & (found_at <= spent)):
+        raise UserError(
+            f"The algorithm dates a point at evaluation {found_at[~is_possible][0]}. "
+            f"found_at must be from 0 to the {spent:,} evaluations that it made."
+        )
+    return Found(x, np.ceil(found_at).astype(int), spent)
 
 
 def _from_python(method: Callable[..., Any], task: Any, seed: int) -> Found:

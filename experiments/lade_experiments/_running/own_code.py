@@ -35,7 +35,7 @@ class OwnCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self, *specs: str) -> None:
         self.command = uuid.uuid4()
         self.sources: dict[str, Source] = {}
-        waiting = [spec.partition(":")[0] for spec in specs if spec]
+        waiting = [spec.partition(":")[0] for spec in specs if ":" in spec]
         named = {name.partition(".")[0] for name in waiting}
         while waiting:
             if (name := waiting.pop()) not in self.sources and (source := _read(name, named)):

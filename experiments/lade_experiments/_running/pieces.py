@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections.abc import Callable, Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import lade_functions
 from lade_experiments import _problems as problems
+from lade_experiments._running import variants
 from lade_experiments._running.experiment import Changes, Experiment, RunId
 
 LANES_ON_CPU = 50  # larger batches outgrow a core's cache and gain nothing
@@ -19,7 +20,7 @@ class Piece:
         changes: Those of each setting that the runs have.
         is_judged: Whether the verdicts of the peak distinction are judged.
         is_mixed: Whether its lanes may differ in their function, so that each computes all.
-        algorithm: As in the experiment, like `functions`.
+        algorithm: As in the experiment, like the fields after it.
     """
 
     preset: str
@@ -32,6 +33,8 @@ class Piece:
     data: lade_functions.OfficialData | None = None
     algorithm: str = ""
     functions: str = ""
+    mechanisms: str = ""
+    budget: int | None = None
 
     @property
     def problem(self) -> int:
@@ -41,7 +44,7 @@ class Piece:
     @property
     def evaluations(self) -> int:
         """The budgets of all its runs."""
-        return sum(problems.budget(run_id.problem) for run_id in self.ids)
+        return sum(self.budget or problems.budget(run_id.problem) for run_id in self.ids)
 
 
 class Room(NamedTuple):
@@ -65,10 +68,16 @@ def cut(
     data: lade_functions.OfficialData | None = None,
 ) -> list[Piece]:
     """Cut the unfinished runs into pieces that fit the `room`, enough for all its workers."""
-    groups: dict[tuple[int, ...], list[RunId]] = {}
+    groups: dict[tuple[Any, ...], list[RunId]] = {}
+    # The lanes of a call must have the same numbers of the researcher's own, if not their values.
+    names = [frozenset(variants.own_numbers(setting.changes)) for setting in experiment.settings]
     for run_id in experiment.run_ids():
-        group = problems.group(run_id.problem, room.mixes)
-        group = (run_id.problem,) if experiment.algorithm else group
+        group: tuple[Any, ...] = (
+            *problems.group(run_id.problem, room.mixes),
+            names[run_id.setting],
+        )
+        if experiment.algorithm:  # whose parameters may decide its shapes
+            group = run_id.problem, run_id.setting
         groups.setdefault((run_id.problem in experiment.judged, *group), []).append(run_id)
     largest, pieces = max(map(len, groups.values())), []
     for (is_judged, *_), ids in groups.items():
@@ -95,6 +104,8 @@ def cut(
                     data,
                     experiment.algorithm,
                     experiment.functions,
+                    experiment.mechanisms,
+                    experiment.budget,
                 )
             )
     return pieces

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 import lade_jax
+from lade_experiments import _importing
 from lade_experiments import _problems as problems
-from lade_experiments._running import driving, own_algorithm
+from lade_experiments._running import driving, own_algorithm, variants
 from lade_experiments._running.experiment import Experiment, RunId
 from lade_experiments._running.pieces import Piece
 from lade_experiments._running.trace_cache import Stored
@@ -39,16 +40,19 @@ def solve(
         if piece.algorithm:
             records = _by_own_algorithm(piece, progress)
         else:
-            records = _by_engine(piece, progress, keeps_traces and not piece.functions)
+            # A stored trace is known by our code alone, so it cannot serve a researcher's.
+            is_ours = not (piece.functions or piece.mechanisms)
+            with _importing.blaming("--mechanisms", piece.mechanisms):
+                records = _by_engine(piece, progress, keeps_traces and is_ours)
     return {"environment": environment(), "runs": records}
 
 
 def _by_own_algorithm(piece: Piece, progress: Callable[[int], Any] | None) -> list[Record]:
     task, records = _tasks(piece, [piece.problem])[0][0], []
     keys = run_keys(piece.seed, piece.problem, np.array([run_id.run for run_id in piece.ids]))
-    for run_id, found in zip(
-        piece.ids, own_algorithm.run(piece.algorithm, task, keys), strict=True
-    ):
+    (changes,) = piece.changes.values()
+    runs = own_algorithm.run(piece.algorithm, changes, task, keys)
+    for run_id, found in zip(piece.ids, runs, strict=True):
         order, values = np.argsort(found.found_at, kind="stable"), evaluate(task, found.x)
         optima = [_optimum(found.found_at[n], found.x[n], values[n]) for n in order]
         counts = dict.fromkeys(_COUNTS, 0) | {"evaluations": found.evaluations}
@@ -68,11 +72,11 @@ def _by_engine(
     ids = [piece.ids[lane % len(piece.ids)] for lane in range(lanes)]
     (numbers, settings, runs), dim = np.transpose(ids), problems.dim(piece.problem)
     tasks, objective = _tasks(piece, numbers.tolist())
-    each = {
-        n: lade_jax.default_params(dim, piece.preset, own=None, **c)
-        for n, c in piece.changes.items()
+    by_setting = {
+        setting: variants.params_of(piece.preset, dim, changes)
+        for setting, changes in piece.changes.items()
     }
-    params = jax.tree.map(lambda *values: np.stack(values), *map(each.get, settings))
+    params = jax.tree.map(lambda *values: np.stack(values), *map(by_setting.get, settings))
     config = _config(piece.preset, piece.is_judged).fitted_to(dim, params)
     bounds, budgets = (np.array([getattr(t, name) for t in tasks]) for name in ("bounds", "budget"))
     preset, options = PRESETS[piece.preset], driving.options_for(piece.preset)
@@ -80,6 +84,8 @@ def _by_engine(
     stored = Stored(name) if keeps_traces else None
     keys = run_keys(piece.seed, numbers, runs)
     states = batches.start(preset, bounds, keys, params, budgets, config)
+    if piece.mechanisms:
+        preset = preset._replace(mechanisms=variants.load(piece.mechanisms))
     advance = batches.stepper(preset, *objective, options=options, wrap=stored)
     reported = 0
     for states in driving.chunks(advance, states):  # noqa: B020
@@ -148,6 +154,7 @@ def _tasks(piece: Piece, numbers: list[int]) -> tuple[list[Any], tuple[Any, ...]
         family = tuple(sorted({*numbers})) if piece.is_mixed else problems.family(piece.problem)
         kinds = [family.index(number) for number in numbers]
         objective = problems.objective_of(family), kinds[0]
+    tasks = [problems.with_budget(task, piece.budget) for task in tasks]
     return tasks, (*objective, np.array(kinds)) if piece.is_mixed else objective
 
 
@@ -167,18 +174,14 @@ def _scored(
         x, values = (np.array([row[name] for row in optima]) for name in ("x", "value"))
         score = robust.score_run(problems.get_tunable(run_id.problem, piece.data), x, values)
         return record | {"score": score._asdict()}
-    score_in_time = score_run(problems.get(run_id.problem), events_of(record))
+    task = problems.with_budget(problems.get(run_id.problem), piece.budget)
+    score_in_time = score_run(task, events_of(record))
     return record | {"score": dataclasses.asdict(score_in_time)}
 
 
 def optima_of(found: Any) -> list[dict[str, Any]]:
     """One point for each optimum, in the order obtained: its first fully refined copy."""
-    rows = []
-    for leader in np.flatnonzero(found.is_optimum):
-        is_copy = found.identity == found.identity[leader]
-        first = np.argmax(is_copy & (found.obtained_at == found.found_at[leader]))
-        rows.append((int(found.obtained_at[first]), found.x[first], found.value[first]))
-    rows = rows or [(int(found.best_at), found.best_x, found.best_value)]
+    rows = driving.first_copies(found)
     return [_optimum(*row) for row in sorted(rows, key=lambda row: row[0])]
 
 
