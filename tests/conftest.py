@@ -35,6 +35,14 @@ def float64():
         yield
 
 
+@pytest.fixture
+def unoptimised():
+    """It compiles in half the time."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 @pytest.fixture(params=["cpu", "default"])
 def each_platform(request, monkeypatch):
     """Code that is not yet traced takes the way of a CPU, or that of an accelerator."""

@@ -71,7 +71,7 @@ class Folder:
                 del fields[name]
         manifest: dict[str, Any] = {"experiment": fields}
         if self.experiment.functions:
-            manifest["problem_names"] = {n: problems.title(n) for n in problems.adopted()}
+            manifest["problem_names"] = {n: str(p.name) for n, p in problems.adopted().items()}
         if fingerprints:
             manifest["fingerprints"] = fingerprints
         write_json(self.path / _MANIFEST, self.experiment, manifest)

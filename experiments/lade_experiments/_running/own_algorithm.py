@@ -21,10 +21,13 @@ from lade_experiments import _importing
 from lade_experiments._errors import UserError
 from lade_experiments._running import driving, metering
 from lade_experiments._running.baselines import BASELINES
+from lade_jax._for_experiments import placement
 
 _MOST_POINTS = 10_000  # that a run may report
 _MOST_LOGGED = 2**25  # evaluations of one batch, at 8 bytes each
-_FEWEST_LANES = 2  # one lane would get another program, which rounds differently
+# XLA rounds differently in batches of other widths. So that a run made alone has the bits that it
+# has among others, on a CPU it always gets the same lane of a batch of this width.
+_LANES_ON_CPU = 10
 
 
 class Found(NamedTuple):
@@ -69,13 +72,15 @@ def parameters(spec: str, changes: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def run(spec: str, changes: dict[str, Any], task: Any, keys: jax.Array) -> Iterator[Found]:
-    """One run for each key. It is told the box and the budget, and nothing else of the task."""
+def run(
+    spec: str, changes: dict[str, Any], task: Any, runs: np.ndarray, keys: jax.Array
+) -> Iterator[Found]:
+    """Make the `runs`, each with its key. Of the task it is told only the box and the budget."""
     method, is_pure = load(spec)
     method = functools.partial(method, **parameters(spec, changes))
     with _importing.blaming("--algorithm", spec):
         if is_pure:
-            yield from _all_at_once(method, task, keys)
+            yield from _in_batches(method, task, runs, keys)
         else:
             seeds = jax.vmap(lambda key: jax.random.bits(key, dtype=jnp.uint32))(keys) >> 1
             yield from (_from_python(method, task, seed) for seed in seeds.tolist())
@@ -113,7 +118,9 @@ def _values(task: Any, x: Any) -> jax.Array:
     return jnp.where(jnp.all((lower <= x) & (x <= upper), axis=-1), values, -jnp.inf)
 
 
-def _all_at_once(method: Callable[..., Any], task: Any, keys: jax.Array) -> Iterator[Found]:
+def _in_batches(
+    method: Callable[..., Any], task: Any, runs: np.ndarray, keys: jax.Array
+) -> Iterator[Found]:
     """Its evaluations are counted in its program before it runs, and again as it runs."""
 
     def objective(x: Any) -> jax.Array:
@@ -127,19 +134,24 @@ def _all_at_once(method: Callable[..., Any], task: Any, keys: jax.Array) -> Iter
     _check_budget(metering.planned_evaluations(program), task)
     is_dated = isinstance(shapes, tuple | lade_jax.Outcome)
     log_size = 1 if is_dated else task.budget
-    if (widest := _MOST_LOGGED // log_size) < _FEWEST_LANES:
+    if log_size > _MOST_LOGGED:
         raise UserError(
-            f"Points can be dated for a budget of at most {_MOST_LOGGED // _FEWEST_LANES:,}. "
+            f"Points can be dated for a budget of at most {_MOST_LOGGED:,}. "
             "Let the algorithm return (points, found_at)."
         )
     values = functools.partial(_values, task)
     batch = jax.jit(
         jax.vmap(functools.partial(metering.metered, program, values, task.bounds, log_size))
     )
-    lanes = max(math.ceil(len(keys) / math.ceil(len(keys) / widest)), _FEWEST_LANES)
-    for first in range(0, len(keys), lanes):
-        results = jax.device_get(batch(keys[np.arange(first, first + lanes) % len(keys)]))
-        for lane in range(min(lanes, len(keys) - first)):
+    is_on_cpu = placement.devices()[0].platform == "cpu"
+    width = min(_LANES_ON_CPU if is_on_cpu else len(runs), _MOST_LOGGED // log_size)
+    batch_of, lane_of = np.divmod(runs - (1 if is_on_cpu else runs[0]), width)
+    for number in np.unique(batch_of):
+        members = np.flatnonzero(batch_of == number)
+        places = np.full(width, members[0])  # spare lanes repeat a run
+        places[lane_of[members]] = members
+        results = jax.device_get(batch(keys[places]))
+        for lane in lane_of[members]:
             meter, leaves = jax.tree.map(operator.itemgetter(lane), results)
             _check_budget(meter.spent, task)
             yield _dated(jax.tree.unflatten(jax.tree.structure(shapes), leaves), meter, task)

@@ -49,10 +49,11 @@ def solve(
 
 def _by_own_algorithm(piece: Piece, progress: Callable[[int], Any] | None) -> list[Record]:
     task, records = _tasks(piece, [piece.problem])[0][0], []
-    keys = run_keys(piece.seed, piece.problem, np.array([run_id.run for run_id in piece.ids]))
+    runs = np.array([run_id.run for run_id in piece.ids])
+    keys = run_keys(piece.seed, piece.problem, runs)
     (changes,) = piece.changes.values()
-    runs = own_algorithm.run(piece.algorithm, changes, task, keys)
-    for run_id, found in zip(piece.ids, runs, strict=True):
+    results = own_algorithm.run(piece.algorithm, changes, task, runs, keys)
+    for run_id, found in zip(piece.ids, results, strict=True):
         order, values = np.argsort(found.found_at, kind="stable"), evaluate(task, found.x)
         optima = [_optimum(found.found_at[n], found.x[n], values[n]) for n in order]
         counts = dict.fromkeys(_COUNTS, 0) | {"evaluations": found.evaluations}

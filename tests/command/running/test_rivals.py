@@ -1,5 +1,6 @@
 """Rivals as equals: their parameters, the dates of their points, and the baselines."""
 
+import functools
 import itertools
 import json
 import re
@@ -8,7 +9,7 @@ import sys
 import jax
 import numpy as np
 import pytest
-from support import HIMMELBLAU_OPTIMA, assert_same_points, solutions
+from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau, solutions
 
 import lade_experiments
 import lade_functions
@@ -48,6 +49,9 @@ def dated(objective, bounds, budget, key, *, last=60):
 def undated(objective, bounds, budget, key):
     return jnp.ones((2, 1)), jnp.ones(3)
 
+def lucky(objective, bounds, budget, key):
+    return jax.random.uniform(key, (1, 1))
+
 def seeded_lade(objective, bounds, budget, key):
     objective(jnp.zeros((100, 1)))
     found = lade_jax.run(objective, bounds, key, budget=budget - 100)
@@ -56,7 +60,7 @@ def seeded_lade(objective, bounds, budget, key):
 
 
 @pytest.fixture(autouse=True)
-def mine(tmp_path, monkeypatch):
+def mine(tmp_path, monkeypatch, unoptimised):
     """Pieces are solved in this process, where the test can see what a method is told."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
@@ -113,7 +117,7 @@ def test_a_pure_method_may_date_its_points_and_the_budget_sets_the_dynamic_f1(tm
         ("mine:grid --preset plus", "belong to LADE"),
         ("mine:dated --set last=101", "evaluation 101.* the 100 evaluations"),
         ("mine:undated", r"must be \(points, found_at\)"),
-        ("mine:nested --budget 1e8", "at most 16,777,216"),
+        ("mine:nested --budget 1e8", "at most 33,554,432"),
         ("mine:needy", "Add --set points=VALUE"),
         ("crowding", "choose crowding-de or restarted-cma-es"),
         ("crowding-de --budget 50", "population_size must be from 4 to 50"),
@@ -122,6 +126,13 @@ def test_a_pure_method_may_date_its_points_and_the_budget_sets_the_dynamic_f1(tm
 def test_a_fault_is_named(flags, words, capsys):
     assert lade(f"bench --algorithm {flags}") == 2
     assert re.search(words, capsys.readouterr().err)
+
+
+def test_a_run_made_alone_is_that_made_among_others(tmp_path):
+    assert lade("bench --algorithm mine:lucky --runs 12") == 0
+    assert lade("bench --algorithm mine:lucky --runs 12 --run 12 --out alone") == 0
+    alone, among = solutions(tmp_path / "alone"), solutions(tmp_path / "results")
+    assert len(alone) == 1 and alone.items() < among.items() and len({*among.values()}) == 12
 
 
 def test_a_folder_without_runs_takes_the_mended_command():
@@ -144,22 +155,27 @@ def test_a_baseline_finds_himmelblaus_optima_and_dates_them_truly(name, float64)
 
     def objective(x):
         jax.debug.callback(lambda x: seen.append(np.array(x)), x, ordered=True)
-        return jax.vmap(task.function)(x)
+        return -himmelblau(x.T)
 
     method = own_algorithm.load(name)[0]
-    x, found_at = map(np.asarray, method(objective, task.bounds, 20_000, jax.random.key(0)))
+    one_run = jax.jit(functools.partial(method, objective, task.bounds, 20_000))
+    x, found_at = jax.device_get(one_run(jax.random.key(0)))
     is_reported, evaluated = np.isfinite(x[:, 0]), np.concatenate(seen)
     assert_same_points(x[is_reported], HIMMELBLAU_OPTIMA, atol=0.05)
     assert 19_900 < len(evaluated) <= 20_000 and np.abs(evaluated).max() <= 6
     np.testing.assert_allclose(evaluated[found_at[is_reported] - 1], x[is_reported], atol=1e-14)
 
 
-def test_cma_es_learns_an_ellipsoid_as_quickly_as_the_literature_says(float64):
-    """In 10 dimensions at condition 1e6, Hansen's takes about 6,000 evaluations."""
+def test_cma_es_solves_a_rotated_ellipsoid(float64):
+    """In 10 dimensions at condition 1e6, only a strategy that learns the covariance is so quick."""
     axes = np.linalg.qr(np.random.default_rng(0).normal(size=(10, 10)))[0] * np.logspace(0, 3, 10)
     method, bounds = own_algorithm.load("restarted-cma-es")[0], np.tile([-5.0, 5.0], (10, 1))
-    x, _ = method(lambda x: -((x @ axes) ** 2).sum(axis=1), bounds, 7000, jax.random.key(0))
-    assert ((x[0] @ axes) ** 2).sum() < 1e-5
+
+    def ellipsoid(x):
+        return -((x @ axes) ** 2).sum(axis=1)
+
+    x, _ = jax.jit(functools.partial(method, ellipsoid, bounds, 7000))(jax.random.key(0))
+    assert ellipsoid(np.asarray(x))[0] > -1e-5
 
 
 def test_the_donors_of_an_individual_are_each_choice_of_three_others(float64):

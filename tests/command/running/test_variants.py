@@ -30,7 +30,7 @@ BENCH = "bench --functions 2 --budget 600 --mechanisms mine:idea"
 
 
 @pytest.fixture(autouse=True)
-def mine(tmp_path, monkeypatch):
+def mine(tmp_path, monkeypatch, unoptimised):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr("lade_experiments._running.workers.prefers_processes", lambda: False)
@@ -100,7 +100,10 @@ def test_settings_share_a_piece_if_they_have_the_same_numbers():
     changes = {"own.gain": 1.0}, {"gain": 2.0, "lam": 0.1}, {}
     settings = tuple(Setting("", setting, (2,)) for setting in changes)
     experiment = Experiment("sweep", settings, runs=2, seed=0, mechanisms="mine:idea")
-    assert [[*piece.changes] for piece in pieces.cut(experiment, (), pieces.Room(1))] == [[0, 1], [2]]
+    assert [[*piece.changes] for piece in pieces.cut(experiment, (), pieces.Room(1))] == [
+        [0, 1],
+        [2],
+    ]
 
 
 def test_the_key_of_a_run_is_that_of_the_docs(float64):

@@ -73,8 +73,9 @@ def _crowd(population: Candidates, offspring: Candidates) -> Candidates:
     """Each individual meets the best of the offspring to which it is the nearest."""
     size = len(population.x)
     pairs = zip(offspring.x.T, population.x.T, strict=True)
-    distances: Any = sum((new[:, None] - old) ** 2 for new, old in pairs)
-    nearest = jnp.argmin(distances, axis=1)
+    distances: Any = sum((new - old[:, None]) ** 2 for new, old in pairs)
+    is_nearest = distances == distances.min(axis=0)
+    nearest = jnp.where(is_nearest, jnp.arange(size)[:, None], 0).max(axis=0)  # `argmin` is slow
     best = jnp.full(size, -jnp.inf).at[nearest].max(offspring.value)
     winners = jnp.where(offspring.value == best[nearest], jnp.arange(size), 0)
     challengers = offspring.at(jnp.zeros(size, int).at[nearest].max(winners))
