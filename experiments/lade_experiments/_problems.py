@@ -1,5 +1,6 @@
 """The problems that the command knows, and how users name them."""
 
+import dataclasses
 import functools
 import hashlib
 import re
@@ -104,6 +105,12 @@ def group(number: int, mixes: bool) -> tuple[int, ...]:
 def get(number: int) -> lade_functions.Problem:
     """The problem with this number."""
     return _own[number] if number in _own else lade_functions.problem(number)
+
+
+@functools.lru_cache(maxsize=256)
+def with_budget(task: Any, budget: int | None) -> Any:
+    """A problem of any suite with another budget, if one is given."""
+    return task if budget is None else dataclasses.replace(task, budget=budget)
 
 
 def is_known(number: int) -> bool:
