@@ -9,6 +9,7 @@ from lade_experiments._completion import Resources, complete
 from lade_experiments._errors import UserError
 from lade_experiments._reporting import tables
 from lade_experiments._running.experiment import Changes, Experiment, Setting, usual_runs
+from lade_experiments._running.folder import Folder
 from lade_experiments._running.outputs import rows
 from lade_functions import OfficialData
 
@@ -25,19 +26,21 @@ def changes_of(options: Namespace) -> Changes:
     return {name: values[0] for name, values in changes.items()}
 
 
-def run_settings(options: Namespace, kind: str, settings: tuple[Setting, ...]) -> None:
+def run_settings(options: Namespace, kind: str, settings: tuple[Setting, ...]) -> Folder:
     runs, data = usual_runs(options.runs, settings[0].problems), problems.read_data(options.data)
     own: dict[str, Any] = {"official": bool(data), "algorithm": getattr(options, "algorithm", "")}
-    run_experiment(
+    return run_experiment(
         options, Experiment(kind, settings, runs, options.seed, options.preset, **own), data
     )
 
 
 def run_experiment(
     options: Namespace, experiment: Experiment, data: OfficialData | None = None
-) -> None:
+) -> Folder:
     cache = not options.no_cache
     resources = Resources(options.workers, cache, options.scheduler, keeps_traces=cache)
     experiment = experiment.with_functions(options.functions)
-    summary = rows(complete(experiment, options.out, resources, data))
+    folder = complete(experiment, options.out, resources, data)
+    summary = rows(folder)
     print("\n\n".join(table.text() for table in tables.of_experiment(experiment, summary)))
+    return folder

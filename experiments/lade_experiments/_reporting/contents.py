@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lade_experiments._errors import UserError, needs_extra
-from lade_experiments._reporting import summary, tables, tunable_tables
+from lade_experiments._reporting import findings, summary, sweep_scores, tables, tunable_tables
 from lade_experiments._reporting.formats import Table
 from lade_experiments._running.folder import Folder
 from lade_experiments._running.outputs import rows
@@ -12,7 +12,16 @@ from lade_experiments._scoring import entries, tunable_entries
 from lade_functions import OfficialData
 
 if TYPE_CHECKING:
-    from lade_experiments._reporting.figures import Picture
+    from lade_experiments._reporting.pictures import Picture
+
+
+class Answer(NamedTuple):
+    """What the report of a sweep opens with. The `overview` comes before the `lines`."""
+
+    headline: str
+    overview: list["Picture"]
+    lines: list[str]
+    pictures: list["Picture"]
 
 
 class Contents(NamedTuple):
@@ -24,6 +33,7 @@ class Contents(NamedTuple):
     tables: list[Table]
     pictures: list["Picture"]
     provenance: str
+    answer: Answer | None = None
 
 
 def of(folder: Folder, against: list[Path], data: OfficialData | None) -> Contents:
@@ -37,19 +47,24 @@ def of(folder: Folder, against: list[Path], data: OfficialData | None) -> Conten
         remedy = "Add --data FOLDER" if experiment.official else "Leave out --data"
         raise UserError(f"An entry must be scored on the instances of {folder.path}. {remedy}.")
     settings = tables.by_setting(results)
-    name, first = next(iter(settings.items()))
+    scores = sweep_scores.of(folder) if experiment.kind == "sweep" else None
+    scores = scores if scores and scores.values.size else None  # the settings share no run yet
+    ranking = scores.ranking if scores else []
+    name = ranking[0].name if ranking else next(iter(settings))
+    first = settings[name]
+    # The answer ranks the settings of a sweep, so only the best stands beside the rivals.
+    compared = {name: first} if scores else settings
     labelled = dict(zip(_labels(against, name), against, strict=True))
     others, doubts = _scored(labelled, experiment.is_tunable, data)
-    shown, pictures = (
-        tables.of_experiment(experiment, results),
-        figures.of_parameters(folder, results),
-    )
+    shown = tables.of_experiment(experiment, results)
+    draw = figures.of_grid if experiment.kind == "sweep" else figures.of_parameters
+    pictures = draw(folder, results)
     if experiment.is_tunable:
-        opening = summary.of_tunable(settings, others, experiment.official)
+        opening = summary.of_tunable(compared, others, experiment.official)
         shown = [tunable_tables.comparison({name: first} | others)] * bool(others) + shown
         pictures.insert(0, figures.tunable_scores({name: first} | others))
     else:
-        opening = summary.of_numbered(settings, others)
+        opening = summary.of_numbered(compared, others)
         rest = [tables.comparison({name: first} | others)] * bool(others) + tables.rivals(
             name, first
         )
@@ -59,13 +74,28 @@ def of(folder: Folder, against: list[Path], data: OfficialData | None) -> Conten
             for own in [tables.scores(name, first)]
             if own.name not in {table.name for table in shown}
         ]
-        pictures += [figures.convergence(folder), *figures.landscapes(folder)]
+        pictures += [figures.convergence(folder, ranking), *figures.landscapes(folder)]
     if len(folder.records) < (planned := len(experiment.run_ids())):
         doubts.insert(0, f"UNFINISHED: {len(folder.records):,} of {planned:,} runs.")
     suite = "CEC 2026" if experiment.is_tunable else "CEC 2013" if first[0]["problem"] <= 20 else ""
     title = ": ".join(filter(None, [suite, folder.path.resolve().name]))
     verdict = opening.lines + doubts
-    return Contents(title, verdict, figures.standings(opening), shown, pictures, _origin(folder))
+    part = Contents(title, verdict, figures.standings(opening), shown, pictures, _origin(folder))
+    return _with_answer(part, folder, scores) if scores else part
+
+
+def _with_answer(part: Contents, folder: Folder, scores: sweep_scores.Scores) -> Contents:
+    from lade_experiments._reporting import sweep_figures
+
+    found = findings.of(folder, scores)
+    answer = Answer(
+        found.headline,
+        sweep_figures.overview(found, scores.measure),
+        found.lines,
+        sweep_figures.curves(scores, found.effects)
+        + sweep_figures.heat_maps(scores, found.effects),
+    )
+    return part._replace(answer=answer, tables=found.tables + part.tables)
 
 
 def of_entry(
@@ -117,7 +147,11 @@ def _labels(paths: list[Path], ours: str) -> list[str]:
 
 def _origin(folder: Folder) -> str:
     experiment = folder.experiment
-    method = experiment.algorithm or f"Preset {experiment.preset}"
+    method = (
+        f"Preset {experiment.preset}"
+        if experiment.method == experiment.preset
+        else experiment.method
+    )
     text = f"{method}, {experiment.runs} run(s), seed {experiment.seed}. "
     if experiment.kind == "bench" and (changes := experiment.settings[0].changes):
         text += f"Changed: {', '.join(f'{name}={value}' for name, value in changes.items())}. "

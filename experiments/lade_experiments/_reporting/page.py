@@ -28,6 +28,9 @@ ul { padding-left: 1.2em; margin: .3em 0 }
 .verdict ul { flex: 1 1 20em }
 .verdict li { margin-bottom: .5em }
 .verdict img { width: 460px }
+.headline { font-size: 1.2em; font-weight: 600; color: inherit; margin: .5em 0 }
+figure { margin: 1em 0 }
+figcaption { color: #555; font-size: .9em }
 .scroll { overflow-x: auto }
 .scroll img { min-width: 700px }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92em;
@@ -84,10 +87,8 @@ def _page(parts: list[contents.Contents]) -> str:
     verdicts, links, details = [], [], []
     for number, part in enumerate(parts):
         heading = f"<h2>{escape(part.title)}</h2>"
-        lines = "".join(f"<li>{escape(line)}</li>" for line in part.verdict)
-        verdicts.append(
-            f"{heading}<div class='verdict'><ul>{lines}</ul>{_image(part.standings)}</div>"
-        )
+        verdicts += [heading, _answer(part.answer) if part.answer else ""]
+        verdicts.append(f"<div class='verdict'>{_list(part.verdict)}{_image(part.standings)}</div>")
         sections = [(table.title, table.html()) for table in part.tables]
         sections += [(p.title, f"<div class='scroll'>{_image(p)}</div>") for p in part.pictures]
         sections.append(("How it was run", f"<p>{escape(part.provenance)}</p>"))
@@ -109,6 +110,26 @@ def _page(parts: list[contents.Contents]) -> str:
             "</html>\n",
         ]
     )
+
+
+def _answer(answer: contents.Answer) -> str:
+    return "".join(
+        [
+            f"<p class='headline'>{escape(answer.headline)}</p>",
+            *map(_figure, answer.overview),
+            _list(answer.lines),
+            *map(_figure, answer.pictures),
+            "<h3>The best setting, in the sweep's own runs</h3>",
+        ]
+    )
+
+
+def _list(lines: list[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
+
+
+def _figure(picture: Any) -> str:
+    return f"<figure>{_image(picture)}<figcaption>{escape(picture.title)}</figcaption></figure>"
 
 
 def _image(picture: Any) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from lade_experiments import _problems as problems
 from lade_experiments._reporting import published, tables
 from lade_experiments._running.outputs import Row
 from lade_experiments._scoring import robust
@@ -21,6 +22,14 @@ class Summary(NamedTuple):
     measure: str
     ours: dict[str, float]
     rivals: dict[str, float]
+
+
+def problem_name(number: int) -> str:
+    """Such as F12. A researcher's own problem has its name, and its number if another shares it."""
+    names = {place: task.name for place, task in problems.adopted().items()}
+    if not (name := names.get(number)):
+        return f"F{number}"
+    return name if [*names.values()].count(name) == 1 else f"{name} (F{number})"
 
 
 def of_numbered(
@@ -49,13 +58,13 @@ def of_numbered(
     ]
     for label, theirs in entries.items():
         signs = {number: verdict.sign for number, verdict in compare(rows, theirs).items()}
-        better, worse = ([f"F{n}" for n in signs if signs[n] == sign] for sign in "+−")
+        better, worse = ([problem_name(n) for n in signs if signs[n] == sign] for sign in "+−")
         lines.append(
             f"Against {label}, {name} is significantly better on {', '.join(better) or 'none'}, "
             f"and worse on {', '.join(worse) or 'none'}, of {len(signs)} shared problems."
         )
     if short:
-        weakest = ", ".join(f"F{number} ({ratios[number]:.3f})" for number in short[:_MOST_NAMED])
+        weakest = ", ".join(f"{problem_name(n)} ({ratios[n]:.3f})" for n in short[:_MOST_NAMED])
         lines.append(f"{name} misses most on {weakest}.")
     return Summary(lines, "mean peak ratio at 1e-5", _best(ours, name), rivals)
 

@@ -2,11 +2,14 @@
 
 import itertools
 import math
+from collections import Counter
+from collections.abc import Sequence
 
 from lade_experiments._errors import UserError
 from lade_experiments._running.experiment import Changes, Experiment, Setting
 
 MAX_SETTINGS = 10_000
+_LONGEST_NAME = 255  # bytes, on most file systems
 _ALL = tuple(range(1, 21))
 FIGURE_4_PROBLEMS = (13, 14, 19, 20)
 UNCHANGED = {"paper": "LADE", "plus": "plus"}  # the name of each preset's own setting
@@ -23,18 +26,38 @@ ABLATIONS: dict[str, Changes] = {
 def grid(axes: dict[str, list[float | bool]]) -> dict[str, Changes]:
     """Every combination of the values, by a name such as `lam=0.1,mu=1.3`."""
     combinations = (dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values()))
-    return {",".join(f"{k}={_show(v)}" for k, v in c.items()): c for c in combinations}
+    return {name_of(changes): changes for changes in combinations}
 
 
 def swept(
-    axes: dict[str, list[float | bool]], common: Changes, numbers: tuple[int, ...]
+    axes: dict[str, list[float | bool]],
+    common: Changes,
+    numbers: tuple[int, ...],
+    lists: Sequence[list[Changes]] = (),
 ) -> tuple[Setting, ...]:
-    """The settings of a sweep."""
-    if both := set(axes) & set(common):
+    """The settings of a sweep: the grid of `axes`, crossed with each of the `lists` of settings."""
+    names = Counter([*(name for listed in lists for name in listed[0]), *axes])
+    if both := set(names) & set(common):
         raise UserError(f"{both.pop()} is both swept and set. Keep one of the two.")
-    if not 0 < math.prod(map(len, axes.values())) <= MAX_SETTINGS or not axes:
+    if twice := [name for name in names if names[name] > 1]:
+        raise UserError(f"{twice[0]} is swept in two ways. Keep one of the two.")
+    count = math.prod(map(len, [*lists, *axes.values()]))
+    if not 0 < count <= MAX_SETTINGS or not names:
         raise UserError(f"The grid must have from 1 to {MAX_SETTINGS:,} combinations.")
-    return tuple(Setting(name, changes | common, numbers) for name, changes in grid(axes).items())
+    settings: dict[str, Setting] = {}
+    for place, parts in enumerate(itertools.product(*lists, grid(axes).values()), start=1):
+        changes = {name: value for part in parts for name, value in part.items()}
+        name = name_of(changes)
+        # A name is also that of a folder. A file may repeat a setting, and gets a score for each.
+        if name in settings or len(name.encode()) > _LONGEST_NAME or {"/", "\\"} & set(name):
+            name = f"setting-{place}"
+        settings[name] = Setting(name, changes | common, numbers)
+    return tuple(settings.values())
+
+
+def name_of(changes: Changes) -> str:
+    """Such as `lam=0.1,mu=1.3`."""
+    return ",".join(f"{name}={_show(value)}" for name, value in changes.items())
 
 
 def _show(value: float | bool) -> str:

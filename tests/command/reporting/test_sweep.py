@@ -26,7 +26,7 @@ from lade_experiments.cli import main
 @pytest.fixture(scope="module")
 def swept(tmp_path_factory):
     out = tmp_path_factory.mktemp("sweep") / "<b>&out"
-    grid = ("--grid", "lam=0.02", "--grid", "sd=0.005,0.02")
+    grid = ("--grid", "lam=0.02", "--grid", "sd=0.005,0.02", "--confirm-runs", 4)
     lade("sweep", "--functions", 2, *grid, "--runs", 2, "--seed", 7, "--out", out, "--workers", 1)
     return out
 
@@ -36,6 +36,13 @@ def test_a_setting_in_a_sweep_matches_it_alone(swept, bench):
     for name in ("problem002run001.dat", "problem002run002.dat"):
         assert found[f"lam=0.02,sd=0.005/{name}"] == alone[name]
         assert found[f"lam=0.02,sd=0.02/{name}"] != alone[name]
+
+
+def test_the_winner_and_the_default_are_run_again_on_another_seed(swept):
+    best, default = (solutions(swept / "confirmation-4" / name) for name in ("best", "default"))
+    name = "problem002run001.dat"
+    assert len(best) == len(default) == 4
+    assert solutions(swept)[f"lam=0.02,sd=0.005/{name}"] not in (best[name], default[name])
 
 
 def test_a_sweep_writes_a_tidy_csv_and_a_plot(swept):
