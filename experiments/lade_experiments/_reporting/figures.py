@@ -174,4 +174,6 @@ def _figure_4(rates: list[dict[str, Any]]) -> Picture:
 def _legend(figure: Figure, axes: list[Any]) -> None:
     pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in axes)
     if handles := {label: handle for each in pairs for handle, label in each}:
+        # The name of a setting may be wider than the panels.
+        figure.set_figwidth(figure.get_figwidth() + 0.085 * max(max(map(len, handles)) - 12, 0))
         figure.legend(handles.values(), handles, loc="outside right upper", frameon=False)

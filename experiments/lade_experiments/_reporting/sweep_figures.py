@@ -28,7 +28,7 @@ def overview(found: Findings, measure: str) -> list[Picture]:
         return []
     height = 1.1 + 0.32 * max(len(leads), len(effects))
     figure = Figure((5.5 * count, height), layout="constrained")
-    axes = list(figure.subplots(1, count, squeeze=False)[0])
+    axes = list(figure.subplots(1, count, squeeze=False, gridspec_kw={"wspace": 0.1})[0])
     if leads:
         rows = [
             (name, *gap[:3], GREY if gap.p_value >= LEVEL else _BETTER if gap.mean > 0 else _WORSE)

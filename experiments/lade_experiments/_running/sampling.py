@@ -1,6 +1,7 @@
 """A Sobol sample of settings over ranges of parameters."""
 
 import math
+import random
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +31,26 @@ class Range(NamedTuple):
 
 
 def sobol(ranges: dict[str, Range], count: int) -> list[Changes]:
-    """The first `count` points of Sobol's sequence, without those that rounding repeats.
-
-    It is not scrambled, so a command gives the same settings with any SciPy, and can resume.
-    """
+    """The first `count` points of a scrambled Sobol sequence, less those that rounding repeats."""
     from scipy.stats import qmc  # slow to import
 
-    exponent = (count - 1).bit_length()
-    corners = qmc.Sobol(len(ranges), scramble=False).random_base2(exponent)[:count]
-    centres = np.add(corners, 0.5 / 2**exponent).tolist()
-    rows = (tuple(map(Range.at, ranges.values(), shares)) for shares in centres)
-    return [dict(zip(ranges, row, strict=True)) for row in dict.fromkeys(rows)]
+    bits = (count - 1).bit_length()
+    points = qmc.Sobol(len(ranges), scramble=False).random_base2(bits)[:count]
+    columns = []
+    for seed, (span, shares) in enumerate(zip(ranges.values(), points.T, strict=True)):
+        slices = np.take(_scrambled(bits, seed), (shares * 2**bits).astype(int))
+        columns.append([span.at((place + 0.5) / 2**bits) for place in slices.tolist()])
+    rows = dict.fromkeys(zip(*columns, strict=True))
+    return [dict(zip(ranges, row, strict=True)) for row in rows]
+
+
+def _scrambled(bits: int, seed: int) -> list[int]:
+    """Owen's scrambling of 2**bits slices: the halves of each part are swapped or not at random.
+
+    Without it the points lie along diagonals, which confounds the parameters. SciPy's own may
+    change with its version, and a sweep could then not resume. Python's `random()` never changes.
+    """
+    draw, order = random.Random(seed).random, [0]
+    for _ in range(bits):
+        order = [2 * part + half for part in order for half in ((0, 1), (1, 0))[draw() < 0.5]]
+    return order

@@ -41,7 +41,7 @@ def swept(
         raise UserError(f"{both.pop()} is both swept and set. Keep one of the two.")
     if twice := [name for name in names if names[name] > 1]:
         raise UserError(f"{twice[0]} is swept in two ways. Keep one of the two.")
-    count = math.prod(map(len, [*lists, *axes.values()]))
+    count = math.prod(map(len, lists)) * math.prod(map(len, axes.values()))
     if not 0 < count <= MAX_SETTINGS or not names:
         raise UserError(f"The grid must have from 1 to {MAX_SETTINGS:,} combinations.")
     settings: dict[str, Setting] = {}

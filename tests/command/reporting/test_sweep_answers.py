@@ -173,7 +173,7 @@ def test_parameters_that_move_together_get_no_effects():
     assert effects.of(scores_of(settings, np.arange(80.0).reshape(20, 4))) == []
 
 
-def test_a_sweep_and_its_report_open_with_the_confirmed_winner(sweep, made, tmp_path):
+def test_a_sweep_and_its_report_open_with_the_confirmed_winner(sweep, made, tmp_path, capsys):
     flags = "--range lam=1e-4:1:log --range halvings=5:20 --set mu=1.3"
     shown = sweep(flags)
     winner = re.match(r"The best of 32 .* lam=(.*),halvings=\d+,mu=1.3, really beats the", shown)
@@ -186,6 +186,7 @@ def test_a_sweep_and_its_report_open_with_the_confirmed_winner(sweep, made, tmp_
 
     shutil.rmtree(tmp_path / "results/confirmation-20/default/runs")
     made.clear()
+    capsys.readouterr()
     assert sweep(flags) == shown and made == ["results/confirmation-20/default"]
 
 
@@ -233,9 +234,9 @@ def test_an_algorithm_is_compared_with_its_defaults_or_else_with_lade(tmp_path, 
 
 
 def test_the_report_of_an_earlier_release_says_how_to_confirm_it(sweep, made, tmp_path):
-    shutil.copytree(DATA / "sweep-v1-paper", tmp_path / "results")
-    flags = "--grid lam=0.01,0.1 --runs 2"
-    sweep(f"{flags} --confirm-runs 0")
+    page = shutil.copytree(DATA / "sweep-v1-paper", tmp_path / "results") / "report.html"
     assert main(["report", "results"]) == 0
-    assert "repeat the `lade sweep` command" in (tmp_path / "results/report.html").read_text()
-    assert "fresh seeds its mean" in sweep(flags) and made.count("results") == 1
+    assert "Repeat its command to finish and confirm it" in page.read_text()
+    flags = "--grid lam=0.01,0.1 --runs 2"
+    assert "repeat the `lade sweep` command" in sweep(f"{flags} --confirm-runs 0")
+    assert "not confirmed" not in sweep(flags) and made.count("results") == 1
