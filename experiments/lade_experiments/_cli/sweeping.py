@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import re
 import sys
 from argparse import Namespace
 
@@ -93,14 +94,17 @@ def _range(text: str, options: Namespace) -> tuple[str, sampling.Range]:
     if span.is_log and low <= 0:
         raise UserError(f"--range {text}: a log scale needs ends above 0. Raise the first.")
     if span.is_whole and not (low.is_integer() and high.is_integer()):
-        raise UserError(f"--range {text}: {name} takes whole numbers. Give it whole ends.")
+        remedy = "Give it whole ends" + ", or annotate it as a float" * bool(options.algorithm)
+        raise UserError(f"--range {text}: {name} takes whole numbers. {remedy}.")
     return name, span
 
 
 def _is_whole(name: str, options: Namespace) -> bool:
-    """Whether the parameter's default is a whole number or a switch."""
-    if algorithm := getattr(options, "algorithm", ""):
-        default = confirmation.keyword_default(algorithm, name)
-    else:
+    """Whether the parameter is a whole number or a switch, by its annotation or its default."""
+    if not options.algorithm:
         default = getattr(lade_jax.default_params(2, options.preset), name, None)
-    return np.asarray(default).dtype.kind in "biu"
+        return np.asarray(default).dtype.kind in "biu"
+    if not (declared := confirmation.keywords(options.algorithm).get(name)):
+        return False
+    kinds = re.findall(r"\b(?:bool|int|float)\b", str(declared.annotation))
+    return "float" not in kinds if kinds else isinstance(declared.default, int)

@@ -77,6 +77,11 @@ def of(folder: Folder, against: list[Path], data: OfficialData | None) -> Conten
         pictures += [figures.convergence(folder, ranking), *figures.landscapes(folder)]
     if len(folder.records) < (planned := len(experiment.run_ids())):
         doubts.insert(0, f"UNFINISHED: {len(folder.records):,} of {planned:,} runs.")
+    if experiment.budget:
+        doubts.append(
+            f"Each run had {experiment.budget:,} evaluations. "
+            "Published figures are for each problem's own budget."
+        )
     suite = "CEC 2026" if experiment.is_tunable else "CEC 2013" if first[0]["problem"] <= 20 else ""
     title = ": ".join(filter(None, [suite, folder.path.resolve().name]))
     verdict = opening.lines + doubts
@@ -153,6 +158,7 @@ def _origin(folder: Folder) -> str:
         else experiment.method
     )
     text = f"{method}, {experiment.runs} run(s), seed {experiment.seed}. "
+    text += f"The first is run {experiment.first_run}. " * (experiment.first_run > 1)
     if experiment.kind == "bench" and (changes := experiment.settings[0].changes):
         text += f"Changed: {', '.join(f'{name}={value}' for name, value in changes.items())}. "
     for environment in folder.environments:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from lade_experiments import _problems as problems
 from lade_experiments._reporting import effects, sweep_figures, sweep_scores, tables
 from lade_experiments._reporting.pictures import GREY, OURS, Picture, panels, picture, plain
-from lade_experiments._reporting.summary import Summary, problem_name
+from lade_experiments._reporting.summary import Summary
 from lade_experiments._running import studies
 from lade_experiments._running.experiment import Setting
 from lade_experiments._running.folder import Folder
@@ -72,15 +72,17 @@ def convergence(folder: Folder, ranking: Sequence[Setting] = ()) -> Picture:
     figure, axes = panels(len(numbers), (2.6, 2.0))
     for number, ax in zip(numbers, axes, strict=True):
         task = problems.get(number)
-        times = np.geomspace(100, task.budget, 120)
+        budget = folder.experiment.budget_on(number)
+        times = np.geomspace(min(100, budget / 2), budget, 120)
         for index, setting in enumerate(settings):
             if records := folder.runs_of(number, folder.experiment.settings.index(setting)):
                 counts = [found_over_time(task, events_of(record), times) for record in records]
                 share = np.mean(counts, axis=0) / len(task.optima)
                 ax.plot(np.log10(times), share, color=f"C{index}", label=setting.name)
         ax.set(ylim=(-0.03, 1.03), yticks=[0, 0.5, 1])
-        ax.set_title(plain(problem_name(number)), y=1)  # Matplotlib is slow to choose a height
+        ax.set_title(plain(problems.title(number)), y=1)  # Matplotlib is slow to choose a height
         ax.set_xticks([2, 3, 4, 5], ["100", "1k", "10k", "100k"])
+        ax.set_xlim(np.log10(times[[0, -1]]) + np.array([-0.1, 0.1]))
     figure.supxlabel("evaluations")
     figure.supylabel("PR at 1e-5")
     if len(settings) > 1:
@@ -105,7 +107,7 @@ def landscapes(folder: Folder) -> list[Picture]:
         points = np.array([event.x for event in events_of(folder.records[firsts[number]])])
         ax.scatter(*points.T, **drawing().OPTIMUM | {"s": 70})
         counts = f"{len(points)} reported, {len(task.optima)} known"
-        ax.set_title(f"{plain(problem_name(number))}: {counts}", y=1)
+        ax.set_title(f"{plain(problems.title(number))}: {counts}", y=1)
     return [picture("landscapes", "The 2-D landscapes, with the optima of the first run", figure)]
 
 
@@ -155,7 +157,7 @@ def _sweep(name: str, settings: Sequence[Setting], rows: Sequence[Row]) -> Pictu
         own = [row for row in rows if row["problem"] == number]
         shares = [np.array(row["found"]) / len(problems.get(number).optima) for row in own]
         drawing().sweep_lines(ax, [changes[row["setting"]] for row in own], shares)
-        ax.set(title=plain(problem_name(number)), ylabel="PR at 1e-5")
+        ax.set(title=plain(problems.title(number)), ylabel="PR at 1e-5")
     _legend(figure, axes)
     return picture(name, "PR for each setting, with its standard error", figure)
 

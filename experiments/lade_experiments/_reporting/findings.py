@@ -9,7 +9,6 @@ from lade_experiments import _problems as problems
 from lade_experiments._reporting import effects, sweep_scores
 from lade_experiments._reporting.effects import Effect
 from lade_experiments._reporting.formats import Cell, Table
-from lade_experiments._reporting.summary import problem_name
 from lade_experiments._reporting.sweep_scores import Scores
 from lade_experiments._running import confirmation, studies
 from lade_experiments._running.experiment import Experiment
@@ -148,7 +147,7 @@ def _confirmation_table(
     """In all; then by problem, or for CEC 2026 by dimension."""
     names = np.array(
         [
-            f"D = {problems.dim(number)}" if experiment.is_tunable else problem_name(number)
+            f"D = {problems.dim(number)}" if experiment.is_tunable else problems.title(number)
             for number in ours.problems.tolist()
         ]
     )

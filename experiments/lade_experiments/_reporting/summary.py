@@ -24,14 +24,6 @@ class Summary(NamedTuple):
     rivals: dict[str, float]
 
 
-def problem_name(number: int) -> str:
-    """Such as F12. A researcher's own problem has its name, and its number if another shares it."""
-    names = {place: task.name for place, task in problems.adopted().items()}
-    if not (name := names.get(number)):
-        return f"F{number}"
-    return name if [*names.values()].count(name) == 1 else f"{name} (F{number})"
-
-
 def of_numbered(
     settings: Mapping[str, Sequence[Row]], entries: Mapping[str, Sequence[Row]]
 ) -> Summary:
@@ -58,13 +50,13 @@ def of_numbered(
     ]
     for label, theirs in entries.items():
         signs = {number: verdict.sign for number, verdict in compare(rows, theirs).items()}
-        better, worse = ([problem_name(n) for n in signs if signs[n] == sign] for sign in "+−")
+        better, worse = ([problems.title(n) for n in signs if signs[n] == sign] for sign in "+−")
         lines.append(
             f"Against {label}, {name} is significantly better on {', '.join(better) or 'none'}, "
             f"and worse on {', '.join(worse) or 'none'}, of {len(signs)} shared problems."
         )
     if short:
-        weakest = ", ".join(f"{problem_name(n)} ({ratios[n]:.3f})" for n in short[:_MOST_NAMED])
+        weakest = ", ".join(f"{problems.title(n)} ({ratios[n]:.3f})" for n in short[:_MOST_NAMED])
         lines.append(f"{name} misses most on {weakest}.")
     return Summary(lines, "mean peak ratio at 1e-5", _best(ours, name), rivals)
 

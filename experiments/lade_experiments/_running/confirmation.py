@@ -6,15 +6,15 @@ like any other, and the default may be another method.
 
 import dataclasses
 import inspect
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 
 from lade_experiments import _problems as problems
 from lade_experiments._running import folder as folders
-from lade_experiments._running import own_algorithm
+from lade_experiments._running import own_algorithm, variants
 from lade_experiments._running.experiment import Experiment, Setting
 from lade_jax._for_experiments import write_atomically
 
@@ -40,34 +40,37 @@ def plan(
 ) -> dict[str, Experiment]:
     """The two experiments, by the names of their subfolders."""
     seed = (sweep.seed + _SEED_STEP) % 2**63
-    fresh = dataclasses.replace(sweep, kind="bench", settings=(best,), runs=runs, seed=seed)
-    changes = {name: value for name, value in best.changes.items() if name not in swept}
+    fresh = dataclasses.replace(
+        sweep, kind="bench", settings=(best,), runs=runs, first_run=1, seed=seed
+    )
+    default, changes = fresh, {n: value for n, value in best.changes.items() if n not in swept}
     # A method cannot run without a number that has no default, so plain LADE stands in for it.
-    plain: dict[str, Any] = {}
     if sweep.algorithm:
-        if any(keyword_default(sweep.algorithm, name) is inspect.Parameter.empty for name in swept):
-            plain, changes = {"algorithm": ""}, {}
-    elif any(name.startswith("own.") for name in swept):
-        plain = {"mechanisms": ""}
-        changes = {name: changes[name] for name in changes if not name.startswith("own.")}
+        declared = keywords(sweep.algorithm)
+        if any(declared[name].default is inspect.Parameter.empty for name in swept):
+            default, changes = dataclasses.replace(fresh, algorithm=""), {}
+    elif sweep.mechanisms and variants.own_numbers(dict.fromkeys(swept)):
+        default = dataclasses.replace(fresh, mechanisms="")
+        changes = {n: value for n, value in changes.items() if not variants.own_numbers({n: value})}
     settings = (Setting("default", changes, best.problems),)
-    return {"best": fresh, "default": dataclasses.replace(fresh, settings=settings, **plain)}
+    return {"best": fresh, "default": dataclasses.replace(default, settings=settings)}
 
 
-def keyword_default(algorithm: str, name: str) -> Any:
-    """That of a parameter of an --algorithm; None if it has no such parameter."""
-    parameter = inspect.signature(own_algorithm.load(algorithm)[0]).parameters.get(name)
-    return None if parameter is None else parameter.default
+def keywords(algorithm: str) -> Mapping[str, inspect.Parameter]:
+    """The parameters that an --algorithm declares."""
+    return inspect.signature(own_algorithm.load(algorithm)[0]).parameters
 
 
 def are_same(best: Experiment, default: Experiment) -> bool:
     """Whether the two would make the same runs, so that there is nothing to confirm."""
     if dataclasses.replace(best, settings=default.settings) != default:
         return False
-    changes, usual = best.settings[0].changes, default.settings[0].changes
     if best.algorithm:
-        swept = changes.keys() - usual.keys()
-        return all(changes[name] == keyword_default(best.algorithm, name) for name in swept)
+        ours, usual = (
+            own_algorithm.parameters(best.algorithm, side.settings[0].changes)
+            for side in (best, default)
+        )
+        return ours == usual
     return all(
         jax.tree.leaves(best.params(0, dim)) == jax.tree.leaves(default.params(0, dim))
         for dim in set(map(problems.dim, best.settings[0].problems))

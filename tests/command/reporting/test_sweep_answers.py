@@ -233,6 +233,16 @@ def test_an_algorithm_is_compared_with_its_defaults_or_else_with_lade(tmp_path, 
     assert (plain.algorithm, plain.settings[0].changes, plain.runs) == ("", {}, 9)
 
 
+def test_a_variant_is_compared_with_lade_if_its_own_number_is_swept():
+    best = Setting("best", {"own.gain": 2.0, "own.floor": 1.0, "mu": 1.3}, (2,))
+    experiment = Experiment("sweep", (best,), 5, 0, mechanisms="mine:variant")
+    usual, plain = (
+        confirmation.plan(experiment, best, [n], 9)["default"] for n in ("mu", "own.gain")
+    )
+    assert usual.mechanisms and usual.settings[0].changes == {"own.gain": 2, "own.floor": 1}
+    assert (plain.mechanisms, plain.settings[0].changes) == ("", {"mu": 1.3})
+
+
 def test_the_report_of_an_earlier_release_says_how_to_confirm_it(sweep, made, tmp_path):
     page = shutil.copytree(DATA / "sweep-v1-paper", tmp_path / "results") / "report.html"
     assert main(["report", "results"]) == 0
