@@ -1,5 +1,6 @@
 """The figures of an experiment, as PNG. Importing this needs the `plot` extra."""
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -57,7 +58,7 @@ def standings(summary: Summary) -> Picture:
     ax.bar_label(ax.barh(range(len(marks)), values, color=colours), fmt="%.3f", padding=3)
     ax.set_yticks(
         range(len(marks)),
-        [textwrap.fill(name, 26, max_lines=2) for name in names],
+        [textwrap.fill(re.sub(", ?", ", ", name), 26, max_lines=2) for name in names],
         parse_math=False,
     )
     ax.margins(y=0.02)
