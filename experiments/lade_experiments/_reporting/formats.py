@@ -15,6 +15,10 @@ class Table:
 
     Attributes:
         rivals: The columns among which the best of each row is marked.
+        data: A header and rows for the CSV, if the cells that are shown round their numbers or
+            join them with text, as `0.930 ± 0.020` does.
+        attached: The columns that stay beside the one before when a wide table is split.
+        totals: How many of the last rows sum up the others.
     """
 
     name: str
@@ -23,6 +27,9 @@ class Table:
     rows: list[list[Cell]]
     note: str = ""
     rivals: tuple[int, ...] = ()
+    data: list[list[Cell]] | None = None
+    attached: tuple[int, ...] = ()
+    totals: int = 0
 
     def text(self) -> str:
         """For a terminal."""
@@ -47,11 +54,13 @@ class Table:
         # The check of a card imports this module before it has stand-ins for what lade_jax needs.
         from lade_jax._for_experiments import csv_text
 
-        return csv_text([self.header, *self.rows])
+        return csv_text(self.data or [self.header, *self.rows])
 
     def latex(self) -> str:
         """One `table`, or several if it would not fit a page."""
-        return latex.table(f"{self.title}. {self.note}", self._lines(), self._best())
+        caption = f"{self.title}. {self._note_with_bold()}"
+        layout = latex.Layout(self._best(), self.attached, self.totals)
+        return latex.table(self.name, caption, self._lines(), layout)
 
     def html(self) -> str:
         """Part of a page. Problems on which every figure is 1 are folded away."""
@@ -75,8 +84,10 @@ class Table:
             text += (
                 f"<details><summary>1.000 throughout: {names}</summary>{table(solved)}</details>"
             )
-        note = self.note + " The best of each row is in bold, unless all tie." * bool(best)
-        return f"{text}<p>{html.escape(note)}</p>"
+        return f"{text}<p>{html.escape(self._note_with_bold())}</p>"
+
+    def _note_with_bold(self) -> str:
+        return self.note + " The best of each row is in bold, unless all tie." * bool(self._best())
 
     def _best(self) -> set[tuple[int, int]]:
         """Lines and columns."""
@@ -89,6 +100,16 @@ class Table:
 
     def _lines(self) -> list[list[str]]:
         return [self.header, *([_show(cell) for cell in row] for row in self.rows)]
+
+
+def show_spread(mean: float, deviation: float | None) -> str:
+    """A mean, with its standard deviation if it has one."""
+    return _show(mean) if deviation is None else f"{_show(mean)} ± {_show(deviation)}"
+
+
+def show_test(p_value: float, sign: str) -> str:
+    """A p-value, and the verdict that follows from it."""
+    return f"{'<0.001' if p_value < 0.001 else _show(p_value)} ({sign})"
 
 
 def _show(cell: Cell) -> str:

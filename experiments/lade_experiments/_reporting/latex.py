@@ -1,10 +1,12 @@
 """Tables for pdflatex that need no package, and fit the page of a plain `article`."""
 
+import itertools
 import re
 import string
 import textwrap
 import unicodedata
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 _TEXT_WIDTH = 345  # points, as are the widths below at \footnotesize
 _GUTTER = 6
@@ -28,13 +30,23 @@ _CODES = {
     "[": "{[}",  # after a row's end, this and * would be read as its arguments
     "*": "{*}",
     "−": "$-$",
+    "±": r"$\pm$",
     "ß": r"\ss{}",
     "ø": r"\o{}",
 }
+_POWER_OF_TEN = re.compile(r"(?<!\S)1e-(\d)(?=[.,:]?(?:\s|$))")  # as a word, not within a name
 
 
-def table(caption: str, lines: Sequence[Sequence[str]], bold: Collection[tuple[int, int]]) -> str:
-    """One `table` or several. The first of `lines` is the header; `bold` has rows and columns."""
+class Layout(NamedTuple):
+    """What sets some cells apart."""
+
+    bold: Collection[tuple[int, int]]  # rows and columns
+    attached: Collection[int]  # columns that stay beside the one before
+    totals: int  # how many of the last rows are ruled off
+
+
+def table(name: str, caption: str, lines: Sequence[Sequence[str]], layout: Layout) -> str:
+    """One `table` or several, labelled `tab:name`. The first of `lines` is the header."""
     cells = [
         [_wrap(text, _LONGEST_LINE + 8 * (column == 0)) for column, text in enumerate(line)]
         for line in lines
@@ -44,18 +56,21 @@ def table(caption: str, lines: Sequence[Sequence[str]], bold: Collection[tuple[i
         for column in zip(*cells, strict=True)
     ]
     heights = [max(map(len, line)) for line in cells]
+    label = rf"\label{{tab:{name}}}" if re.fullmatch(r"[a-z0-9-]+", name) else ""
     parts: list[str] = []
     for rows in _fill(heights, _ROWS_A_PAGE):
-        for columns in _fill(widths, _TEXT_WIDTH):
+        for columns in _fill(widths, _TEXT_WIDTH, layout.attached):
             head, *body = (
-                " & ".join(_cell(cells[r][c], c == 0, (r, c) in bold) for c in columns) + r" \\"
+                "\\hline\n" * (r == len(lines) - layout.totals)
+                + " & ".join(_cell(cells[r][c], c == 0, (r, c) in layout.bold) for c in columns)
+                + r" \\"
                 for r in rows
             )
-            title = _breakable(caption) if not parts else "Continued."
+            title = f"{{{_breakable(caption)}}}{label}" if not parts else "{Continued.}"
             parts += [
                 r"\begin{table}[!htbp]",
-                rf"\sloppy\caption[]{{{title}}}",
-                rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{_GUTTER // 2}pt}}",
+                rf"\sloppy\caption[]{title}",
+                rf"\smallskip\centering\footnotesize\setlength{{\tabcolsep}}{{{_GUTTER // 2}pt}}",
                 rf"\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}",
                 *(r"\hline", head, r"\hline", *body, r"\hline"),
                 r"\end{tabular}",
@@ -65,13 +80,15 @@ def table(caption: str, lines: Sequence[Sequence[str]], bold: Collection[tuple[i
     return "\n".join(parts) + "\n"
 
 
-def _fill(sizes: Sequence[float], room: float) -> list[list[int]]:
+def _fill(sizes: Sequence[float], room: float, attached: Collection[int] = ()) -> list[list[int]]:
     """Groups of places that fit the `room`. Each begins with place 0."""
+    starts = [place for place in range(1, len(sizes)) if place not in attached]
     groups = [[0]]
-    for place in range(1, len(sizes)):
-        if len(groups[-1]) > 1 and sum(sizes[each] for each in (*groups[-1], place)) > room:
+    for start, end in itertools.pairwise([*starts, len(sizes)]):
+        needed = sum(sizes[place] for place in groups[-1]) + sum(sizes[start:end])
+        if len(groups[-1]) > 1 and needed > room:
             groups.append([0])
-        groups[-1].append(place)
+        groups[-1] += range(start, end)
     return groups
 
 
@@ -93,7 +110,7 @@ def _escape(text: str) -> str:
         accented = marks and character not in _CODES
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}" if accented else _CODES.get(character, character)
 
-    return "".join(map(code, text))
+    return _POWER_OF_TEN.sub(r"$10^{-\1}$", "".join(map(code, text)))
 
 
 def _wrap(text: str, longest: int) -> list[str]:

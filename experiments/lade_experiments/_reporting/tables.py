@@ -5,12 +5,16 @@ from statistics import fmean
 from typing import Any
 
 from lade_experiments._problems import ACCURACIES
-from lade_experiments._reporting import published, tunable_tables
-from lade_experiments._reporting.formats import Cell, Table
+from lade_experiments._reporting import labels, published, tunable_tables
+from lade_experiments._reporting.formats import Cell, Table, show_spread, show_test
 from lade_experiments._running import studies
 from lade_experiments._running.experiment import Experiment
 from lade_experiments._running.outputs import Row
-from lade_experiments._scoring.comparison import METHOD, compare, tally
+from lade_experiments._scoring.comparison import LEVEL, OUTCOMES, compare, deviation, tally
+
+_COMPARISON_FIELDS = (
+    "problem method runs pr pr_std rival rival_runs rival_pr rival_pr_std p_holm outcome".split()
+)
 
 
 def by_problem(
@@ -24,14 +28,16 @@ def by_problem(
     """A row for each problem, and the mean of each column that has them all."""
     columns = {label: column for label, column in columns.items() if set(column) & set(numbers)}
     lines: list[list[Cell]] = [
-        [f"F{number}", *(column.get(number) for column in columns.values())] for number in numbers
+        [label, *(column.get(number) for column in columns.values())]
+        for number, label in zip(numbers, labels.of_problems(numbers), strict=True)
     ]
     means = [
         fmean(column[number] for number in numbers) if set(numbers) <= set(column) else None
         for column in columns.values()
     ]
     rivals = tuple(range(1, len(columns) + 1)) if is_contest else ()
-    return Table(name, title, ["problem", *columns], [*lines, ["mean", *means]], note, rivals)
+    lines.append(["mean", *means])
+    return Table(name, title, ["problem", *columns], lines, note, rivals, totals=1)
 
 
 def column(rows: Sequence[Row], measure: str = "pr", accuracy: float = 1e-5) -> dict[int, float]:
@@ -152,24 +158,68 @@ def scores(name: str, rows: Sequence[Row]) -> Table:
     return by_problem("scores", f"Scores of {name}", list(columns["PR"]), columns, note)
 
 
-def comparison(entries: Mapping[str, Sequence[Row]], name: str = "comparison") -> Table:
-    """The first entry against each of the others."""
+def comparison(
+    entries: Mapping[str, Sequence[Row]],
+    name: str = "comparison",
+    problem_names: Mapping[int, str] | None = None,
+) -> Table:
+    """The first entry against each of the others. Its CSV has a row for each test."""
     (first, ours), *others = entries.items()
     numbers = [row["problem"] for row in ours]
-    columns = {label: column(rows) for label, rows in entries.items()}
-    note = f"+ marks where {first} is better, − where it is worse: {METHOD}."
-    table = by_problem(name, "PR at 1e-5 beside the entries", numbers, columns, note, True)
-    totals: list[Cell] = ["wins/ties/losses", *[None] * (len(table.header) - 1)]
+    names = labels.of_problems(numbers, problem_names)
+    header = ["problem", first]
+    columns = [[*names, "mean", "wins/ties/losses"], _spread_column(ours, numbers)]
+    data: list[list[Cell]] = [[*_COMPARISON_FIELDS]]
     for label, theirs in others:
-        if verdicts := compare(ours, theirs):
-            place = table.header.index(label, 1)
-            totals[place] = tally(verdicts)
-            for number, verdict in verdicts.items():
-                table.rows[numbers.index(number)][place] = (
-                    f"{columns[label][number]:.3f} ({verdict.sign})"
-                )
-    table.rows.append(totals)
-    return table
+        if not (verdicts := compare(ours, theirs)):
+            continue
+        tests = {number: show_test(p_value, sign) for number, (sign, p_value) in verdicts.items()}
+        header += [label, "p"]
+        columns += [
+            _spread_column(theirs, numbers),
+            [*map(tests.get, numbers), None, tally(verdicts)],
+        ]
+        our_samples, their_samples = _samples(ours), _samples(theirs)
+        data += [
+            [number, first, *our_samples[number], label, *their_samples[number], p, OUTCOMES[sign]]
+            for number, (sign, p) in verdicts.items()
+        ]
+    runs = [row["runs"] for rows in entries.values() for row in rows if row["problem"] in numbers]
+    span = " to ".join(map(str, sorted({min(runs), max(runs)})))
+    note = (
+        f"Mean ± standard deviation over {span} run{'s' * (max(runs) > 1)}, at an accuracy of "
+        "1e-5. The p-values are from two-sided rank-sum tests, Holm-corrected over the problems. "
+        f"At the {LEVEL} level, {first} is better (+), worse (−) or not distinguishable (=)."
+    )
+    return Table(
+        name,
+        f"Peak ratio of {first} against {', '.join(label for label, _ in others)}",
+        header,
+        [list(line) for line in zip(*columns, strict=True)],
+        note,
+        rivals=(1, *range(2, len(header), 2)),
+        data=data,
+        attached=tuple(range(3, len(header), 2)),
+        totals=2,
+    )
+
+
+def _samples(rows: Sequence[Row]) -> dict[int, tuple[int, float, float | None]]:
+    """For each problem its runs, their PR at 1e-5 and its standard deviation."""
+    samples = {}
+    for row in rows:
+        ratio, found = row["pr"][-1], row["found"]
+        share_of_one = ratio / fmean(found) if any(found) else 0
+        samples[row["problem"]] = len(found), ratio, deviation([n * share_of_one for n in found])
+    return samples
+
+
+def _spread_column(rows: Sequence[Row], numbers: Sequence[int]) -> list[Cell]:
+    """An entry's column of a comparison, with its two last rows."""
+    ratios = column(rows)
+    shown = {number: show_spread(*sample[1:]) for number, sample in _samples(rows).items()}
+    mean = fmean(ratios[number] for number in numbers) if set(numbers) <= set(ratios) else None
+    return [*map(shown.get, numbers), mean, None]
 
 
 def verdict_rates(rows: Sequence[Row]) -> list[dict[str, Any]]:
@@ -188,14 +238,19 @@ def verdict_rates(rows: Sequence[Row]) -> list[dict[str, Any]]:
 
 
 def _verdicts(rows: Sequence[Row]) -> Table | None:
-    lines: list[list[Cell]] = [
-        [f"F{rate['problem']}", f"{rate['lam']:g}", rate["PR"]]
-        + [f"{100 * rate[measure]:.2f}" for measure in ("AR", "TNR", "FPR")]
+    data: list[list[Any]] = [
+        [f"F{rate['problem']}", rate["lam"], rate["PR"]]
+        + [100 * rate[measure] for measure in ("AR", "TNR", "FPR")]
         for rate in verdict_rates(rows)
     ]
+    lines = [
+        [problem, f"{lam:g}", ratio, *(f"{percent:.2f}" for percent in percents)]
+        for problem, lam, ratio, *percents in data
+    ]
+    title = "Fig. 4: the peak distinction"
     header = ["problem", "λ", "PR", "AR %", "TNR %", "FPR %"]
     note = "AR: right verdicts. TNR: global peaks called local. FPR: local peaks called global."
-    return Table("figure4", "Fig. 4: the peak distinction", header, lines, note) if lines else None
+    return Table("figure4", title, header, lines, note, data=[[*header], *data]) if data else None
 
 
 def _beside_paper(name: str, title: str, groups: dict[str, list[Row]]) -> Table | None:
@@ -230,4 +285,4 @@ def _settings(name: str, title: str, groups: dict[str, list[Row]], measure: str 
         ratios = column(rows, measure)
         mean = fmean(ratios.values()) if len(ratios) == len(numbers) else None
         lines.append([label, *map(ratios.get, numbers), mean])
-    return Table(name, title, ["setting", *(f"F{number}" for number in numbers), "mean"], lines)
+    return Table(name, title, ["setting", *labels.of_problems(numbers), "mean"], lines)

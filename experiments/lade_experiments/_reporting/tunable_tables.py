@@ -4,12 +4,22 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lade_experiments._reporting.formats import Cell, Table
+from lade_experiments._reporting.formats import Cell, Table, show_spread, show_test
 from lade_experiments._scoring import robust
-from lade_experiments._scoring.comparison import LEVEL, holm
+from lade_experiments._scoring.comparison import (
+    LEVEL,
+    OUTCOMES,
+    Verdict,
+    deviation,
+    holm,
+    verdict_of,
+)
 from lade_experiments._scoring.robust import Row
 
 _MEASURES = {"rpr": "robust peak ratio", "f1": "F1", "score": "score"}
+_COMPARISON_FIELDS = (
+    "measure dim problems method mean std rival rival_mean rival_std lead p_holm outcome".split()
+)
 
 
 def scores(name: str, rows: Sequence[Row], official: bool) -> Table:
@@ -33,6 +43,7 @@ def scores(name: str, rows: Sequence[Row], official: bool) -> Table:
         ["", *dims],
         lines,
         note,
+        totals=len(_MEASURES),
     )
 
 
@@ -51,28 +62,70 @@ def settings(groups: Mapping[str, Sequence[Row]], official: bool) -> Table:
     return Table("sweep", title, ["setting", *labels, _MEASURES["rpr"]], lines)
 
 
-def comparison(entries: Mapping[str, Sequence[Row]]) -> Table:
-    """The first entry against each of the others, in the score and in recall alone."""
+def comparison(entries: Mapping[str, Sequence[Row]], official: bool | None = None) -> Table:
+    """The first entry against each of the others, in the score and in recall alone.
+
+    Its CSV has a row for each test.
+    """
     (first, ours), *others = entries.items()
-    dims = robust.by_dimension(ours)
+    dims = dict(robust.by_dimension(ours))
+    if len(dims) == 2:  # "all" would repeat the one dimension, and double its p-value
+        del dims["all"]
     lines: list[list[Cell]] = []
-    for measure in ("score", "rpr"):
-        lines.append(
-            [f"{_MEASURES[measure]}, {first}", *(_mean(own, measure) for own in dims.values())]
-        )
-        for label, theirs in others:
-            gaps = [robust.difference(own, theirs, measure) for own in dims.values()]
-            p_values = holm(np.array([gap.p_value if gap else 1.0 for gap in gaps]))
-            cells = [
-                gap and f"{gap.mean:+.3f} ({'=' if p >= LEVEL else '+' if gap.mean > 0 else '−'})"
-                for gap, p in zip(gaps, p_values, strict=True)
-            ]
-            lines.append([f"lead over {label}", *(cell or None for cell in cells)])
+    data: list[list[Cell]] = [[*_COMPARISON_FIELDS]]
+    for measure, heading in {"score": "score", "rpr": "RPR"}.items():
+        tests = {label: _tests(dims, theirs, measure) for label, theirs in others}
+        for group, rows in dims.items():
+            line: list[Cell] = [f"{heading}, {group}", show_spread(*_sample(rows, measure))]
+            for label, theirs in others:
+                if group not in tests[label]:
+                    line += [None] * 3
+                    continue
+                lead, (sign, p_value) = tests[label][group]
+                our_sample = _sample(_shared(rows, theirs), measure)
+                their_sample = _sample(shared := _shared(theirs, rows), measure)
+                line += [show_spread(*their_sample), f"{lead:+.3f}", show_test(p_value, sign)]
+                place = [measure, None if group == "all" else rows[0]["dim"], len(shared)]
+                outcome = [lead, p_value, OUTCOMES[sign]]
+                data.append([*place, first, *our_sample, label, *their_sample, *outcome])
+            lines.append(line)
+    header = ["", first, *(text for label, _ in others for text in (label, "lead", "p"))]
+    suite = "CEC 2026" if official is None else _instances(official)
     note = (
-        "A lead is over the problems that both have. + and − mark one that is significant: "
-        f"two-sided signed-rank test, paired by problem, Holm-corrected over a row, at {LEVEL}."
+        "Mean ± standard deviation over the problems; RPR is the robust peak ratio. A rival's "
+        "figures, and the lead over it, are for the problems that both have. The p-values are from "
+        "two-sided signed-rank tests, paired by problem and Holm-corrected within each measure. "
+        f"At the {LEVEL} level, {first} is better (+), worse (−) or not distinguishable (=)."
     )
-    return Table("comparison", "CEC 2026 beside the entries", ["", *dims], lines, note)
+    title = f"{first} against {', '.join(label for label, _ in others)} on {suite}"
+    attached = tuple(place for place in range(2, len(header)) if place % 3 != 2)
+    return Table("comparison", title, header, lines, note, data=data, attached=attached)
+
+
+def _tests(
+    groups: Mapping[str, Sequence[Row]], theirs: Sequence[Row], measure: str
+) -> dict[str, tuple[float, Verdict]]:
+    """The lead and the verdict in each group that shares a problem with `theirs`."""
+    gaps = {
+        group: gap
+        for group, rows in groups.items()
+        if (gap := robust.difference(rows, theirs, measure))
+    }
+    p_values = holm(np.array([gap.p_value for gap in gaps.values()]))
+    return {
+        group: (gap.mean, verdict_of(p_value, gap.mean > 0))
+        for (group, gap), p_value in zip(gaps.items(), p_values, strict=True)
+    }
+
+
+def _shared(rows: Sequence[Row], others: Sequence[Row]) -> list[Row]:
+    numbers = {row["problem"] for row in others}
+    return [row for row in rows if row["problem"] in numbers]
+
+
+def _sample(rows: Sequence[Row], measure: str) -> tuple[float, float | None]:
+    """The mean over problems, and the standard deviation."""
+    return robust.means(rows)[measure], deviation([row[measure] for row in rows])
 
 
 def _mean(rows: Sequence[Row], measure: str) -> float | None:

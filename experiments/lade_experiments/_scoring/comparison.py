@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 LEVEL = 0.05
-METHOD = (
-    f"two-sided rank-sum test on the optima found at 1e-5, Holm-corrected over problems, at {LEVEL}"
-)
+OUTCOMES = {"+": "win", "=": "tie", "−": "loss"}  # a spreadsheet takes the signs for formulas
 
 
 class Verdict(NamedTuple):
@@ -33,10 +31,18 @@ def compare(
     verdicts = {}
     for (number, (ours, theirs)), test, p_value in zip(pairs.items(), tests, adjusted, strict=True):
         leads = test.statistic > len(ours) * len(theirs) / 2
-        verdicts[number] = Verdict(
-            "=" if p_value >= LEVEL else "+" if leads else "−", float(p_value)
-        )
+        verdicts[number] = verdict_of(p_value, leads)
     return verdicts
+
+
+def verdict_of(p_value: float, leads: bool) -> Verdict:
+    """From a corrected p-value, and whether the first is ahead."""
+    return Verdict("=" if p_value >= LEVEL else "+" if leads else "−", float(p_value))
+
+
+def deviation(values: Sequence[float]) -> float | None:
+    """The sample's standard deviation, which one value does not have."""
+    return float(np.std(values, ddof=1)) if len(values) > 1 else None
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
@@ -50,4 +56,4 @@ def holm(p_values: np.ndarray) -> np.ndarray:
 def tally(verdicts: dict[int, Verdict]) -> str:
     """The counts as `+/=/−`."""
     signs = [verdict.sign for verdict in verdicts.values()]
-    return "/".join(str(signs.count(sign)) for sign in "+=−")
+    return "/".join(str(signs.count(sign)) for sign in OUTCOMES)

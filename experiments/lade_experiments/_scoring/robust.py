@@ -44,17 +44,24 @@ def score_run(
     task: lade_functions.TunableProblem, points: np.ndarray, values: np.ndarray
 ) -> RobustScore:
     """Credit each point to its nearest minimum. One outside the box earns nothing."""
+    credit, known = float(credit_so_far(task, points, values)[-1]), len(task.optima)
+    rpr, f1 = credit / known, 2 * credit / (known + len(points))
+    return RobustScore(rpr, f1, (rpr + f1) / 2)
+
+
+def credit_so_far(
+    task: lade_functions.TunableProblem, points: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """The credit of all the minima together, before the first point and after each."""
     from scipy.spatial.distance import cdist  # slow to import
 
     lower, upper = task.bounds.T
     counts = np.all((lower <= points) & (points <= upper), axis=1) & np.isfinite(values)
-    errors = np.ones(len(task.optima))
-    np.minimum.at(
-        errors, cdist(points[counts], task.optima).argmin(axis=1), task.peak_value - values[counts]
-    )
-    credit = float(-np.log10(errors.clip(10.0**-_DECADES, 1)).sum() / _DECADES) + 0.0
-    rpr, f1 = credit / len(errors), 2 * credit / (len(errors) + len(points))
-    return RobustScore(rpr, f1, (rpr + f1) / 2)
+    nearest = cdist(points[counts], task.optima).argmin(axis=1)
+    errors = np.ones((1 + len(points), len(task.optima)))
+    errors[1 + np.flatnonzero(counts), nearest] = task.peak_value - values[counts]
+    least = np.minimum.accumulate(errors).clip(10.0**-_DECADES, 1)
+    return -np.log10(least).sum(axis=1) / _DECADES + 0.0
 
 
 def summarise(number: int, scores: Sequence[RobustScore]) -> Row:

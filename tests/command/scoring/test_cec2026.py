@@ -186,7 +186,7 @@ def test_a_stored_sweep_resumes_and_its_files_score_as_it_says(scored, tmp_path)
         [row["score"] for row in summary["problems"]], [row["score"] for row in results[4:]]
     )
     assert main(["report", str(out), "--against", str(out / "solutions" / "lam=0.1")]) == 0
-    assert "lead over" in (out / "report.html").read_text()
+    assert "<th>lead</th>" in (out / "report.html").read_text()
     assert (out / "sweep.csv").read_text().startswith("pid,instance,dim,setting,lam,runs,rpr")
 
 
