@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING
 
 from lade_experiments._errors import UserError
 
-__all__ = ["UserError", "sweep", "write_solutions"]
+__all__ = ["Results", "UserError", "load", "sweep", "write_solutions"]
 
 
 if TYPE_CHECKING:
     from lade_experiments._api import sweep
+    from lade_experiments._results import Results, load
     from lade_experiments._writing import write_solutions
 else:
 
@@ -18,6 +19,10 @@ else:
             from lade_experiments._api import sweep
 
             return sweep
+        if name in ("Results", "load"):
+            from lade_experiments import _results
+
+            return getattr(_results, name)
         if name == "write_solutions":
             from lade_experiments._writing import write_solutions
 
