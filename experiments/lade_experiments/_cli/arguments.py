@@ -80,8 +80,13 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         help="an entry to test against",
     )
 
+    export = command("export", "Write the runs of experiments in the format of IOHanalyzer.")
+    export.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="an --out folder")
+    export.add_argument("--ioh", required=True, type=Path, metavar="OUT", help="a new folder")
+    _add_data_flag(export)
+
     _add_data_flag(report)
-    for own in (score, report):
+    for own in (score, report, export):
         own.add_argument(
             "--functions", metavar="MODULE:NAME", help="your own problems, if the runs have any"
         )

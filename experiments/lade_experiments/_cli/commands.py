@@ -8,6 +8,7 @@ from typing import Any
 
 from lade_experiments import _problems as problems
 from lade_experiments._cli.experiments import changes_of, numbers_of, run_experiment, run_settings
+from lade_experiments._cli.exporting import export
 from lade_experiments._cli.sweeping import sweep
 from lade_experiments._errors import UserError
 from lade_experiments._reporting import tables, tunable_tables
@@ -23,6 +24,7 @@ from lade_jax._for_experiments import our_settings
 def run(options: Namespace) -> None:
     """Do what the command line asks, whatever settings of JAX the environment has."""
     commands = {"bench": bench, "sweep": sweep, "study": study, "score": score, "report": report}
+    commands["export"] = export
     with our_settings():
         commands[options.command](options)
 
