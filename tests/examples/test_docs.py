@@ -58,7 +58,7 @@ def test_a_command_passes_its_checks(command, monkeypatch, tmp_path, capsys):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "mine", raising=False)
     words = shlex.split(command.replace("PRESET", "plus"))
-    assert main(words + ["--out", "file"] * (words[0] not in ("score", "report"))) == 2
+    assert main(words + ["--out", "file"] * (words[0] not in ("score", "report", "export"))) == 2
     assert re.search(
         "is a file|does not exist|has no experiment|No such file", capsys.readouterr().err
     )
