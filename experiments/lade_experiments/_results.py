@@ -85,7 +85,7 @@ class Results:
         experiment = self._folder.experiment
         if experiment.is_tunable:
             return tunable_tables.comparison(scores, experiment.official)
-        return tables.comparison(scores, problem_names={})
+        return tables.comparison(scores, problem_names=run_rows.problem_names(self._folder))
 
     def _indices(self) -> list[int]:
         return sorted({run_id.setting for run_id in self._folder.records})

@@ -104,11 +104,11 @@ def _curve(record: Record, data: OfficialData | None) -> dict[int, float]:
 def _run(record: Record, curve: dict[int, float]) -> dict[str, Any]:
     """Its entry in the JSON file. The best point is the one that completed its best value."""
     best_at = max(curve, key=curve.__getitem__)
-    x = next((point["x"] for point in record["optima"] if point["evaluation"] == best_at), [])
+    points = {point["evaluation"]: point["x"] for point in record["optima"]}
     return {
         "instance": _function_and_instance(record["problem"])[1],
         "evals": max(curve),
-        "best": {"evals": best_at, "y": curve[best_at], "x": x},
+        "best": {"evals": best_at, "y": curve[best_at], "x": points.get(best_at, [])},
     }
 
 

@@ -9,10 +9,10 @@ from lade_experiments._running.studies import UNCHANGED
 
 
 def of_problems(numbers: Iterable[int], names: Mapping[int, str] | None = None) -> list[str]:
-    """Such as `F12`. A researcher's own also get their `names`: by default, the adopted ones'."""
+    """Such as `F12`. A researcher's own have the `names` given, or else those last adopted."""
     if names is None:
         names = {number: task.name for number, task in problems.adopted().items()}
-    return [f"F{number} {names.get(number, '')}".rstrip() for number in numbers]
+    return [names.get(number, f"F{number}") for number in numbers]
 
 
 def of_setting(folder: Folder, setting: int) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 _TEXT_WIDTH = 345  # points, as are the widths below at \footnotesize
-_GUTTER = 6
+_GUTTER = 6  # between columns; up to twice this where there is room
 _ROWS_A_PAGE = 44
 _LONGEST_LINE = 16  # characters of a cell, for the first column twice that less 8
 
@@ -66,11 +66,13 @@ def table(name: str, caption: str, lines: Sequence[Sequence[str]], layout: Layou
                 + r" \\"
                 for r in rows
             )
+            spare = _TEXT_WIDTH - sum(widths[c] for c in columns)
+            padding = int(min(2 * _GUTTER, _GUTTER + max(spare, 0) / len(columns))) // 2
             title = f"{{{_breakable(caption)}}}{label}" if not parts else "{Continued.}"
             parts += [
                 r"\begin{table}[!htbp]",
                 rf"\sloppy\caption[]{title}",
-                rf"\smallskip\centering\footnotesize\setlength{{\tabcolsep}}{{{_GUTTER // 2}pt}}",
+                rf"\smallskip\centering\footnotesize\setlength{{\tabcolsep}}{{{padding}pt}}",
                 rf"\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}",
                 *(r"\hline", head, r"\hline", *body, r"\hline"),
                 r"\end{tabular}",

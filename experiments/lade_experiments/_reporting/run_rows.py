@@ -20,11 +20,13 @@ from lade_experiments._running.solving import Record
 def of_runs(folder: Folder, level: int) -> list[Row]:
     """By problem, setting and run, with the scores at `ACCURACIES[level]`."""
     experiment, rows = folder.experiment, []
-    changes = _stored_changes(folder)
+    # The manifest still has the retired parameters, which a loaded experiment drops.
+    changes = [setting["changes"] for setting in _manifest(folder)["experiment"]["settings"]]
+    names = problem_names(folder)
     varied = list(dict.fromkeys(name for changed in changes for name in changed))
     for number, run_ids in _by_problem(folder).items():
         records = [folder.records[run_id] for run_id in run_ids]
-        about = _about(folder, number, records)
+        about = _about(folder, number, records, names.get(number))
         defaults = _defaults(folder, varied, about["dim"])
         for run_id, record in zip(run_ids, records, strict=True):
             head = {
@@ -54,7 +56,7 @@ def of_problems(folder: Folder) -> list[Row]:
     rows = []
     for number, run_ids in _by_problem(folder).items():
         records = [folder.records[run_id] for run_id in run_ids]
-        known = _about(folder, number, records)["optima"]
+        known = _about(folder, number, records, None)["optima"]
         found = np.array([record["score"]["found"] for record in records])
         ratios = [fmean(counts) / (known or 1) for counts in found.T.tolist()]
         rows.append(
@@ -63,13 +65,18 @@ def of_problems(folder: Folder) -> list[Row]:
     return rows
 
 
+def problem_names(folder: Folder) -> dict[int, str]:
+    """Those of a researcher's own problems, which the folders of earlier releases lack."""
+    return {int(n): name for n, name in _manifest(folder).get("problem_names", {}).items()}
+
+
 def _by_problem(folder: Folder) -> dict[int, list[RunId]]:
     groups = itertools.groupby(sorted(folder.records), lambda run_id: run_id.problem)
     return {number: list(run_ids) for number, run_ids in groups}
 
 
-def _about(folder: Folder, number: int, records: list[Record]) -> Row:
-    """The columns that describe a problem."""
+def _about(folder: Folder, number: int, records: list[Record], name: str | None) -> Row:
+    """The columns that describe a problem. `name` is for a researcher's own."""
     if problems.is_tunable(number):
         place = problems.Tunable.of(number)._asdict()
         return {"problem": number, **place, "official": folder.experiment.official}
@@ -77,7 +84,7 @@ def _about(folder: Folder, number: int, records: list[Record]) -> Row:
         task = problems.get(number)
         return {"problem": number, "name": task.name, "dim": task.dim, "optima": len(task.optima)}
     dim = next((len(point["x"]) for record in records for point in record["optima"]), None)
-    return {"problem": number, "name": None, "dim": dim, "optima": _known_optima(records)}
+    return {"problem": number, "name": name, "dim": dim, "optima": _known_optima(records)}
 
 
 def _known_optima(records: list[Record]) -> int | None:
@@ -103,10 +110,8 @@ def _scores(number: int, record: Record, known: int | None, level: int) -> Row:
     }
 
 
-def _stored_changes(folder: Folder) -> list[dict[str, Any]]:
-    """Those of each setting, with the retired parameters that a loaded experiment drops."""
-    manifest = json.loads((folder.path / "experiment.json").read_bytes())
-    return [setting["changes"] for setting in manifest["experiment"]["settings"]]
+def _manifest(folder: Folder) -> dict[str, Any]:
+    return json.loads((folder.path / "experiment.json").read_bytes())
 
 
 def _defaults(folder: Folder, names: list[str], dim: int | None) -> dict[str, Any]:

@@ -86,7 +86,7 @@ def comparison(entries: Mapping[str, Sequence[Row]], official: bool | None = Non
                 their_sample = _sample(shared := _shared(theirs, rows), measure)
                 line += [show_spread(*their_sample), f"{lead:+.3f}", show_test(p_value, sign)]
                 place = [measure, None if group == "all" else rows[0]["dim"], len(shared)]
-                outcome = [lead, p_value, OUTCOMES[sign]]
+                outcome: list[Cell] = [lead, p_value, OUTCOMES[sign]]
                 data.append([*place, first, *our_sample, label, *their_sample, *outcome])
             lines.append(line)
     header = ["", first, *(text for label, _ in others for text in (label, "lead", "p"))]

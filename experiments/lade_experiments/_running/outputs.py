@@ -28,6 +28,7 @@ def write_outputs(folder: Folder) -> None:
     experiment = folder.experiment
     summary = {
         "kind": experiment.kind,
+        "method": experiment.method,
         "preset": experiment.preset,
         **({"algorithm": experiment.algorithm} if experiment.algorithm else {}),
         "seed": experiment.seed,
@@ -85,8 +86,8 @@ def _scores(number: int, stored: list[dict[str, Any]]) -> Row:
 
 
 def _parameters(folder: Folder, row: Row) -> dict[str, Any]:
-    if folder.experiment.algorithm:
-        return {}
     index = [setting.name for setting in folder.experiment.settings].index(row["setting"])
+    if folder.experiment.algorithm:
+        return folder.experiment.settings[index].changes
     params = folder.experiment.params(index, problems.dim(row["problem"]))
     return {name: np.asarray(value).item() for name, value in dataclasses.asdict(params).items()}

@@ -121,6 +121,14 @@ def test_rows_know_own_problems_retired_parameters_and_cec2026(pinned):
     assert "pinned" not in sys.modules
 
 
+def test_own_problems_have_the_names_that_their_folder_stores(tmp_path):
+    manifest = shutil.copytree(OWN, tmp_path / "own") / "experiment.json"
+    names = {"problem_names": {901: "two wells", 902: "one well"}}
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | names))
+    results = load(manifest.parent)
+    assert results.rows()[0]["name"] == results.compare(OWN).rows[0][0] == "two wells"
+
+
 def test_a_comparison_has_scipys_figures_in_every_form(home):
     table = load(home / "variant").compare(home / "plain")
     frame = pandas.read_csv(io.StringIO(table.csv()))
