@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lade_experiments._errors import UserError
 from lade_experiments._problems import ACCURACIES
-from lade_experiments._reporting import labels, run_rows, tables, tunable_tables
+from lade_experiments._reporting import labels, rival_folders, run_rows, tables, tunable_tables
 from lade_experiments._reporting.formats import Table
 from lade_experiments._running import folder as folders
 from lade_experiments._running.outputs import Row
@@ -122,5 +122,7 @@ def _check_comparable(ours: folders.Folder, theirs: folders.Folder) -> None:
         raise UserError(f"{both} share no problem. Run both with the same --functions.")
     if ours.experiment.fingerprint != theirs.experiment.fingerprint:
         raise UserError(f"{both} define their problems differently. Run both on the same ones.")
+    if rival_folders.budgets_differ(ours, theirs):
+        raise UserError(f"{both} have different budgets. Run both with the same --budget.")
     if ours.experiment.official != theirs.experiment.official:
         raise UserError(f"{both} have different instances. Run both with --data, or both without.")

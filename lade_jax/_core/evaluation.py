@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+from jax.ad_checkpoint import checkpoint_name
 
 from lade_jax._batching.records import Array, update
 from lade_jax._batching.vmap_rules import packed_scan, select
@@ -56,6 +57,8 @@ def evaluate_block(tick: Tick, objective: Objective, state: Run) -> Run:
     def one_tick(walker: Walker, move: Array) -> tuple[Walker, Trial]:
         nonlocal resolution
         point, active = tick.propose(state, walker, move)
+        # A label, which compiles to nothing. By it `lade bench` counts a rival that calls `run`.
+        active = checkpoint_name(active, "lade_is_charged")
         value = jnp.asarray(objective(decode(state.bounds, point)))
         if jnp.issubdtype(value.dtype, jnp.floating):
             resolution = jnp.finfo(value.dtype).eps

@@ -7,7 +7,7 @@ import sys
 from unittest import mock
 
 import pytest
-from support import HIMMELBLAU_OPTIMA, ROOT, assert_same_points
+from support import HIMMELBLAU_OPTIMA, ROOT, assert_same_points, lade
 
 from lade_experiments._cli.arguments import parse
 from lade_experiments.cli import main
@@ -18,6 +18,7 @@ PAGES = [
     ROOT / "experiments/results/README.md",
 ]
 TEXTS = {str(page.relative_to(ROOT)): page.read_text(encoding="utf-8") for page in PAGES}
+TUTORIAL = TEXTS.pop("docs/research.md")  # whose parts need each other
 PROGRAMS = {
     f"{page}-{index}": program
     for page, text in TEXTS.items()
@@ -62,3 +63,16 @@ def test_a_command_passes_its_checks(command, monkeypatch, tmp_path, capsys):
     assert re.search(
         "is a file|does not exist|has no experiment|No such file", capsys.readouterr().err
     )
+
+
+@pytest.mark.slow
+def test_the_way_from_an_idea_to_a_table(monkeypatch, tmp_path, capsys):
+    monkeypatch.chdir(tmp_path)
+    idea, table = re.findall(r"```python\n(.*?)```", TUTORIAL, re.DOTALL)
+    commands = re.findall(r"^    lade (.+)", TUTORIAL, re.MULTILINE)
+    assert len(commands) + len((idea + table).splitlines()) < 30
+    (tmp_path / "mine.py").write_text(idea)
+    swept, *_ = [lade(*shlex.split(command), "--workers", 1).stdout for command in commands]
+    assert "own.gain" in swept and "the default" in swept
+    exec(table, {})
+    assert re.search(r"begin{tabular}.*Cauchy.*LADE.*F13.*pm", capsys.readouterr().out, re.DOTALL)

@@ -58,14 +58,14 @@ def _from_table(text: str) -> Rows:
     (_, heading), *body = filled
     # With one column there is no delimiter, and a comma is a decimal one.
     delimiter = next((mark for mark in ";\t, " if mark in heading.lstrip(" ")), ";")
-    names = point_tables._cells(heading, delimiter)
+    names = point_tables.cells_of(heading, delimiter)
     if any(map(text_files.is_number, names)):
         raise ValueError("the first row has numbers, and not headings")
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise ValueError(f"two columns are headed {twice[0]}")
     rows = {}
     for number, line in body:
-        cells = point_tables._cells(line, delimiter)
+        cells = point_tables.cells_of(line, delimiter)
         if len(cells) > len(names):
             raise ValueError(f"line {number} has {len(cells)} cells for {len(names)} headings")
         cells += [""] * (len(names) - len(cells))

@@ -4,7 +4,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lade_experiments._errors import UserError, needs_extra
-from lade_experiments._reporting import findings, summary, sweep_scores, tables, tunable_tables
+from lade_experiments._reporting import (
+    findings,
+    labels,
+    rival_folders,
+    run_rows,
+    summary,
+    sweep_scores,
+    tables,
+    tunable_tables,
+)
 from lade_experiments._reporting.formats import Table
 from lade_experiments._running.folder import Folder
 from lade_experiments._running.outputs import rows
@@ -54,14 +63,17 @@ def of(folder: Folder, against: list[Path], data: OfficialData | None) -> Conten
     first = settings[name]
     # The answer ranks the settings of a sweep, so only the best stands beside the rivals.
     compared = {name: first} if scores else settings
-    labelled = dict(zip(_labels(against, name), against, strict=True))
-    others, doubts = _scored(labelled, experiment.is_tunable, data)
+    label, others, doubts = _against(folder, name, against, data)
+    compared = {label if key == name else key: group for key, group in compared.items()}
+    name = label
     shown = tables.of_experiment(experiment, results)
     draw = figures.of_grid if experiment.kind == "sweep" else figures.of_parameters
     pictures = draw(folder, results)
     if experiment.is_tunable:
         opening = summary.of_tunable(compared, others, experiment.official)
-        shown = [tunable_tables.comparison({name: first} | others)] * bool(others) + shown
+        shown = [tunable_tables.comparison({name: first} | others, experiment.official)] * bool(
+            others
+        ) + shown
         pictures.insert(0, figures.tunable_scores({name: first} | others))
     else:
         opening = summary.of_numbered(compared, others)
@@ -110,16 +122,16 @@ def of_entry(
     with needs_extra("plot", "lade report"):
         from lade_experiments._reporting import figures
     paths = [path, *(other for other in against if other != path)]
-    labels = _labels(paths, "")
-    others, doubts = _scored(dict(zip(labels, paths, strict=True)), is_tunable, data)
-    name = labels[0]
+    names = _labels(paths, "")
+    others, doubts = _scored(dict(zip(names, paths, strict=True)), is_tunable, data)
+    name = names[0]
     ours = {name: others.pop(name)}
     if is_tunable:
         opening, pictures = (
             summary.of_tunable(ours, others, bool(data)),
             [figures.tunable_scores(ours | others)],
         )
-        shown = [tunable_tables.comparison(ours | others)] if others else []
+        shown = [tunable_tables.comparison(ours | others, bool(data))] if others else []
         shown.append(tunable_tables.scores(name, ours[name], bool(data)))
     else:
         opening, pictures = summary.of_numbered(ours, others), []
@@ -129,6 +141,27 @@ def of_entry(
     return Contents(
         name, opening.lines + doubts, figures.standings(opening), shown, pictures, origin
     )
+
+
+def _against(
+    folder: Folder, setting: str, paths: list[Path], data: OfficialData | None
+) -> tuple[str, dict[str, Any], list[str]]:
+    """What to call the setting that is tested; the rows of each rival; and what is amiss."""
+    benches = rival_folders.among(paths, folder)
+    index = [chosen.name for chosen in folder.experiment.settings].index(setting)
+    name, *names = labels.of_settings([(folder, index), *((b, 0) for b in benches.values())])
+    name = name if benches else setting
+    rest = [path for path in paths if path not in benches]
+    labelled = {
+        f"{path}/" if label in names else label: path
+        for label, path in zip(_labels(rest, name), rest, strict=True)
+    }
+    scored, doubts = _scored(labelled, folder.experiment.is_tunable, data)
+    others = {}
+    for label, bench in zip(names, benches.values(), strict=True):
+        others[label] = run_rows.of_problems(bench)
+        doubts += rival_folders.doubts(label, bench, folder)
+    return name, others | scored, doubts
 
 
 def _scored(
@@ -158,6 +191,7 @@ def _origin(folder: Folder) -> str:
         else experiment.method
     )
     text = f"{method}, {experiment.runs} run(s), seed {experiment.seed}. "
+    text += f"Each has {experiment.budget:,} evaluations. " if experiment.budget else ""
     text += f"The first is run {experiment.first_run}. " * (experiment.first_run > 1)
     if experiment.kind == "bench" and (changes := experiment.settings[0].changes):
         text += f"Changed: {', '.join(f'{name}={value}' for name, value in changes.items())}. "

@@ -11,7 +11,7 @@ from lade_experiments._running.studies import UNCHANGED
 def of_problems(numbers: Iterable[int], names: Mapping[int, str] | None = None) -> list[str]:
     """Such as `F12`. A researcher's own have the `names` given, or else those last adopted."""
     if names is None:
-        names = {number: task.name for number, task in problems.adopted().items()}
+        return [problems.title(number) for number in numbers]
     return [names.get(number, f"F{number}") for number in numbers]
 
 

@@ -71,7 +71,7 @@ def of_experiment(experiment: Experiment, rows: Sequence[Row]) -> list[Table]:
     if experiment.is_tunable:
         return [tunable_tables.settings(groups, experiment.official)]
     if experiment.kind == "bench":
-        is_own = experiment.method != experiment.preset or experiment.functions
+        is_own = experiment.method != experiment.preset or experiment.functions or experiment.budget
         return [scores(experiment.method, rows) if is_own else bench(rows)]
     if experiment.kind == "sweep":
         return [_settings("sweep", "PR at 1e-5 for each setting", groups)]

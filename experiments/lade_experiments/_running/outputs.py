@@ -31,6 +31,7 @@ def write_outputs(folder: Folder) -> None:
         "method": experiment.method,
         "preset": experiment.preset,
         **({"algorithm": experiment.algorithm} if experiment.algorithm else {}),
+        **({"budget": experiment.budget} if experiment.budget else {}),
         "seed": experiment.seed,
         "runs": experiment.runs,
         "environments": folder.environments,

@@ -61,6 +61,9 @@ def files(path: Path) -> Iterator[File]:
     """Those in a folder or a zip, or the one run that `path` is."""
     if path.is_dir():
         found = sorted(file for file in path.rglob("*") if file.is_file())
+        if (path / "experiment.json").is_file():  # the runs that confirm a sweep are not its own
+            confirming = {*path.glob("confirmation-*/**/*")}
+            found = [file for file in found if file not in confirming]
         yield from (File(str(file), file.stat().st_size, file.read_bytes) for file in found)
     elif not path.exists():
         raise UserError(f"{path} does not exist. Give a folder or a zip of runs.")

@@ -47,7 +47,7 @@ def parse(content: bytes, dim: int, where: str) -> tuple[np.ndarray, np.ndarray]
     texts = {n: text for n, line in lines.items() if (text := uncommented(line).rstrip())}
     try:
         delimiter = _delimiter([*texts.values()][-_SAMPLE_LINES:])
-        rows = {n: cells for n, text in texts.items() if (cells := _cells(text, delimiter))}
+        rows = {n: cells for n, text in texts.items() if (cells := cells_of(text, delimiter))}
         shape = _shape(rows, delimiter, dim)
         layout = _layout(lines, rows, shape, dim)
     except csv.Error as error:
@@ -66,7 +66,7 @@ def parse(content: bytes, dim: int, where: str) -> tuple[np.ndarray, np.ndarray]
     return table[:, :dim], table[:, dim]
 
 
-def _cells(text: str, delimiter: str) -> list[str]:
+def cells_of(text: str, delimiter: str) -> list[str]:
     """A comma within a cell is a decimal comma. An empty cell counts only if a full one follows."""
     text = " ".join(text.split()) if delimiter == " " else text
     cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
@@ -80,7 +80,7 @@ def _delimiter(texts: list[str]) -> str:
     """The one that yields the most numbers. `csv.Sniffer` would take a decimal comma for it."""
 
     def numbers(delimiter: str) -> int:
-        return sum(is_number(cell) for text in texts for cell in _cells(text, delimiter))
+        return sum(is_number(cell) for text in texts for cell in cells_of(text, delimiter))
 
     return max(_DELIMITERS, key=numbers)
 
@@ -122,7 +122,7 @@ def _layout(lines: dict[int, str], rows: dict[int, list[str]], shape: _Shape, di
 
 def _names(line: str, delimiter: str, shape: _Shape) -> list[str]:
     """A line as headings. R may give none to the labels."""
-    names = _cells(line.lstrip("#% "), delimiter)
+    names = cells_of(line.lstrip("#% "), delimiter)
     return ["", *names] if shape.has_labels and len(names) < shape.width else names
 
 

@@ -188,9 +188,18 @@ def test_a_report_tests_against_an_experiments_folder_and_its_csv_has_bare_numbe
     assert main(["report", str(home / "variant"), "--against", str(home / "plain")]) == 0
     written = pandas.read_csv(home / "variant/tables/comparison.csv")
     direct = pandas.read_csv(io.StringIO(load(home / "variant").compare(home / "plain").csv()))
-    pandas.testing.assert_frame_equal(*(f.select_dtypes("number") for f in (written, direct)))
+    pandas.testing.assert_frame_equal(written, direct)
     for file in home.glob("variant/tables/*.csv"):
         assert_numbers_stand_alone(file.read_text())
+
+
+def test_another_budget_is_refused_or_said(home, tmp_path):
+    experiment = Experiment("bench", (Setting("LADE", {}, (2,)),), 8, 3, budget=700)
+    short = plant(tmp_path / "short", experiment, PLAIN)
+    with pytest.raises(UserError, match="different budgets"):
+        load(home / "variant").compare(short)
+    assert main(["report", str(short), "--against", str(home / "variant")]) == 0
+    assert "ANOTHER BUDGET" in (short / "report.html").read_text()
 
 
 def test_a_split_latex_table_keeps_each_rival_beside_its_p_values(home):

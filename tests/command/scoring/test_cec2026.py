@@ -177,7 +177,17 @@ def test_a_bad_choice_is_named_before_any_work(flags, message, capsys, tmp_path)
 def test_a_stored_sweep_resumes_and_its_files_score_as_it_says(scored, tmp_path):
     out = shutil.copytree(DATA / "sweep-v2", tmp_path / "out")
     shown = lade(
-        "sweep", *FLAGS, "--grid", "lam=0.01,0.1", "--out", out, "--workers", 1, **UNOPTIMISED
+        "sweep",
+        *FLAGS,
+        "--grid",
+        "lam=0.01,0.1",
+        "--confirm-runs",
+        0,
+        "--out",
+        out,
+        "--workers",
+        1,
+        **UNOPTIMISED,
     ).stdout
     results = json.loads((out / "results.json").read_text())["results"]
     assert "UNOFFICIAL" in shown and len(results) == 8 and min(row["rpr"] for row in results) > 0.5
