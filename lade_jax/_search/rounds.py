@@ -56,7 +56,8 @@ def _descend(run: Run) -> Asks[None]:
     leads = int(np.argmax([*run.starts.is_trial, True]))  # guesses, images and peaks come first
     if shares.is_last_stretch(run) and minima.is_open(run).any():
         count = 0
-    count = min(max(count, leads), shares.most_lanes(run))
+    # Where lanes are cheap, the images of a local minimum must not crowd out the trials.
+    count = min(count + leads if shares.is_wide(run) else max(count, leads), shares.most_lanes(run))
     if len(run.starts.x) < count and (shares.is_wide(run) or not leads):
         yield from starts.draw(run, count)
     chosen, run.starts = take(run.starts, slice(count)), take(run.starts, slice(count, None))
