@@ -113,6 +113,15 @@ def with_budget(task: Any, budget: int | None) -> Any:
     return task if budget is None else dataclasses.replace(task, budget=budget)
 
 
+def title(number: int) -> str:
+    """What tables call a numbered problem: F9, or the name that a researcher gave their own."""
+    if number not in _own:
+        return f"F{number}"
+    name = str(_own[number].name)
+    is_shared = sum(str(task.name) == name for task in _own.values()) > 1
+    return f"{name} (F{number})" if is_shared else name
+
+
 def is_known(number: int) -> bool:
     """Whether a problem has this number."""
     return number in _own or any(number in suite for suite in SUITES.values())

@@ -12,8 +12,7 @@ def runs_of(found: Result | Outcome) -> list[Result]:
     """A result for each run, however many times `vmap` has been applied."""
     if isinstance(found, Result):
         return list(found.runs or [found])
-    found = jax.device_get(found)
-    runs = np.ndindex(found.done.shape)
+    runs, found = np.ndindex(found.done.shape), jax.device_get(found)
     return [as_result(jax.tree.map(lambda leaf, run=run: leaf[run], found)) for run in runs]
 
 
