@@ -16,10 +16,12 @@ def loans(
     takers, column = np.nonzero(has_news[neighbours.cases] & is_open[:, None])
     slots = archive.slots[neighbours.cases[takers, column]]
     takers, row = takers[np.nonzero(slots >= first)[0]], slots[slots >= first]
-    # A solution stands for a lent one if it is within half the way to the lender's next.
+    # A solution stands for a lent one if it is nearer to it than the lender's next. If the lender
+    # has more, it must be within half that way, so that none stands for two.
     new = np.arange(first, len(archive.owner))
     apart = archive.distance(archive.table.x[new], archive.owner[new], new)[row - first]
-    lacks = archive.distance(archive.table.x[row], takers) >= apart / 2
+    has_more = archive.count[archive.owner[row]] > archive.count[takers]
+    lacks = archive.distance(archive.table.x[row], takers) >= apart / (1 + has_more)
     if task.space.is_fit:  # like data have like fits, and the fit that a case has may be poor
         lacks |= archive.is_sought()[row]
     return archive.table.x[row[lacks]], takers[lacks]

@@ -73,7 +73,7 @@ class Multistart:
         self._descend(np.tile(guesses, (len(cases), 1)), cases.repeat(len(guesses)), False)
         wanted, lent = np.full(len(cases), FIRST_STARTS), 0
         while (more := np.maximum(wanted - self.blind, 0) * self._is_open()).any():
-            known = len(archive.owner)
+            known, was_poorer = len(archive.owner), self._is_poorer()
             self._descend(*self._draw(more), True)
             while lent < len(archive.owner):
                 x, takers = leads.loans(self.task, archive, self._neighbours, self._is_open(), lent)
@@ -81,8 +81,9 @@ class Multistart:
                 self._descend(np.vstack([x, twins]), np.append(takers, owners), False)
             finders = archive.owner[known:][archive.is_sought()[known:]]
             self._last_find[finders] = self.blind[finders]
-            # To have found nothing in any case is a reason for more starts too.
-            least = np.where(is_audited, np.inf, 2 * self.blind * bool(finders.size or not lent))
+            # A find is no surprise in a case that had fewer solutions than its neighbours.
+            goes_on = not (lent and was_poorer[finders].all())
+            least = np.where(is_audited, np.inf, 2 * self.blind * goes_on)
             wanted = np.maximum(self._needed(), np.minimum(least, settling.THOROUGH).astype(int))
         self.is_in_doubt |= archive.per_case(archive.is_sought() & archive.table.is_rough) > 0
         self.is_in_doubt |= (archive.count == 0) & (not self.task.space.has_conditions)
@@ -120,13 +121,17 @@ class Multistart:
     def _is_open(self) -> np.ndarray:
         return ~(self.is_in_doubt | self.is_counted())
 
+    def _is_poorer(self) -> np.ndarray:
+        count, nearest = self.archive.count, self._neighbours.cases[:, :2]
+        # The local minima of fits are not kept, so their number says nothing.
+        return (count < count[nearest].max(axis=1)) & (not self.task.space.is_fit)
+
     def _needed(self) -> np.ndarray:
         """The blind starts that each case should have had, by what it has found so far."""
         archive, is_sought, hits = self.archive, self.archive.is_sought(), self.archive.table.hits
         count, lone = archive.per_case(is_sought), archive.per_case(~is_sought & (hits == 1))
         novelty = settling.novelty(lone, self._untested, archive.per_case(hits))
-        is_poorer = archive.count < archive.count[self._neighbours.cases[:, :2]].max(axis=1)
-        is_poorer &= not self.task.space.is_fit  # whose local minima are not kept
+        is_poorer = self._is_poorer()
         are_common = (archive.per_case(is_sought & (hits < settling.LEAST_HITS)) == 0) & (count > 0)
         effort = np.maximum(self._last_find, FIRST_STARTS)
         effort *= settling.patience(are_common & ~is_poorer, novelty)

@@ -51,7 +51,7 @@ def compiler(monkeypatch):
 def test_many_cases_compile_for_an_a100_with_one_wait_a_step(compiler):
     table = python("-m", "experiments.gpu", "--many", "--cards", "A100", cwd=ROOT).stdout
     rows = [line.split("|")[1:-1] for line in table.splitlines() if "A100" in line]
-    assert [int(row[3]) for row in rows] == [1, 1, 1]
+    assert [int(row[3]) for row in rows] == [1, 1, 1, 1, 2]  # SQP has a loop for its subproblem
 
 
 @pytest.mark.slow
