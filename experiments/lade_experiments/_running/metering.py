@@ -116,6 +116,10 @@ def _leads_to(equation: Any, is_wanted: Callable[[Any], bool]) -> bool:
     return is_wanted(equation) or any(_holds(program, is_wanted) for program in inner)
 
 
+def _count_alike(outer: Sequence[Any], inner: Sequence[Any]) -> int:
+    return sum(a.aval.ndim == b.aval.ndim for a, b in zip(outer, inner, strict=True))
+
+
 class _Replay(NamedTuple):
     """Each method takes the meter, whether evaluations count here, and the arguments.
 
@@ -153,7 +157,7 @@ class _Replay(NamedTuple):
         if kind in _CALLS:
             return self.run(params.get("jaxpr") or params["call_jaxpr"], meter, counts, args)
         if loop := {"scan": self.scan, "while": self.repeat, "cond": self.branch}.get(kind):
-            return loop(params, meter, counts, args)
+            return loop(equation, meter, counts, args)
         raise UserError(
             f"The algorithm calls the objective within `{kind}`, where its evaluations cannot be "
             "counted. Call it outside that."
@@ -172,8 +176,12 @@ class _Replay(NamedTuple):
         values = jnp.where(counts, self.function(x).astype(float), -jnp.inf)
         return Meter(meter.spent + counts.sum(), log), [values]
 
-    def scan(self, params: Any, meter: Meter, counts: Any, args: list[Any]) -> Any:
-        fixed, carried = params["num_consts"], params["num_carry"]
+    def scan(self, equation: Any, meter: Meter, counts: Any, args: list[Any]) -> Any:
+        # Releases of JAX record the roles differently. But only what is scanned has an extra axis.
+        params = equation.params
+        body = getattr(params["jaxpr"], "jaxpr", params["jaxpr"])
+        carried = _count_alike(equation.outvars, body.outvars)
+        fixed = _count_alike(equation.invars, body.invars) - carried
 
         def step(carry: Any, items: list[Any]) -> Any:
             given = *args[:fixed], *carry[1], *items
@@ -185,7 +193,8 @@ class _Replay(NamedTuple):
         (meter, last), stacked = jax.lax.scan(step, first, items, **options)
         return meter, [*last, *stacked]
 
-    def repeat(self, params: Any, meter: Meter, counts: Any, args: list[Any]) -> Any:
+    def repeat(self, equation: Any, meter: Meter, counts: Any, args: list[Any]) -> Any:
+        params = equation.params
         for_test = params["cond_nconsts"]
         fixed = for_test + params["body_nconsts"]
 
@@ -199,10 +208,10 @@ class _Replay(NamedTuple):
 
         return jax.lax.while_loop(goes_on, step, (meter, args[fixed:]))
 
-    def branch(self, params: Any, meter: Meter, counts: Any, args: list[Any]) -> Any:
+    def branch(self, equation: Any, meter: Meter, counts: Any, args: list[Any]) -> Any:
         """Every branch is run. Under `vmap` a real one would be too, and would copy the log."""
         index, outcomes = args[0], []
-        for number, program in enumerate(params["branches"]):
+        for number, program in enumerate(equation.params["branches"]):
             meter, results = self.run(program, meter, counts & (index == number), args[1:])
             outcomes.append(results)
         return meter, jax.lax.switch(index, [lambda results=r: results for r in outcomes])
