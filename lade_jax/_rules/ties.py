@@ -14,7 +14,7 @@ NEAR = 1e-4  # of the pass between two minima
 _NEAR_VALUE, _NEAR_PASS = 0.01, 0.03  # a gap is near too if it is within these shares of both
 _ROUNDINGS = 16  # objectives round more than once
 _UNDERSTATED = 4  # a strategy's last gains can fall so far short of what is left
-_ROUGH, _ALIKE = 0.1, 100  # times the lower pass beside two minima; times the error of the best
+_ROUGH, _ALIKE = 0.1, 100  # times the pass beside the best minimum, and times its error
 
 
 def allowances(
@@ -29,9 +29,9 @@ def allowances(
     xp, rounding = table.value.__array_namespace__(), _ROUNDINGS * space.resolution[0]
     if stated is not None:
         return xp.maximum(stated, rounding * abs(best.value)) + xp.zeros_like(table.value)
-    # At a cliff or a jump an error can dwarf the basin of either, and then shows no tie.
-    barrier = xp.where(table.barrier > 0, xp.minimum(table.barrier, best.barrier), best.barrier)
-    most = xp.maximum(_ROUGH * barrier, _ALIKE * best.error)
+    # At a cliff or a jump an error can dwarf the basin of the best, and then shows no tie.
+    # Squaring smooths a cusp, so a fit has a large error only at a cliff.
+    most = xp.maximum(_ROUGH * best.barrier * (not space.residuals), _ALIKE * best.error)
     if_rough = xp.minimum(table.error * xp.where(table.jitter > 0, 1, _UNDERSTATED), most)
     # At a kink the true minimum may be lower, but is no higher. That helps no smooth rival.
     if_smooth = xp.where(best.is_rough, rounding * abs(best.value) + 2 * best.jitter, best.error)
