@@ -22,6 +22,8 @@ SUITES = {
     "validation": range(201, 209),
     "held-out": range(301, 317),
     "held-out-2": range(401, 417),
+    "varied": range(501, 521),
+    "varied-held-out": range(601, 617),
 }
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)  # at which a numbered problem is scored
 

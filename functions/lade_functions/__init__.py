@@ -1,4 +1,4 @@
-"""The niching benchmarks of CEC 2013 and 2026 and two seeded families, as jitted pure functions.
+"""The niching benchmarks of CEC 2013 and 2026 and seeded families, as jitted pure functions.
 
 >>> import jax, lade_functions
 >>> himmelblau = lade_functions.problem(4)
@@ -8,6 +8,7 @@
 """
 
 from lade_functions._instances import composition_instance, random_peaks
+from lade_functions._landscapes import landscape
 from lade_functions._problem import Problem
 from lade_functions._suite import problem
 from lade_functions._tunable.draws import OfficialData, read_cec2026_data
@@ -20,6 +21,7 @@ __all__ = [
     "cec2026",
     "cec2026_value",
     "composition_instance",
+    "landscape",
     "problem",
     "random_peaks",
     "read_cec2026_data",

@@ -1,13 +1,11 @@
 """Seeded problems outside the benchmark, to tell a better method from one fitted to CEC 2013."""
 
-import functools
-from numbers import Integral
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from lade_functions._composition import MAX_DIM, RECIPES, composition
+from lade_functions._drawing import check_ranges, rotations
 from lade_functions._pointwise import apart, ordered_sum
 from lade_functions._problem import Objective, Problem, as_objective
 
@@ -18,10 +16,10 @@ _HEIGHT = 100.0
 
 def composition_instance(recipe: int, dim: int, seed: int) -> Problem:
     """The benchmark's composition `recipe`, 1 to 4, with fresh shifts and rotations."""
-    _check(recipe=(recipe, 1, len(RECIPES)), dim=(dim, 2, MAX_DIM), seed=(seed, 0, 2**32 - 1))
+    check_ranges(recipe=(recipe, 1, len(RECIPES)), dim=(dim, 2, MAX_DIM), seed=(seed, 0, 2**32 - 1))
     random, count = np.random.RandomState(seed), len(RECIPES[recipe].stretches)
     shifts = _scattered(random, count, dim)
-    function = composition(RECIPES[recipe], shifts, _rotations(random, count, dim))
+    function = composition(RECIPES[recipe], shifts, rotations(random, count, dim))
     return _instance(f"composition {recipe}, seed {seed}", shifts, function)
 
 
@@ -32,8 +30,8 @@ def random_peaks(dim: int, seed: int, optima: int = 10, lesser: int = 30) -> Pro
     ones have h from 50 to 99. Each has a width (within a factor of 5), axes (stretched by up to
     10), a rotation and an exponent p (1, 1.5 or 2) of its own.
     """
-    _check(dim=(dim, 1, MAX_DIM), seed=(seed, 0, 2**32 - 1), optima=(optima, 1, MAX_PEAKS))
-    _check(lesser=(lesser, 0, MAX_PEAKS - optima))
+    check_ranges(dim=(dim, 1, MAX_DIM), seed=(seed, 0, 2**32 - 1), optima=(optima, 1, MAX_PEAKS))
+    check_ranges(lesser=(lesser, 0, MAX_PEAKS - optima))
     random, count = np.random.RandomState(seed), optima + lesser
     summits = _scattered(random, count, dim)
     heights = _HEIGHT * np.concatenate([np.ones(optima), random.uniform(0.5, 0.99, lesser)])
@@ -42,7 +40,7 @@ def random_peaks(dim: int, seed: int, optima: int = 10, lesser: int = 30) -> Pro
     axes = widths[:, None] * 10 ** random.uniform(-0.5, 0.5, (count, dim))
     exponents = random.choice([1, 1.5, 2], (count, 1))
     # From here on the axes are (coordinate, peak, point).
-    matrices = (_rotations(random, count, dim) / axes[:, None]).transpose(1, 2, 0)[..., None]
+    matrices = (rotations(random, count, dim) / axes[:, None]).transpose(1, 2, 0)[..., None]
 
     def formula(x: jax.Array) -> jax.Array:
         offsets = x[:, None] - summits.T[:, :, None]
@@ -70,7 +68,6 @@ def _instance(name: str, optima: np.ndarray, function: Objective) -> Problem:
     )
 
 
-# `RandomState`, because NumPy promises that its stream never changes.
 def _scattered(random: np.random.RandomState, count: int, dim: int) -> np.ndarray:
     """Uniform points, off the walls and not too close to each other."""
     gap, points = min(0.5, 4 / count ** (1 / dim)), np.empty((0, dim))
@@ -79,36 +76,3 @@ def _scattered(random: np.random.RandomState, count: int, dim: int) -> np.ndarra
         if np.all(np.linalg.norm(points - point, axis=1) > gap):
             points = np.vstack([points, point])
     return points
-
-
-def _rotations(random: np.random.RandomState, count: int, dim: int) -> np.ndarray:
-    q, r = np.linalg.qr(random.standard_normal((count, dim, dim)))
-    return q * np.sign(np.diagonal(r, axis1=1, axis2=2))[:, None]
-
-
-def _check(**ranges: tuple[int, int, int]) -> None:
-    for name, (value, low, high) in ranges.items():
-        if isinstance(value, bool) or not isinstance(value, Integral) or not low <= value <= high:
-            raise ValueError(f"{name} must be an integer from {low} to {high}, got {value!r}.")
-
-
-_COMPARISON = [
-    functools.partial(composition_instance, 2, 2),
-    functools.partial(composition_instance, 3, 3),
-    functools.partial(composition_instance, 4, 5),
-    functools.partial(composition_instance, 3, 10),
-    *(functools.partial(random_peaks, dim) for dim in (2, 3, 5, 10)),
-]
-# The seed of a numbered instance is its number.
-NUMBERED = {
-    # For tuning.
-    101: functools.partial(composition_instance, 4, 3),
-    102: functools.partial(composition_instance, 3, 5),
-    103: functools.partial(composition_instance, 4, 10),
-    104: functools.partial(random_peaks, 3),
-    105: functools.partial(random_peaks, 5),
-    106: functools.partial(random_peaks, 10),
-    **dict(enumerate(_COMPARISON, 201)),  # for validation while tuning
-    **dict(enumerate(2 * _COMPARISON, 301)),  # once held out, but seen since
-    **dict(enumerate(2 * _COMPARISON, 401)),  # held out
-}

@@ -9,7 +9,7 @@ import numpy as np
 
 from lade_functions import _simple as simple
 from lade_functions._composition import RECIPES, composition
-from lade_functions._instances import NUMBERED
+from lade_functions._numbered import NUMBERED
 from lade_functions._problem import Problem, as_objective
 
 # number: name, formula, optima, box, peak value, radius, budget
@@ -57,7 +57,8 @@ def problem(number: int) -> Problem:
     if not 1 <= number <= 20:
         raise ValueError(
             f"There is no problem {number}: "
-            "choose from 1 to 20, 101 to 106, 201 to 208, 301 to 316 or 401 to 416."
+            "choose from 1 to 20, 101 to 106, 201 to 208, 301 to 316, 401 to 416, 501 to 520 "
+            "or 601 to 616."
         )
     return _simple_problem(int(number)) if number <= 10 else _composed_problem(int(number))
 
