@@ -8,8 +8,9 @@ from lade_jax._batching.records import Array, amend, read, update, write
 from lade_jax._core import fitness
 from lade_jax._core import peaks as table
 from lade_jax._core.state import Phase, enter
-from lade_jax._plus import novelty, repulsion
+from lade_jax._plus import repulsion
 from lade_jax._plus.evolution import has_narrowed
+from lade_jax._plus.schedule import note_novelty
 from lade_jax._plus.state import Kind, PlusState
 from lade_jax._plus.strategy import fold
 from lade_jax._workbench import trace
@@ -58,9 +59,9 @@ def file_incumbent(state: PlusState) -> PlusState:
     )
     trap = jnp.where((leader >= 0) | is_news, leader, same)
     is_trapped = ~strategy.was_dropped & (trap >= 0) & ~read(is_global, trap)
-    state = novelty.note(repulsion.learn(state, end), is_news & (leader < 0), is_trapped)
-    phase = jnp.where(is_news, Phase.SURVEY, Phase.COMPARE)
-    return enter(_judge_revisit(state, located, is_news), phase)
+    state = note_novelty(repulsion.learn(state, end), is_news & (leader < 0), is_trapped)
+    state = _judge_revisit(state, located, is_news)
+    return enter(state, jnp.where(is_news, Phase.SURVEY, Phase.COMPARE))
 
 
 def note(

@@ -1,7 +1,8 @@
 """Jumps: differential evolution on the peaks themselves.
 
 Where a landscape repeats itself, the difference of two converged peaks is a step from a third
-to a fourth, and one evaluation tells how high that one is.
+to a fourth, and one evaluation tells how high that one is. Where it does so only roughly, the
+step still lands in a basin that is not yet known, so a rough jump refines its best landing anyway.
 """
 
 import jax
@@ -16,36 +17,39 @@ from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.state import Phase, enter
 from lade_jax._plus import point_list, revisits, strategy
 from lade_jax._plus.filing import COARSE
-from lade_jax._plus.state import PlusPhase, PlusState
+from lade_jax._plus.state import Arm, PlusPhase, PlusState
 
 # From an optimum, a landing this near the best, as a share of the objective's scale, is refined.
-_NEAR_BEST = 0.01
+_NEAR_BEST = 0.001
 _LEAST_LEAP = 5e-4
-_LANDING_SIGMAS = 1e-6, 2e-4
+_UPHILL_SIGMA = 1.5e-5  # for the end of a series from a local peak
+# Both in units of the distance from an optimum to its nearest neighbour.
+_BASIN_RADIUS, _ROUGH_SIGMA = 0.4, 0.2
+_LEAST_MISS = 1e-7
 # The pool's radius, in units of the distance to the nearest better peak. After a revisit the
-# lattice is the one just sampled; a wider pool catches lattices as coarse as that distance.
+# lattice is the one just sampled. Otherwise it is doubled, for lattices as coarse as that distance.
 _FOLLOW_UP_REACH = 0.3, 0.9
-_WIDE_REACH = 0.6, 1.8
 
 
 def begin(state: PlusState) -> PlusState:
-    """Jump from a local peak by the best peaks around it, or from an optimum by the others."""
-    peaks, notes, jumps = state.peaks, state.notes, state.jumps
+    """Jump from a local peak by the best peaks around it, or from an optimum by those nearest."""
+    peaks, notes, jumps, arm = state.peaks, state.notes, state.jumps, state.schedule.arm
     stream, words = random.words(state.stream, peaks.value.shape)
-    stream, (reach, luck) = random.uniform(stream, (2,))
-    is_optimum, lots = table.is_optimum(peaks), random.field(words, 0, 23)
-    follows_up = jumps.next_base >= 0
-    wants_local = (luck < state.params.local_jumps) | (jnp.sum(is_optimum) < 3)
-    local = jnp.where(follows_up, jumps.next_base, jnp.where(wants_local, _draw(state, words), -1))
+    stream, (reach, lot) = random.uniform(stream, (2,))
+    is_optimum, follows_up = table.is_optimum(peaks), jumps.next_base >= 0
+    local = jnp.where(
+        follows_up, jumps.next_base, jnp.where(arm == Arm.UPHILL_JUMP, _draw(state, words), -1)
+    )
     is_local = local >= 0
-    base = jnp.where(is_local, local, table.least(lots, is_optimum, is_cheap=True))
+    base = jnp.where(is_local, local, table.pick(is_optimum, lot))
     x, value = read(peaks.x, base), read(peaks.value, base)
 
-    low, high = jnp.where(follows_up, jnp.array(_FOLLOW_UP_REACH), jnp.array(_WIDE_REACH))
+    low, high = jnp.array(_FOLLOW_UP_REACH) * jnp.where(follows_up, 1, 2)
     squared_radius = random.log_between(reach, low, high) ** 2 * read(notes.isolation, base)
-    is_near = notes.is_converged & (table.squared_distances(peaks.x, x) <= squared_radius)
-    gaps = fitness.gap_rate(state, peaks.value)
-    order = jnp.where(is_local, gaps, random.field(words, 23, 23))
+    squares = table.squared_distances(peaks.x, x)
+    is_near = notes.is_converged & (squares <= squared_radius)
+    order = jnp.where(is_local, fitness.gap_rate(state, peaks.value), squares)
+    slack = jnp.where(arm == Arm.ROUGH_JUMP, jnp.inf, _NEAR_BEST * fitness.scale(state))
     members = table.least_few(order, jnp.where(is_local, is_near, is_optimum), len(jumps.pool))
     count = jnp.sum(members >= 0)
     state = amend(
@@ -53,7 +57,8 @@ def begin(state: PlusState) -> PlusState:
         "jumps",
         pool=peaks.x.T[members],
         members=count,
-        bar=jnp.where(is_local, value, state.ledger.best - _NEAR_BEST * fitness.scale(state)),
+        bar=jnp.where(is_local, value, state.ledger.best - slack),
+        spacing=jnp.where(is_local, 0, table.nearest_optimum(peaks, x)[1]),
         rounds_left=jnp.where(is_local, _patience(state, count), 1),
         base_value=value,
         next_base=local,
@@ -77,7 +82,6 @@ def next_round(state: PlusState) -> PlusState:
     goes_on &= state.walker.evaluations < state.ledger.search_limit
 
     stream, points = _landings(state, incumbent.x)
-    stream, scale = random.uniform(stream)
     state = amend(
         update(state, stream=stream, incumbent=incumbent),
         "jumps",
@@ -86,7 +90,11 @@ def next_round(state: PlusState) -> PlusState:
         moves=jumps.moves + gained,
         next_base=jnp.where(goes_on, jumps.next_base, -1),
     )
-    sigma = random.log_between(scale, *_LANDING_SIGMAS)
+    sigma = jnp.where(
+        jumps.spacing > 0,
+        _ROUGH_SIGMA * jumps.spacing * _miss(state, values, landing) / len(incumbent.x) ** 0.5,
+        _UPHILL_SIGMA,
+    )
     refining = strategy.begin(state, incumbent.x, sigma, state.params.give_up_near)
     refining = update(refining, incumbent=incumbent)
     # A landing on the very summit of another optimum needs no refining.
@@ -108,15 +116,18 @@ def _draw(state: PlusState, words: Array) -> Array:
 
 
 def _landings(state: PlusState, x: Array) -> tuple[Array, Array]:
-    """Mutants x + (Pa − Pb). From an optimum, some are crossovers of x with Pa instead."""
+    """Mutants x + (Pa − Pb)."""
     jumps = state.jumps
-    stream, (first, second, kind) = random.uniform(state.stream, (3, BLOCK))
-    stream, coins = random.uniform(stream, (BLOCK, len(x)))
+    stream, (first, second) = random.uniform(state.stream, (2, BLOCK))
     a = (first * jumps.members).astype(jnp.int32)
     b = (second * (jumps.members - 1)).astype(jnp.int32)
-    mutants = jnp.clip(x + (jumps.pool[a] - jumps.pool[b + (b >= a)]), 0, 1)
-    crosses = (jumps.next_base < 0) & (kind < state.params.jump_crossover)
-    return stream, jnp.where(crosses[:, None], jnp.where(coins < 0.5, jumps.pool[a], x), mutants)
+    return stream, jnp.clip(x + jumps.pool[a] - jumps.pool[b + (b >= a)], 0, 1)
+
+
+def _miss(state: PlusState, values: Array, landing: Array) -> Array:
+    """A landing's distance from its summit over the mean of the round's, were all quadratic."""
+    misses = jnp.where(jnp.isfinite(values), jnp.sqrt(jnp.abs(state.ledger.best - values)), 0)
+    return jnp.fmin(misses[landing] / misses.mean(), 1) + _LEAST_MISS
 
 
 def _patience(state: PlusState, members: Array) -> Array:
@@ -132,7 +143,9 @@ def _best_unknown(state: PlusState, values: Array, among: Array) -> Array:
 
     def is_known(carry: tuple[Array, Array]) -> Array:
         index = carry[1]
-        is_beside = table.squared_distances(peaks.x, state.point_list.points[index]) <= COARSE**2
+        radius = _BASIN_RADIUS * state.jumps.spacing * ~fitness.is_best(state, values[index])
+        squares = table.squared_distances(peaks.x, state.point_list.points[index])
+        is_beside = squares <= jnp.maximum(COARSE, radius) ** 2
         return (index >= 0) & jnp.any(is_beside & (heights >= values[index]))
 
     def pass_over(carry: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -15,26 +15,26 @@ from lade_jax._batching.vmap_rules import select
 from lade_jax._core.state import Phase, enter
 from lade_jax._paper import distinction, exploration, restarting
 from lade_jax._plus import filing, strategy
-from lade_jax._plus.state import PlusState
+from lade_jax._plus.state import Arm, PlusState
 
 # SDS starves a subspace that holds more known optima than the others, whatever else it hides.
 # Jumps fill a lattice early enough for that to matter, so some lifetimes keep the whole box.
 _SUBSPACE_SHARE = 0.5
 _LOCAL_RANGE = 1 / 32, 1 / 4  # in box widths
 _LOCAL_HALVINGS = 3  # enough to tell whether its peak is new
-_FIRST_SIGMA = 2e-4  # of the strategy
+_FIRST_SIGMA = 0.04  # of the strategy, over the lifetime's last range
 
 
 def begin(state: PlusState) -> PlusState:
     """Start one at a random point of the box or of a subspace, widely or locally."""
-    stream, (luck, reach) = random.uniform(state.stream, (2,))
+    stream, reach = random.uniform(state.stream)
     stream, place = random.uniform(stream, state.walker.x.shape)
     state = restarting.at_random(update(state, stream=stream), _SUBSPACE_SHARE)
     lower, upper = state.walker.lower, state.walker.upper
     x = lower + place * (upper - lower)
     local = exploration.begin(state, x, random.log_between(reach, *_LOCAL_RANGE), lower, upper)
     local = amend(local, "walker", level=state.params.halvings - _LOCAL_HALVINGS)
-    return select(luck < state.params.local_lifetimes, local, state)
+    return select(state.schedule.arm == Arm.LOCAL_LIFETIME, local, state)
 
 
 def distinguish(state: PlusState) -> PlusState:
@@ -61,7 +61,7 @@ def file_and_refine(state: PlusState) -> PlusState:
     is_surveyed = distinction.has_new_peak(state) | walker.obeys_taboo
     state, added = distinction.file_peak(state)
     state = filing.note(state, added, filing.COARSE, False)
-    quick = strategy.begin(state, walker.x, _FIRST_SIGMA, params.give_up_near)
+    quick = strategy.begin(state, walker.x, _FIRST_SIGMA * walker.step, params.give_up_near)
     quick = amend(
         quick, "incumbent", x=walker.x, value=walker.value, obtained_at=walker.obtained_at
     )

@@ -12,29 +12,20 @@ from lade_jax._paper.parameters import Params
 class PlusParams(Params):
     """The tunables of the `plus` preset, which this type selects. docs/plus.md explains them."""
 
-    explore_share: Array = number(1e-6, 1e6)
-    restart_share: Array = number(1e-6, 1e6)
-    revisit_share: Array = number(1e-6, 1e6)
-    jump_share: Array = number(1e-6, 1e6)
+    optimism: Array = positive(1e6)
+    forgetting: Array = number(0, 100)
     repulsion: Array = number(0, 100)
     aversion_rate: Array = number(0, 100)
     drop_within: Array = number(0, 0.9)
     give_up_far: Array = number(0, 1)
     give_up_near: Array = number(0, 1)
     revisit_fatigue: Array = number(0, 100)
-    local_jumps: Array = number(0, 1)
-    jump_crossover: Array = number(0, 1)
     jump_patience: Array = positive(1000)
     use_quick_refinement: Array = switch()
     use_restarts: Array = switch()
     use_repulsion: Array = switch()
     use_revisits: Array = switch()
     use_jumps: Array = switch()
-    use_novelty: Array = switch()
-    find_bonus: Array = number(0, 1e6)
-    local_lifetimes: Array = number(0, 1)
-    close_restarts: Array = number(0, 1)
-    wide_revisits: Array = number(0, 1)
     use_mirrors: Array = switch()
     # These steer the descents of `minimize`; the engine does not read them.
     descent_share: Array = number(1e-6, 1e6)
@@ -49,30 +40,20 @@ def defaults(dim: int) -> dict[str, Any]:
     return usual | {
         # A lifetime need only reach its peak, as a strategy does the rest.
         "stall_limit": usual["stall_limit"] // 2,
-        "explore_share": 0.1,
-        # In few dimensions LADE's lifetimes soon cover the box; in many, only restarts get far.
-        "restart_share": min(max((dim / 10) ** 2, 0.1), 1.0),
-        "revisit_share": 1.5,
-        "jump_share": 0.3,
-        "repulsion": 0.7,
-        "aversion_rate": 0.2,
+        "optimism": 0.25,
+        "forgetting": 2.5,
+        "repulsion": 0.6,
+        "aversion_rate": 0.17,
         "drop_within": 0.35,
         "give_up_far": 0.03,
         "give_up_near": 0.025,
         "revisit_fatigue": 0.4,
-        "local_jumps": 0.3,
-        "jump_crossover": 0.5,
         "jump_patience": 1.5,
         "use_quick_refinement": True,
         "use_restarts": True,
         "use_repulsion": True,
         "use_revisits": True,
         "use_jumps": True,
-        "use_novelty": True,
-        "find_bonus": 20.0,
-        "local_lifetimes": 0.7,
-        "close_restarts": 0.35,
-        "wide_revisits": 0.3,
         "use_mirrors": True,
         "descent_share": 8.0,
         "use_descents": True,

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 
 from lade_jax._batching.records import Sizes, blank
 from lade_jax._core.engine import Preset
+from lade_jax._core.evaluation import BLOCK
 from lade_jax._core.state import State
 from lade_jax._paper import lifetime_tick, restarting
 from lade_jax._plus import algorithm, parameters, point_list
@@ -19,7 +20,7 @@ def _begin(state: State, sizes: Sizes) -> PlusState:
         incumbent=blank(Incumbent, sizes),
         jumps=blank(Jumps, sizes | {"pool": pool}, next_base=-1),
         notes=blank(Notes, sizes),
-        schedule=blank(Schedule, sizes, focus=-1, novelty=1),
+        schedule=blank(Schedule, sizes, focus=-1, novelty=1, costs=BLOCK, best=-jnp.inf),
     )
 
 

@@ -11,21 +11,21 @@ from lade_jax._batching.records import Array, read, update
 from lade_jax._batching.vmap_rules import select
 from lade_jax._core import peaks as table
 from lade_jax._plus import strategy
-from lade_jax._plus.state import PlusState
+from lade_jax._plus.state import Arm, PlusState
 
 _START_DRAWS = 4, 16
 _REMOTE_STEP = 0.05, 0.25  # in box widths
-_CLOSE_REACH = 0.6, 2.0  # from an optimum, over the distance to its nearest neighbour
+_CLOSE_REACH = 0.5, 1.7  # from an optimum, over the distance to its nearest neighbour
 _CLOSE_STEP = 0.5, 1.4  # over the distance from the start to the nearest optimum
 
 
 def begin(state: PlusState) -> PlusState:
     """Choose a start and a first step."""
     stream, starts = random.uniform(state.stream, (_START_DRAWS[1], len(state.peaks.x)))
-    stream, luck = random.uniform(stream, (4,))
-    is_close = (luck[0] < state.params.close_restarts) & (table.is_optimum(state.peaks).sum() >= 2)
+    stream, luck = random.uniform(stream, (3,))
+    is_close = state.schedule.arm == Arm.CLOSE_RESTART
     start, sigma = select(
-        is_close, _among_optima(state, starts[0], luck[1:]), _remote(state, starts, luck[1:3])
+        is_close, _among_optima(state, starts[0], luck), _remote(state, starts, luck)
     )
     state = update(state, stream=stream)
     return strategy.begin(state, start, sigma, state.params.give_up_far, is_local=False)

@@ -11,11 +11,11 @@ from lade_jax._batching.records import Array, amend, read, update
 from lade_jax._core import fitness
 from lade_jax._core import peaks as table
 from lade_jax._plus import strategy
-from lade_jax._plus.state import PlusState
+from lade_jax._plus.state import Arm, PlusState
 
-_LEAST_SCATTER = 0.03  # in box widths
+_LEAST_SCATTER = 0.04  # in box widths
 _FIRST_STEP = 0.05, 0.3  # of the scatter
-_WIDE_STEP = 0.12, 0.45  # over the distance to the nearest optimum
+_WIDE_STEP = 0.16, 0.6  # over the distance to the nearest optimum
 
 
 def candidates(state: PlusState) -> Array:
@@ -35,7 +35,7 @@ def begin(state: PlusState) -> PlusState:
     dim = len(peaks.x)
     fatigue = params.revisit_fatigue * jnp.log1p(notes.visits)
     focus = table.least(fatigue - promise(state), candidates(state))
-    stream, (far, narrow, luck) = random.uniform(state.stream, (3,))
+    stream, (far, narrow) = random.uniform(state.stream, (2,))
     stream, words = random.words(stream, (dim,))
     widest = jnp.sqrt(read(notes.isolation, focus) / dim)
     shortfall = (state.ledger.best - read(peaks.value, focus)) / fitness.scale(state)
@@ -44,8 +44,8 @@ def begin(state: PlusState) -> PlusState:
     scatter = random.log_between(far, jnp.minimum(least, widest), widest)
     x, is_converged = read(peaks.x, focus), read(notes.is_converged, focus)
     # Wide steps average over ripples as coarse as the funnel itself.
-    optimum, clearance = table.nearest_optimum(peaks, x)
-    is_wide = is_converged & (optimum >= 0) & (luck < params.wide_revisits)
+    clearance = table.nearest_optimum(peaks, x)[1]
+    is_wide = is_converged & (state.schedule.arm == Arm.WIDE_REVISIT)
     offset = jnp.where(is_converged & ~is_wide, scatter * random.as_normal(words), 0.0)
     sigma = jnp.where(
         is_wide,

@@ -30,8 +30,22 @@ class Kind(enum.IntEnum):
     JUMP = 3
 
 
+class Arm(enum.IntEnum):
+    """The ways to begin a lifetime, among which the schedule chooses."""
+
+    WIDE_LIFETIME = 0
+    LOCAL_LIFETIME = 1
+    REMOTE_RESTART = 2
+    CLOSE_RESTART = 3
+    NARROW_REVISIT = 4
+    WIDE_REVISIT = 5
+    UPHILL_JUMP = 6
+    EXACT_JUMP = 7
+    ROUGH_JUMP = 8
+
+
 Singles = Annotated[Array, jnp.float32, "P"]  # a column in single precision
-Accounts = Annotated[Array, float, len(Kind)]  # a number for each kind of lifetime
+Accounts = Annotated[Array, float, len(Arm)]  # a number for each arm
 
 
 @pytree
@@ -78,6 +92,7 @@ class Jumps:
     pool: Annotated[Array, float, "pool", "D"]  # the peaks whose differences are tried, best first
     members: Count
     base_value: Real
+    spacing: Real  # from an optimum to its nearest neighbour; 0 for a local peak
     bar: Real  # the value to beat
     rounds_left: Count
     moves: Count
@@ -97,16 +112,17 @@ class Notes:
 
 @pytree
 class Schedule:
-    """The accounts by which kinds of lifetime take turns."""
+    """The accounts by which the arms take turns."""
 
+    arm: Count
     kind: Count
     focus: Count  # the peak being revisited, or −1
-    clock: Accounts  # evaluations spent over the kind's weight
-    novelty: Accounts  # the share of recent strategies that ended on a new peak
     evaluations: Count  # at the last reckoning
     optima: Count  # likewise
-    spent: Accounts
-    spent_at_find: Accounts  # what each had spent when it last found an optimum
+    best: Real  # likewise
+    costs: Accounts
+    finds: Accounts  # new optima and new best values
+    novelty: Accounts  # the share of recent strategies that ended on a new peak
 
 
 @pytree

@@ -52,34 +52,25 @@ class Parameters(TypedDict, total=False):
     use_potential_regions: bool
     use_subspaces: bool
     measure_ties: bool
-    explore_share: float
-    restart_share: float
-    revisit_share: float
-    jump_share: float
+    optimism: float
+    forgetting: float
     repulsion: float
     aversion_rate: float
     drop_within: float
     give_up_far: float
     give_up_near: float
     revisit_fatigue: float
-    local_jumps: float
-    jump_crossover: float
     jump_patience: float
     use_quick_refinement: bool
     use_restarts: bool
     use_repulsion: bool
     use_revisits: bool
     use_jumps: bool
-    use_novelty: bool
     descent_share: float
     use_descents: bool
     use_images: bool
     use_zooms: bool
-    close_restarts: float
-    wide_revisits: float
     use_mirrors: bool
-    find_bonus: float
-    local_lifetimes: float
 
 
 class SearchOptions(Parameters, total=False):

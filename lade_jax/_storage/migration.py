@@ -22,10 +22,12 @@ from lade_jax._search.engine import Engine
 from lade_jax._search.search import Search
 from lade_jax._storage import searches as storage
 
-# Parameters of `plus` that files may name. They had no effect in the last release that took them.
+# Parameters of `plus` that files of earlier releases may name.
 _RETIRED = {
     "restart_sigma_low", "restart_sigma_high", "revisit_reach", "revisit_scatter", "use_yield",
-    "restart_bonus",
+    "restart_bonus", "explore_share", "restart_share", "revisit_share", "jump_share", "find_bonus",
+    "use_novelty", "local_lifetimes", "close_restarts", "wide_revisits", "local_jumps",
+    "jump_crossover",
 }  # fmt: skip
 
 

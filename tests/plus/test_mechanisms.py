@@ -14,12 +14,12 @@ import lade_jax
 from lade_jax._batching.records import amend, update, write
 from lade_jax._core.evaluation import BLOCK, evaluate_block
 from lade_jax._core.peaks import least_few
+from lade_jax._core.state import Phase
 from lade_jax._paper.taboo import place
 from lade_jax._plus import (
     filing,
     jumps,
     lifetimes,
-    novelty,
     repulsion,
     restarts,
     revisits,
@@ -27,13 +27,13 @@ from lade_jax._plus import (
     strategy,
 )
 from lade_jax._plus.preset import PLUS
-from lade_jax._plus.state import Kind, PlusPhase
+from lade_jax._plus.state import Arm, Kind, PlusPhase
 
 pytestmark = pytest.mark.usefixtures("float64")
 UNIT = [(0, 1)] * 2
 CONFIG = lade_jax.Config(max_peaks=128, history_size=512)
 BUDGET = 12_001
-MECHANISMS = "quick_refinement restarts repulsion revisits jumps novelty mirrors"
+MECHANISMS = "quick_refinement restarts repulsion revisits jumps mirrors"
 SWITCHES = [f"use_{name}" for name in MECHANISMS.split()]
 jit = functools.cache(jax.jit)
 
@@ -134,13 +134,13 @@ def strategy_beside_an_optimum(kind, aversion=0.0):
     return jit(strategy.launch)(strategy.begin(state, jnp.array([0.6, 0.5]), 0.04, 0.0))
 
 
-# Repulsion reaches 0.7 · 0.04 · √2 = 0.0396, times the niche.
+# A repulsion of 0.7 reaches 0.7 · 0.04 · √2 = 0.0396, times the niche.
 @pytest.mark.parametrize(
     ("kind", "niche", "taboo"),
     [(Kind.RESTART, 1, 4), (Kind.RESTART, 2, 8), (Kind.RESTART, 9, 15), (Kind.REVISIT, 2, 0)],
 )
 def test_a_restarts_samples_near_a_known_optimum_come_last_and_cost_nothing(kind, niche, taboo):
-    state = strategy_beside_an_optimum(kind, np.log(niche))
+    state = amend(strategy_beside_an_optimum(kind, np.log(niche)), "params", repulsion=0.7)
     points = np.column_stack([0.5 + 0.01 * np.arange(BLOCK), np.full(BLOCK, 0.5)])
     order, count = jit(repulsion.screen)(state, points)
     assert order.tolist() == [*range(taboo, BLOCK), *reversed(range(taboo))]
@@ -149,25 +149,11 @@ def test_a_restarts_samples_near_a_known_optimum_come_last_and_cost_nothing(kind
 
 def test_a_close_restart_begins_on_the_scale_of_the_crowd():
     crowd = np.array([(0.5, 0.5), (0.51, 0.5), (0.5, 0.52)])
-    state = amend(state_with(crowd, [0] * 3), "params", close_restarts=np.float64(1))
+    state = amend(state_with(crowd, [0] * 3), "schedule", arm=Arm.CLOSE_RESTART)
     for _ in range(20):
         state = jit(restarts.begin)(state)
         assert 0 < np.linalg.norm(crowd - state.strategy.mean, axis=1).min() <= 0.04
         assert 0 < state.strategy.sigma <= 0.04
-
-
-def test_restarts_keep_their_bonus_only_while_they_find_optima():
-    def turns_of_restarts(spent):
-        state, own = state_with([], []), np.eye(len(Kind))[Kind.RESTART]
-        state = amend(state, "params", restart_share=0.01)
-        state = amend(state, "schedule", spent=1 + own * spent, spent_at_find=own * 10**5)
-        kinds = []
-        for turn in range(50):
-            state = jit(schedule.choose)(amend(state, "walker", evaluations=100 * turn))
-            kinds.append(int(state.schedule.kind))
-        return kinds.count(Kind.RESTART)
-
-    assert turns_of_restarts(10**5) > 40 and turns_of_restarts(10**6) < 10
 
 
 @pytest.mark.parametrize("kind", [Kind.RESTART, Kind.REVISIT])
@@ -182,19 +168,11 @@ def test_only_the_optimum_that_drew_a_restart_in_gets_a_wider_niche(kind, was_dr
 def test_restarts_begin_farther_from_the_optimum_with_the_wider_niche():
     state, starts = state_with([(0.2, 0.5), (0.8, 0.5)], [0, 0]), []
     state = amend(state, "notes", aversion=state.notes.aversion.at[0].set(2))
-    state = amend(state, "params", close_restarts=np.float64(0))
+    state = amend(state, "schedule", arm=Arm.REMOTE_RESTART)
     for _ in range(40):
         state = jit(restarts.begin)(state)
         starts.append(state.strategy.mean[0])
     assert np.mean(np.array(starts) > 0.5) > 0.8
-
-
-def test_revisits_that_find_nothing_new_lose_their_share_and_win_it_back():
-    state = amend(state_with([], []), "schedule", kind=Kind.REVISIT)
-    for is_news, expected in [(False, [1, 1, 0.005, 0.005]), (True, [1, 1, 1, 1])]:
-        for _ in range(80):
-            state = jit(novelty.note)(state, is_news, False)
-        np.testing.assert_allclose(novelty.factors(state), expected, atol=1e-3)
 
 
 def test_half_of_lades_lifetimes_keep_the_whole_box_when_subspaces_are_due():
@@ -211,8 +189,8 @@ def test_only_a_local_lifetime_climbs_a_peak_that_a_taboo_region_covers():
     def peaks(x):
         return jnp.maximum(-abs(x - 0.7).sum(), -0.1 - 3 * abs(x - 0.2).sum())
 
-    def covered_ends(share):
-        state, ends = amend(state_with([], []), "params", local_lifetimes=share), []
+    def covered_ends(arm):
+        state, ends = amend(state_with([], []), "schedule", arm=arm), []
         region = place(state.taboo, 0, jnp.full(2, 0.2), jnp.full(2, 0.2))
         state = update(state, taboo=region)
         for _ in range(40):
@@ -225,7 +203,7 @@ def test_only_a_local_lifetime_climbs_a_peak_that_a_taboo_region_covers():
         step = functools.partial(evaluate_block, PLUS.tick, peaks)
         return jax.lax.while_loop(lambda state: state.walker.busy, step, state)
 
-    assert covered_ends(0.0) == 0 < covered_ends(1.0)
+    assert covered_ends(Arm.WIDE_LIFETIME) == 0 < covered_ends(Arm.LOCAL_LIFETIME)
 
 
 @pytest.mark.parametrize("flagged", [0, 3, 40])
@@ -267,27 +245,64 @@ def test_a_revisit_prefers_a_poor_lone_peak_to_a_good_one_beside_the_optimum():
     assert jit(revisits.begin)(tired).schedule.focus == 1
 
 
-def test_kinds_of_lifetime_get_their_shares_of_the_evaluations_whatever_each_costs():
-    state = state_with([(0.1, 0.1), (0.5, 0.1), (0.9, 0.9)], [-1, -2, -3])
-    state = amend(state, "params", find_bonus=np.float64(0))
-    costs, spent = [300, 1000, 500, 50], np.zeros(4)
-    for _ in range(400):
-        kind = int(state.schedule.kind)
-        spent[kind] += costs[kind]
-        state = update(state, walker=update(state.walker, evaluations=spent.sum()))
+def state_with_every_arm_open():
+    points = [(0.1, 0.1), (0.5, 0.1), (0.9, 0.9), (0.1, 0.9), (0.5, 0.5), (0.9, 0.1)]
+    return state_with(points, [0, 0, 0, -1, -2, -3])
+
+
+def play(state, turns, costs, finder=None):
+    """The share of the evaluations that each arm gets, if only the `finder` finds optima."""
+    spent = np.zeros(len(Arm))
+    for _ in range(turns):
+        arm = int(state.schedule.arm)
+        spent[arm] += costs[arm]
+        state = amend(state, "walker", evaluations=state.walker.evaluations + costs[arm])
+        state = amend(state, "schedule", optima=3 - (arm == finder), best=0.0)
         state = jit(schedule.choose)(state)
-    names = ("explore_share", "restart_share", "revisit_share", "jump_share")
-    shares = np.array([getattr(state.params, name) for name in names])
-    np.testing.assert_allclose(spent / spent.sum(), shares / shares.sum(), atol=0.01)
+    return state, spent / spent.sum()
 
 
-def test_a_kind_with_nothing_to_evaluate_does_not_keep_its_turn():
-    state, spent, empty = state_with([(0.1, 0.1), (0.5, 0.1), (0.9, 0.9)], [-1, -2, -3]), 0, 0
-    for _ in range(400):
-        is_empty = int(state.schedule.kind) == Kind.JUMP
-        spent, empty = spent + 300 * (not is_empty), empty + is_empty
-        state = jit(schedule.choose)(amend(state, "walker", evaluations=spent))
-    assert 0 < empty * BLOCK < spent / 4
+def test_arms_that_find_nothing_share_the_evaluations_by_their_priors_whatever_each_costs():
+    costs = [300, 100, 1000, 800, 500, 700, 50, 16, 200]
+    _, shares = play(state_with_every_arm_open(), 600, costs)
+    np.testing.assert_allclose(shares, schedule._PRIORS / schedule._PRIORS.sum(), atol=0.01)
+
+
+@pytest.mark.parametrize("finder", [Arm.WIDE_LIFETIME, Arm.CLOSE_RESTART, Arm.EXACT_JUMP])
+def test_an_arm_has_most_of_the_budget_while_it_finds_optima_and_loses_it_after(finder):
+    state, shares = play(state_with_every_arm_open(), 60, [100] * len(Arm), finder)
+    assert shares[finder] > 0.7
+    state, _ = play(state, 600, [100] * len(Arm))
+    assert play(state, 200, [100] * len(Arm))[1][finder] < 0.15
+
+
+def test_lades_own_lifetimes_take_over_from_strategies_that_end_on_known_peaks():
+    state = state_with_every_arm_open()
+    for arm in 40 * [*Arm]:
+        state = amend(state, "schedule", arm=arm, kind=schedule._KINDS[arm])
+        state = jit(schedule.note_novelty)(state, False, True)
+    shares = play(state, 300, [100] * len(Arm))[1]
+    assert shares[Arm.WIDE_LIFETIME] + shares[Arm.LOCAL_LIFETIME] > 0.85
+
+
+def test_an_arm_with_nothing_to_evaluate_does_not_keep_its_turn():
+    costs = 300 * (np.arange(len(Arm)) != Arm.EXACT_JUMP)
+    assert (play(state_with_every_arm_open(), 200, costs)[1] > 0).sum() == len(Arm) - 1
+
+
+def test_a_rough_jump_refines_a_landing_that_an_exact_one_gives_up():
+    def bent_row(x):
+        return -jnp.min(jnp.sum((x - optima) ** 2, axis=1)) * 100
+
+    def end_of(arm):
+        state = jit(jumps.begin)(amend(state_with(optima[1:3], [0, 0]), "schedule", arm=arm))
+        return finish(state, bent_row, PlusPhase.JUMP, jumps.next_round)
+
+    optima = np.array([(0.18, 0.52), (0.4, 0.5), (0.6, 0.5), (0.83, 0.52)])
+    assert end_of(Arm.EXACT_JUMP).walker.phase == Phase.RESTART
+    state = jit(strategy.launch)(end_of(Arm.ROUGH_JUMP))
+    state = finish(state, bent_row, PlusPhase.EVOLVE, strategy.next_generation)
+    assert np.linalg.norm(optima[[0, 3]] - state.incumbent.x, axis=1).min() < 1e-3
 
 
 def test_it_carries_nothing_that_only_the_paper_uses():

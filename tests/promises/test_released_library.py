@@ -19,13 +19,13 @@ PAPER_PARAMETERS = """
     hill_valley_samples sigma_initial sigma_final refine_patience max_gap_rate bandwidth tolerance
     relative_tolerance refine_to refine_best use_regions use_potential_regions use_subspaces"""
 PLUS_PARAMETERS = """
-    explore_share restart_share revisit_share jump_share repulsion aversion_rate drop_within
-    give_up_far give_up_near revisit_fatigue local_jumps jump_crossover jump_patience
-    use_quick_refinement use_restarts use_repulsion use_revisits use_jumps use_novelty"""
+    repulsion aversion_rate drop_within
+    give_up_far give_up_near revisit_fatigue jump_patience
+    use_quick_refinement use_restarts use_repulsion use_revisits use_jumps"""
 # CHANGELOG.md tells a program that builds parameters by name to give these too.
 LATER_PAPER_PARAMETERS = " measure_ties"
 LATER_PLUS_PARAMETERS = """
-    find_bonus local_lifetimes close_restarts wide_revisits use_mirrors descent_share use_descents
+    use_mirrors descent_share use_descents
     use_images use_zooms"""
 OUTCOME_FIELDS = """
     x value obtained_at found_at identity is_optimum is_local region_centre region_half_widths

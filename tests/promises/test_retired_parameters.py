@@ -14,7 +14,9 @@ FILES = DATA / "5d6f1df"
 CONTENTS = json.loads((FILES / "contents.json").read_text())
 BOX = [(-6, 6)] * 2
 RETIRED = """
-    restart_sigma_low restart_sigma_high revisit_reach revisit_scatter use_yield restart_bonus"""
+    restart_sigma_low restart_sigma_high revisit_reach revisit_scatter use_yield restart_bonus
+    explore_share restart_share revisit_share jump_share find_bonus use_novelty local_lifetimes
+    close_restarts wide_revisits local_jumps jump_crossover"""
 
 
 @pytest.mark.parametrize("name", RETIRED.split())

@@ -28,7 +28,7 @@ SIGNATURES = {
 }
 PARAMETERS = {
     "measure_ties": True, "descent_share": 4.0, "use_descents": True, "use_images": False,
-    "use_zooms": False, "close_restarts": 0.2, "wide_revisits": 0.1, "use_mirrors": False,
+    "use_zooms": False, "use_mirrors": False,
 }  # fmt: skip
 RESULT_FIELDS = """
     converged unconverged_x unconverged_fun nfev_checks noise settled violation names scalar

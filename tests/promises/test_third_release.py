@@ -84,8 +84,8 @@ def test_arguments_keep_their_names_places_and_defaults(function):
 
 
 def test_the_new_parameters_and_problems_are_taken():
-    params = lade_jax.default_params(2, "plus", find_bonus=3, local_lifetimes=0.5)
-    assert (params.find_bonus, params.local_lifetimes) == (3, 0.5)
+    params = lade_jax.default_params(2, "plus", repulsion=3, drop_within=0.5)
+    assert (params.repulsion, params.drop_within) == (3, 0.5)
     assert [lade_functions.problem(number).number for number in (401, 416)] == [401, 416]
 
 

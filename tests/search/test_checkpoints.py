@@ -185,9 +185,9 @@ def test_a_search_that_cannot_be_replayed_keeps_its_solutions_and_accounts(monke
 def test_a_default_may_change_but_not_a_parameter_that_the_call_has_set(monkeypatch, tmp_path):
     options = {"budget": 600, "checkpoint": tmp_path / "state"}
     minimize(himmelblau, BOX, **options)
-    with pytest.raises(ValueError, match="explore_share"):
-        minimize(himmelblau, BOX, explore_share=0.7, **options)
-    later = PLUS._replace(defaults=lambda d: PLUS.defaults(d) | {"explore_share": 0.7})
+    with pytest.raises(ValueError, match="optimism"):
+        minimize(himmelblau, BOX, optimism=0.7, **options)
+    later = PLUS._replace(defaults=lambda d: PLUS.defaults(d) | {"optimism": 0.7})
     monkeypatch.setitem(PRESETS, "plus", later)
     assert minimize(himmelblau, BOX, **options).nfev == 600
 

@@ -73,14 +73,9 @@ PLUS_ABLATIONS: dict[str, Changes] = {
     "no restarts": {"use_restarts": False},
     "no revisits": {"use_revisits": False},
     "no jumps": {"use_jumps": False},
-    "no crossover": {"jump_crossover": 0.0},
     "no repulsion": {"use_repulsion": False},
-    "no close restarts": {"close_restarts": 0.0},
-    "no wide revisits": {"wide_revisits": 0.0},
     "no mirrors": {"use_mirrors": False},
-    "no bonus": {"find_bonus": 0.0},
-    "no local lifetimes": {"local_lifetimes": 0.0},
-    "no novelty": {"use_novelty": False},
+    "no bandit": {"optimism": 1e6},
 }
 
 # name: settings, problems
@@ -89,7 +84,7 @@ STUDIES = {
     "table3": (LAMBDAS, _ALL),
     "figure4": (LAMBDAS, FIGURE_4_PROBLEMS),
     "mu-sd": (MU_AND_SD, (12, 13, 14)),
-    "plus": (PLUS_ABLATIONS, (9, 15, 16, 20, 105)),
+    "plus": (PLUS_ABLATIONS, (9, 15, 16, 20, 105, 503, 511, 515)),
 }
 
 
