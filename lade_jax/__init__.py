@@ -1,6 +1,7 @@
 """Find every global optimum of a function, with landscape-aware differential evolution."""
 
 from lade_jax import pure
+from lade_jax._api.applications import alternatives, curve_fit
 from lade_jax._api.many import solve_many
 from lade_jax._api.minimize import least_squares, maximize, minimize, roots
 from lade_jax._api.optimizer import Optimizer
@@ -36,6 +37,8 @@ __all__ = [
     "Sweep",
     "Trace",
     "View",
+    "alternatives",
+    "curve_fit",
     "default_params",
     "init",
     "is_done",

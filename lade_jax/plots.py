@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import scipy
 
 from lade_jax._core.outcome import Outcome
 from lade_jax._evaluation.evaluators import PythonEvaluator
@@ -13,6 +14,7 @@ from lade_jax._evaluation.tracing import trace
 from lade_jax._paper import subspaces
 from lade_jax._problem.arguments import goal_of, our_settings
 from lade_jax._problem.calling import Function
+from lade_jax._problem.curves import read_data
 from lade_jax._problem.objective import Goal
 from lade_jax._problem.variables import Variables, parts
 from lade_jax._results.batch import Batch
@@ -37,6 +39,7 @@ except ImportError as error:
 __all__ = [
     "animation",
     "branches",
+    "fit",
     "landscape",
     "lifetimes",
     "progress",
@@ -52,6 +55,7 @@ _LOCAL = {
 _UNSTABLE, _BRANCH = {"color": "#d62728", "linestyle": "--"}, {"color": "#1f77b4"}
 _MEASURES = {"optima": "global optima found", "found_by": "evaluations to the last"}
 _MOST_FRAMES = 200  # the later ones add several lifetimes each
+_MOST_CURVES, _SPREAD_95 = 8, 1.96
 _ZERO = {"color": "black", "linewidth": 0.7}
 _EQUATIONS = "black", "#e06c00", "#2ca02c", "#9467bd"
 _CUT = {"color": "#444444", "linestyle": "--", "linewidth": 0.7}
@@ -265,6 +269,38 @@ def branches(batch: Batch, variable: int | str = 0, *, along: Any = None, ax: An
             )
     ax.set_xlabel(values_along(batch.cases, along)[0], parse_math=False)
     _label(ax, "y", variables, axis)
+    return _with_legend(ax)
+
+
+def fit(result: Result, model: Function, x: Any, y: Any, sigma: Any = None) -> Any:
+    """Draw the data, each distinct curve of a `curve_fit` with its 95% band, and the residuals.
+
+    The residuals have a panel of their own, below the one that is returned.
+    """
+    x, y, errors = read_data(x, y, sigma)
+    if x.ndim != 1 or not len(result.covariance):
+        raise ValueError("A fit is drawn against one predictor, from a result of curve_fit.")
+    ax, below = pyplot.subplots(2, sharex=True, height_ratios=[3, 1], layout="constrained")[1]
+    ax.errorbar(x, y, errors * (sigma is not None), fmt="k.", label="data")
+    below.axhline(0, **_ZERO)
+    below.set_ylabel("residual")
+    grid = np.quantile(x, np.linspace(0, 1, 2000))
+    drawn: Any = []
+    for row, best in enumerate(result.x):
+        with our_settings():
+            curve, residuals = np.array(model(grid, *best)), y - model(x, *best)
+            covariance = np.nan_to_num(result.covariance[row], posinf=0)
+            steps = 1e-3 * covariance.diagonal() ** 0.5 + np.spacing(abs(best))
+            slopes = scipy.optimize.approx_fprime(best, lambda point: model(grid, *point), steps)
+        # Twins have the same curve.
+        if len(drawn) < _MOST_CURVES and all(
+            abs(curve - other).max() > 1e-4 * np.ptp(y) for other in drawn
+        ):
+            drawn.append(curve)
+            band = _SPREAD_95 * abs(np.vecdot(slopes @ covariance, slopes)) ** 0.5
+            ax.plot(grid, curve, label=f"x[{row}]")
+            ax.fill_between(grid, curve - band, curve + band, alpha=0.25)
+            below.plot(x, residuals, ".")
     return _with_legend(ax)
 
 

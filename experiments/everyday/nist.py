@@ -75,7 +75,9 @@ _SYMMETRIES: dict[str, tuple[list[Any], list[Any]]] = {
 class Fit(NamedTuple):
     """A data set, and its certified values and deviations with all their twins in the box."""
 
-    residuals: Callable[[Any], Any]
+    model: Callable[..., Any]
+    x: np.ndarray
+    y: np.ndarray
     bounds: np.ndarray
     values: np.ndarray
     deviations: np.ndarray
@@ -101,7 +103,11 @@ class Fit(NamedTuple):
             deviations = np.vstack([deviations, deviations])
         inside = np.all(abs(values) < _REACH * abs(best), axis=1)
         bounds = np.outer(abs(best), [-_REACH, _REACH])
-        return cls(lambda b: model(b, *x) - y, bounds, values[inside], deviations[inside])
+        return cls(model, np.array(x), y, bounds, values[inside], deviations[inside])
+
+    def residuals(self, b: Any) -> Any:
+        """At these parameters."""
+        return self.model(b, *self.x) - self.y
 
     def matches(self, x: np.ndarray) -> np.ndarray:
         """Whether each point is each twin, to six digits."""

@@ -54,7 +54,17 @@ def draw_lifetimes() -> None:
     figure.savefig(_DOCS / "lifetimes.png", dpi=90)
 
 
+def draw_examples_of_the_guide() -> None:
+    """Each of these pictures is followed by the program that draws it."""
+    guide = (_DOCS / "guide.md").read_text(encoding="utf-8")
+    for name in ("fit.png", "alternatives.png"):
+        with pyplot.rc_context({"figure.figsize": (5, 3.8)}):
+            exec(guide.partition(name)[2].split("```")[1].removeprefix("python"), {})
+        pyplot.savefig(_DOCS / name, dpi=90)
+
+
 if __name__ == "__main__":
+    draw_examples_of_the_guide()
     draw_optima()
     draw_lifetimes()
     draw_branches()

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 from lade_functions._instances import composition_instance, random_peaks
 from lade_functions._landscapes import landscape
@@ -23,7 +24,7 @@ def _varied(table: str) -> list[Recipe]:
     recipes: list[Recipe] = []
     for family, *fields in map(str.split, table.strip().splitlines()):
         (dim, optima, lesser, width, thousands), traits = map(int, fields[:5]), fields[5:]
-        sizes = {"optima": optima, "lesser": lesser, "width": width}
+        sizes: dict[str, Any] = {"optima": optima, "lesser": lesser, "width": width}
         flags = {name: name in traits for name in ("uneven", "rotated", "bent")}
         budget = 1000 * thousands * dim
         recipes.append(functools.partial(landscape, family, dim, budget=budget, **sizes, **flags))

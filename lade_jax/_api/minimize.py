@@ -41,8 +41,9 @@ def minimize(fun: Function, bounds: Any, **options: Unpack[OptimumOptions]) -> R
         callback: Called with the `Result` so far, at least every hundredth of the budget or 16
             evaluations; but the compiled descents of several runs come a round at a time. A true
             return, or `StopIteration`, stops the search.
-        until: Stop at this many global optima, or when the search has "settled". By default the
-            whole budget is spent; but a proof ends the search unless a `budget` is given.
+        until: Stop at this many global optima, or when the search has "settled". With neither
+            this nor a `budget`, it stops at a proof, or when more starts are very unlikely to find
+            anything; a rugged landscape gets the whole default budget.
         target: The best value, if it is known. `until` then counts only optima that reach it.
         within: Also seek every local optimum whose value is this close to the best; inf seeks
             all. `local_x` then holds just those.

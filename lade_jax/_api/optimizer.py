@@ -35,7 +35,7 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
-        """Whether the budget is spent, or `until` is met."""
+        """Whether the search has ended, as that of `minimize` would."""
         return self._loop.search.is_done
 
     @property

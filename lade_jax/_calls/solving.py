@@ -106,6 +106,8 @@ def set_up(goal: Goal, options: Options, traced: TracedEvaluator | None, lent: A
         seeks_roots=seeks_roots,
         is_cheap=bool(traced) and goal.residuals <= _FEW_RESIDUALS,
         is_short=until > 0 and options["budget"] is None,
+        ends_when_sure=not (until or options["budget"] or options["wants_engine"]),
+        magnitudes=options["magnitudes"],
         wants_engine=options["wants_engine"],
         queues_from=_WORTH_COMPILING / count if count > 1 else np.inf,
     )
@@ -122,7 +124,10 @@ def _prover(goal: Goal, traced: TracedEvaluator | None, options: Options) -> Pro
     """A call that asks for LADE is left to it, unless it also asks for a proof."""
     if not isinstance(prove := options["prove"], bool | np.bool_ | None):
         raise TypeError(f"prove is {prove!r:.60}. Pass True, False or None.")
-    if not (prove or (prove is None and traced and not options["wants_engine"])):
+    if not (
+        prove
+        or (prove is None and traced and not (options["wants_engine"] or options["magnitudes"]))
+    ):
         return None
     may_stop = options["budget"] is None or options["until"] is not None
     return Prover(goal, traced, bool(prove), may_stop, options["progress"])

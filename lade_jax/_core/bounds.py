@@ -27,7 +27,7 @@ def as_bounds(bounds: Any, names: Sequence[str] = ()) -> Any:
             raise ValueError(f"bounds has shape {traced.shape}, not (D, 2). {_FORM}")
         _check_size(len(traced))
         return traced
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+    if hasattr(bounds, "lb"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     try:
         pairs = np.asarray(bounds) if isinstance(bounds, jax.Array) else list(bounds)

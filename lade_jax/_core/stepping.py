@@ -4,9 +4,7 @@ A call costs more than a cheap objective, so a plan covers a whole block, on the
 point will succeed. It holds as far as the first that does.
 """
 
-import collections
 import functools
-import math
 from typing import Any, NamedTuple
 
 import jax
@@ -33,85 +31,37 @@ class Plan(NamedTuple):
 
 
 class Stepper:
-    """A batch in the middle of a block.
-
-    Its arrays are kept as a few long ones, as a call costs microseconds for each that it passes.
-    """
+    """A batch in the middle of a block. `states` is the batch after its last whole block."""
 
     def __init__(self, preset: Preset, states: State) -> None:
-        leaves, structure = jax.tree.flatten(states)
-        self._layout = _Layout(structure, tuple((leaf.shape[1:], leaf.dtype) for leaf in leaves))
-        self._plan, self._close = _programs(preset, self._layout, placement.devices()[0])
-        self._packed = jax.device_put(self._layout.pack(states, np))
-
-    @property
-    def states(self) -> State:
-        """The batch after its last whole block, on the host."""
-        return self._layout.unpack(jax.device_get(self._packed))
+        self._plan, self._close = _programs(preset, placement.devices()[0])
+        self.states = jax.device_put(states, may_alias=False)
 
     def plan(self, values: np.ndarray) -> Plan:
         """What is wanted, given the values of the open block, (runs, BLOCK), NaN if unknown."""
-        return _as_plan(self._plan(self._packed, values))
+        return jax.device_get(self._plan(self.states, values))
 
     def close(self, values: np.ndarray) -> Plan:
         """Enter the block once nothing more is wanted, and plan the next."""
-        self._packed, plan = self._close(self._packed, values)
-        return _as_plan(plan)
-
-
-class _Layout(NamedTuple):
-    structure: Any
-    leaves: tuple[tuple[tuple[int, ...], Any], ...]  # the shape in one run, and the type
-
-    def pack(self, states: State, xp: Any) -> dict[str, Any]:
-        groups = collections.defaultdict(list)
-        for leaf in jax.tree.leaves(states):
-            groups[_group(leaf.shape[1:], leaf.dtype)].append(leaf.reshape(len(leaf), -1))
-        return {name: xp.concatenate(group, axis=1) for name, group in groups.items()}
-
-    def unpack(self, packed: dict[str, Any]) -> State:
-        leaves, ends = [], dict.fromkeys(packed, 0)
-        for shape, dtype in self.leaves:
-            name = _group(shape, dtype)
-            start, ends[name] = ends[name], ends[name] + math.prod(shape)
-            leaves.append(packed[name][:, start : ends[name]].reshape(len(packed[name]), *shape))
-        return jax.tree.unflatten(self.structure, leaves)
-
-
-def _group(shape: tuple[int, ...], dtype: Any) -> str:
-    """Large arrays stay nearly apart, as most calls change few of them."""
-    return f"{dtype}{shape if math.prod(shape) > 256 else ''}"
-
-
-def _as_plan(table: Any) -> Plan:
-    rows = np.asarray(table)
-    return Plan(rows[..., 3:], rows[..., 0] > 0, rows[:, :1, 1], rows[:, :1, 2])
+        self.states, plan = self._close(self.states, values)
+        return jax.device_get(plan)
 
 
 @functools.lru_cache(maxsize=8)
-def _programs(preset: Preset, layout: _Layout, device: Any) -> tuple[Any, Any]:
-    def plan_one(state: State, values: Array) -> Array:
+def _programs(preset: Preset, device: Any) -> tuple[Any, Any]:
+    def plan_one(state: State, values: Array) -> Plan:
         drawn, walker, trials = _replay(preset, state, values)
         is_wanted = jnp.isfinite(trials.throw) & jnp.isnan(values)
-        uneventful = jnp.tile(jnp.array(preset.tick.uneventful_values(walker)), (len(values), 1))
-        return jnp.column_stack(
-            [is_wanted, uneventful, evaluation.decode(drawn.bounds, trials.point)]
-        )
+        low, high = jnp.array(preset.tick.uneventful_values(walker))[:, None]
+        return Plan(evaluation.decode(drawn.bounds, trials.point), is_wanted, low, high)
 
-    def close_one(state: State, values: Array) -> tuple[State, Array]:
+    def close_one(state: State, values: Array) -> tuple[State, Plan]:
         replayed = _replay(preset, state, values)
         state = preset.move_on(evaluation.record(preset.tick, *replayed, jnp.finfo(float).eps))
         return state, plan_one(state, jnp.full_like(values, jnp.nan))
 
-    def plan(packed: dict[str, Array], values: Array) -> Array:
-        return over_runs(plan_one)(layout.unpack(packed), values)
-
-    def close(packed: dict[str, Array], values: Array) -> tuple[dict[str, Array], Array]:
-        states, plans = over_runs(close_one)(layout.unpack(packed), values)
-        return layout.pack(states, jnp), plans
-
     jit = functools.partial(xla_options.jit, device=device, options=xla_options.LIGHT)
-    return jit(plan), jit(close, donate_argnums=0)
+    return jit(over_runs(plan_one)), jit(over_runs(close_one), donate_argnums=0)
 
 
 def _replay(preset: Preset, state: State, values: Array) -> tuple[State, Walker, Trial]:

@@ -33,12 +33,12 @@ class Verdict(NamedTuple):
     is_blurred: np.ndarray  # an equation is lost in its own rounding errors, and may be met
 
 
-def is_near(
-    space: Space, x: np.ndarray, outputs: np.ndarray, jacobian: np.ndarray, share: float
-) -> np.ndarray:
+def is_near(space: Space, lanes: Any, share: float) -> np.ndarray:
     """Whether a move of this `share` of the typical length might meet each limit."""
-    allowed = share * np.matvec(abs(jacobian), space.typical(x)) + 4 * space.noise
-    return np.all(abs(excess(outputs, space.limits)) <= allowed + 1e-12 * space.spread, axis=1)
+    allowed = share * np.matvec(abs(lanes.jacobian), space.typical(lanes.x)) + 4 * space.noise
+    return np.all(
+        abs(excess(lanes.outputs, space.limits)) <= allowed + 1e-12 * space.spread, axis=1
+    )
 
 
 def judge(

@@ -15,6 +15,7 @@ from lade_jax._local.space import Space, excess
 
 _NEAR_WALL = 1e-6  # of the typical length
 _INWARD = np.array([1e-9, 1e-6, 1e-3])  # likewise
+_STRAYED = 0.1  # likewise, from the feasible region
 _PASSES, _CONSTRAINED_PASSES = 60, 3
 
 
@@ -59,10 +60,12 @@ def _descend(space: Space, lanes: bfgs.Lanes, shortcut: Any) -> Asks[tuple[bfgs.
         return (yield from descend(space, gauss_newton if space.is_fit else bfgs, lanes, shortcut))
     restored, _ = yield from descend(space, levenberg, levenberg.begin(space, lanes.x, lanes.scale))
     lanes = lanes._replace(x=restored.x, trial=restored.x, outputs=restored.outputs)
-    goes_on = feasibility.is_near(space, restored.x, restored.outputs, restored.jacobian, 1e-6)
+    goes_on = feasibility.is_near(space, restored, 1e-6)
     bound_for = np.full(len(goes_on), -1)
     ended, bound_for[goes_on] = yield from descend(space, bfgs, take(lanes, goes_on), shortcut)
-    return put(lanes, goes_on, ended), bound_for
+    # Where a constraint is level, it has no multiplier, and the merit leaves its violation out.
+    has_strayed = ~feasibility.is_near(space, ended, _STRAYED)
+    return put(lanes, goes_on, change(ended, has_strayed, merit=np.inf)), bound_for
 
 
 def examine(

@@ -35,12 +35,15 @@ def with_constraints(goal: Goal, shared: Any, of_cases: Any) -> Goal:
             ("Constraint", shared, False),
             ("Case constraint", of_cases, True),
         ]
-        for number, constraint in enumerate(
-            given if isinstance(given, list | tuple) else [given] * (given is not None)
-        )
+        for number, constraint in enumerate(as_list(given))
     )
     _check_count(sum(constraint.limits.shape[1] for constraint in read), "equations")
     return dataclasses.replace(goal, constraints=read)
+
+
+def as_list(given: Any) -> list[Any]:
+    """From one constraint, several or None."""
+    return [*given] if isinstance(given, list | tuple) else [given] * (given is not None)
 
 
 def _read(goal: Goal, who: str, given: Any, takes_case: bool) -> Constraint:
@@ -81,6 +84,8 @@ def _read(goal: Goal, who: str, given: Any, takes_case: bool) -> Constraint:
 
 def _as_stated(who: str, given: Any, dim: int) -> Constraint:
     """Its limits are not yet checked, nor of its size."""
+    if isinstance(given, Constraint):
+        return given
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
         if kind not in _SIDES or not callable(given.get("fun")):
@@ -88,7 +93,7 @@ def _as_stated(who: str, given: Any, dim: int) -> Constraint:
         args = given.get("args", ())
         args = tuple(args) if isinstance(args, tuple | list) or np.ndim(args) else (args,)
         return Constraint(given["fun"], args, _SIDES[kind], False, given.get("jac"))
-    if not (hasattr(given, "lb") and hasattr(given, "ub")):
+    if not hasattr(given, "lb"):
         raise TypeError(f"{who} is {given!r:.60}. {_FORMS}")
     limits = given.lb, given.ub
     if hasattr(given, "fun"):

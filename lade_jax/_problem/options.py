@@ -90,16 +90,21 @@ class SearchOptions(Parameters, total=False):
     config: Config | None
 
 
-class CallOptions(SearchOptions, total=False):
-    """Those of a search that calls the function itself."""
+class FunctionOptions(SearchOptions, total=False):
+    """Those of searches that call the function themselves."""
 
     args: Any
-    jac: Function | bool | None
     jit: bool | None
     vectorized: bool
     workers: int | Function | None
-    checkpoint: PathLike | None
     progress: bool | None
+
+
+class CallOptions(FunctionOptions, total=False):
+    """Those of one such search."""
+
+    jac: Function | bool | None
+    checkpoint: PathLike | None
 
 
 class RootOptions(CallOptions, total=False):

@@ -32,7 +32,7 @@ _PAPER_ONLY |= {"refine_best", "use_potential_regions"}
 _USUAL_NAMES = {
     "lambda": "lam", "F": "scale_factor", "CR": "crossover_rate", "lt": "halvings",
     "mcg": "stall_limit", "tg": "rate_window", "tol": "tolerance", "maxfev": "budget",
-    "maxfun": "budget", "maxiter": "budget", "rng": "seed", "key": "seed",
+    "maxfun": "budget", "maxiter": "budget", "rng": "seed", "key": "seed", "p0": "x0",
 }  # fmt: skip
 
 

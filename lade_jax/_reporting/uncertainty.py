@@ -15,7 +15,6 @@ from lade_jax._results.result import Result
 from lade_jax._results.status import Status
 
 _SINGULAR = 1e-9  # of the largest singular value of the Jacobian, once its columns are scaled
-_WELL_POSED = 1e-6  # an eigenvalue of JᵀJ, once its diagonal is 1
 _SLIGHT = 6e-6  # of the largest term of the model
 _MOST_LOCAL = 64  # fits of a Python function that get error bars, as each costs calls
 _SHOWN = 3
@@ -72,7 +71,7 @@ def with_error_bars(
 def _jacobian(
     goal: Goal, traced: TracedEvaluator | None, x: np.ndarray, case: int
 ) -> np.ndarray | None:
-    """That of the residuals, or a square matrix with the same JᵀJ; None on a constraint."""
+    """That of the residuals; None on a constraint."""
     point = goal.variables.encode(x)
     if not (traced and traced.has_derivatives) or goal.constraints:
         residuals = functools.partial(goal.check_residuals, case=case)
@@ -82,13 +81,6 @@ def _jacobian(
             if goal.constraints and _is_on_constraint(goal, point, jacobian, case)
             else jacobian
         )
-    # The search's program gives JᵀJ, which has the square of J's condition number. Where that
-    # costs no digits that matter, its factor saves compiling another.
-    gram = traced.outputs(point[None], True, case)[0, 1:, 1:] / 2
-    lengths = np.diag(gram) ** 0.5
-    balanced = gram / np.outer(lengths, lengths)
-    if np.isfinite(balanced).all() and np.linalg.eigvalsh(balanced)[0] > _WELL_POSED:
-        return np.linalg.cholesky(balanced).T * lengths
     return traced.residual_jacobian(point, case)
 
 
@@ -162,9 +154,7 @@ def _why_nan(goal: Goal, case: int) -> str:
     )
     if is_nan.all() or not is_nan.any():
         return ""
-    places = ", ".join(
-        [*map(str, np.flatnonzero(is_nan)[:_SHOWN]), *["..."] * bool(is_nan.sum() > _SHOWN)]
-    )
+    places = np.array2string(np.flatnonzero(is_nan), threshold=2 * _SHOWN)
     return (
         f"Residual(s) {places} are NaN at every point tried, and the others are not: the data "
         "seem to have a NaN there. Leave those observations out."

@@ -1,6 +1,5 @@
 """The status of a result, and a message that says what is in doubt."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -121,7 +120,8 @@ def _status(runs: list[Run], ranking: Ranking, noise: float, proof: Proof) -> di
     if task.params.measure_ties and not noise and _is_tie_wide(runs, ranking):
         return Status.WIDE_TIE.fields(gap=np.ptp(best.value))
     if proof.is_whole or all(run.has_enough for run in runs):
-        return (Status.PROVED if proof.is_whole else Status.COMPLETE).fields()
+        ending = Status.COMPLETE if task.until else Status.SURE
+        return (Status.PROVED if proof.is_whole else ending).fields()
     lags = (ties.lag_at_kinks(run) for run in runs if run.has_engine)
     gap = max(ranking.tolerance, task.within, *lags)
     count = np.sum(ranking.unconverged.value - best.value[0] <= gap) * (not noise)
@@ -171,7 +171,10 @@ def _completeness(
 
 
 def _coverage(runs: list[Run]) -> str:
-    if hidden_share(blind := sum(run.blind_descents for run in runs)) > 0.1:
+    if (
+        hidden_share(blind := sum(run.blind_descents for run in runs)) > 0.1
+        or runs[0].task.magnitudes
+    ):
         return "It has long found nothing new, but a narrow basin can be overlooked."
     return coverage(blind)
 
@@ -189,7 +192,7 @@ def _ties(runs: list[Run], ranking: Ranking, noise: float) -> Iterator[str]:
         index = np.argmax(is_near)
         yield (
             f"A near tie: local_x[{index}] is only {gaps[index]:.2g} behind, "
-            f"and tolerance={_rounded_up(1.1 * gaps[index]):g} would join it."
+            f"and tolerance={1.6 * gaps[index]:.1g} would join it."
         )
     is_exact = task.params.measure_ties and not noise
     if is_exact and np.any(best.blur > PLATEAU * runs[0].space.typical(best.x)):
@@ -238,8 +241,3 @@ def _count(run: Run, ranking: Ranking) -> int:
             <= ranking.best.value.min(initial=np.inf) + max(ranking.tolerance, run.task.within)
         )
     )
-
-
-def _rounded_up(gap: float) -> float:
-    unit = 10.0 ** math.floor(math.log10(gap))
-    return math.ceil(gap / unit) * unit

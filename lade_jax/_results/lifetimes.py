@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from lade_jax._results.drawing import OPTIMUM, REGION
 from lade_jax._workbench.trace import KINDS
 
+_CORNERS = (-1, -1), (1, -1), (1, 1), (-1, 1)
 _COLOURS = "#444444", "#2ca02c", "#9467bd", "#e377c2", "#17becf", "#8c564b"  # of each kind
 
 
@@ -34,12 +35,7 @@ def artists(ax: Any, run: Any) -> Callable[[int], None]:
         best.set_offsets(trace.end[has_ended & trace.is_global])
         lesser.set_offsets(trace.end[has_ended & ~trace.is_global])
         latest = {trace.peak[row]: row for row in rows[has_ended & (trace.peak >= 0)]}
-        corners = trace.region_half_widths[[*latest.values()], None] * [
-            [-1, -1],
-            [1, -1],
-            [1, 1],
-            [-1, 1],
-        ]
+        corners = trace.region_half_widths[[*latest.values()], None] * _CORNERS
         regions.set_verts(run.region_centre[[*latest], None] + corners)
         note = ", where the trace is full" * bool(trace.is_full and count >= len(rows))
         spent = trace.evaluations[:count].sum()

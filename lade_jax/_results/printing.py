@@ -102,6 +102,8 @@ def _summary(result: Any) -> list[str]:
     count, kind = len(result.x), "max" if result.maximized else "min"
     if result.sought_roots:
         found = f"{count} root{'s' * (count != 1)}"
+    elif count and np.ptp(result.fun) > 2 * result.tolerance + 1e-9 * abs(result.fun[0]):
+        found = f"{count} points"
     else:
         found = (
             f"{count} global {kind}{'imum' if count == 1 else 'ima'}, {len(result.local_x)} local"

@@ -19,6 +19,13 @@ class Status(Enum):
     FAILED = "failed", "An exception ended the search."
     COMPLETE = "complete", "The search found what `until` asks for."
     SPENT = "complete", "The budget is spent."
+    SURE = "complete", "More starts are very unlikely to find anything."
+    CHOSEN = "complete", "Each point is the best that is {apart:g} from those before it."
+    NO_OTHER_CHOICE = (
+        "complete",
+        "No further feasible point is {apart:g} from these {count} and within {within:g} of the "
+        "best. For more, lower apart or raise within.",
+    )
     PROVED = "complete", ""
     NO_ROOT = (
         "no_root",
@@ -44,6 +51,14 @@ class Status(Enum):
         (
             "The values {move} without limit toward {place}, so there is no global optimum. "
             "local_x holds the local ones. Narrow the bounds to leave that place out."
+        ),
+    )
+    RUNS_OFF = (
+        "unbounded",
+        (
+            "The fit gets no worse as {names} run(s) off without limit, so x is only a point on "
+            "the way. Either the data support a simpler model, or a better fit was missed. "
+            "Give bounds, or a larger budget."
         ),
     )
     BUDGET_TOO_SMALL = "budget_too_small", "The budget ended before a solution was found. Raise it."

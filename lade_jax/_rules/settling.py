@@ -13,6 +13,7 @@ SETTLED = -1  # as `Task.until`; 0 is never, and any other is a number of soluti
 THOROUGH = 300  # blind descents, which meet a basin of 1% of the box 19 times in 20
 LEAST_HITS = 3  # a solution that so many trials have reached is common
 MOST_NOVELTY, RUGGED = 0.1, 0.3  # the novelty of a landscape that is known, and of one for LADE
+SURE = 3  # times the evidence of a settled search, which ends one that was given no limit
 _PATIENCE, _LONG_PATIENCE = 5, 25
 
 

@@ -27,6 +27,8 @@ class Task:
         guesses: The caller's starts, (n, D).
         is_cheap: Whether the function is traced and small, so that wide batches cost little.
         is_short: Whether the caller wants some number of solutions, and has named no budget.
+        ends_when_sure: Whether the caller has named neither that number nor a budget.
+        magnitudes: Those at which to start, if the box only stands for the lack of one.
         wants_engine: Whether the caller asked for LADE, whatever the landscape.
         prover: None if no proof is to be tried.
         queues_from: Once it has made so many descents, it leaves them to the compiled queue.
@@ -46,6 +48,8 @@ class Task:
     seeks_roots: bool
     is_cheap: bool
     is_short: bool
+    ends_when_sure: bool
+    magnitudes: Any
     wants_engine: bool
     prover: Prover | None
     queues_from: float

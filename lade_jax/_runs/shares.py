@@ -9,6 +9,7 @@ from lade_jax._runs.run import Run
 _MOST_LANES = 1024
 _MOST_NUMBERS = 2**22  # in one array of a round
 _SWAMPED = 0.35  # of the evaluations go to examinations
+_POOR_FIT = 10  # times the least sum of squares
 _RUN_OF_LUCK = 3  # descents keep the run for this many times the cost of their last find
 _LONGEST_OPENING = 0.15  # of the budget
 _WIDE_ROUND = 1 / 8  # of the budget, were every descent to take all its steps
@@ -46,11 +47,6 @@ def descents(run: Run) -> int:
     return int(np.clip(min(max(effort / cost, least), run.left / 2 / cost), 1, most_lanes(run)))
 
 
-def mirrors(run: Run) -> int:
-    """How many points may have their images tried now."""
-    return 1 + descents(run) // 4
-
-
 def is_wide(run: Run) -> bool:
     """Whether rounds are wide from the first, as a lane costs little beside a round."""
     task = run.task
@@ -72,8 +68,8 @@ def examinations(run: Run, is_promising: bool) -> int:
         effort = share * (run.spent - run.engine_from) - run.spent_examining + run.examined_before
     elif is_promising or is_urgent:
         effort = max(min(run.spent, run.left) / 2, 1)
-    else:
-        effort = run.spent / 2 - run.spent_examining
+    else:  # without a box, most poor ends are on a slow way to infinity
+        effort = (run.spent / 2 - run.spent_examining) * (not run.task.magnitudes)
     return int(np.clip(np.ceil(effort / cost), 0, most_lanes(run)))
 
 
@@ -103,12 +99,13 @@ def opening(run: Run) -> int:
 def novelty(run: Run) -> float:
     """The chance that a trial ends on a new, unsought minimum."""
     least = run.solutions.value.min(initial=np.inf)
-    is_beyond = (run.waiting.value - least > run.task.within) | (run.task.within == 0)
-    hits, unknown = (
-        run.solutions.hits,
-        np.sum(run.waiting.is_trial & ~run.waiting.is_cut_short & is_beyond),
-    )
-    return settling.novelty(np.sum((hits == 1) & ~ties.is_sought(run)), unknown, hits.sum())
+    table, waiting = run.solutions, run.waiting
+    # The many minima of a fit that only follow the noise do not make it a rugged problem.
+    ceiling = _POOR_FIT * least if run.task.ends_when_sure and run.space.residuals else np.inf
+    is_beyond = (waiting.value - least > run.task.within) | (run.task.within == 0)
+    is_unknown = waiting.is_trial & ~waiting.is_cut_short & is_beyond & (waiting.value <= ceiling)
+    is_lone = (table.hits == 1) & ~ties.is_sought(run) & (table.value <= ceiling)
+    return settling.novelty(is_lone.sum(), is_unknown.sum(), table.hits.sum())
 
 
 def calls_for_engine(run: Run) -> bool:
@@ -126,5 +123,6 @@ def calls_for_engine(run: Run) -> bool:
     are_kinks = any(2 * own.sum() > len(own) for own in (is_rough, is_rough[ties.is_sought(run)]))
     is_swamped = run.spent_examining > _SWAMPED * run.spent > _SWAMPED * 3 * opening(run)
     is_swamped &= are_kinks and len(is_rough) > len(finds)
-    is_rugged = not task.seeks_roots and (novelty(run) > settling.RUGGED or is_swamped)
+    is_rugged = novelty(run) > settling.RUGGED or is_swamped
+    is_rugged &= not (task.seeks_roots or task.magnitudes)
     return task.wants_engine or (is_rugged and run.left > opening(run) and not len(run.directions))

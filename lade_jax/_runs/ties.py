@@ -13,16 +13,16 @@ _EXACT = 1e-10  # of the relief
 _UNREFINED = 1e-3  # of the pass between two minima
 
 
-def relief(run: Run) -> float:
-    """How far the best value lies below a typical one."""
-    least = min(run.best, run.solutions.value.min(initial=np.inf))
+def relief(run: Run, best: float = np.inf) -> float:
+    """How far the best value, which may be given, lies below a typical one."""
+    least = min(run.best, run.solutions.value.min(initial=best))
     return max(run.typical - least, 0.0) if np.isfinite(run.typical + least) else 0.0
 
 
-def stated_gap(run: Run) -> float:
+def stated_gap(run: Run, best: float = np.inf) -> float:
     """The gap that the parameters allow. If ties are measured, it only steers the search."""
     params = run.task.params
-    return float(params.tolerance + params.relative_tolerance * relief(run))
+    return float(params.tolerance + params.relative_tolerance * relief(run, best))
 
 
 def allowances(run: Run, solutions: Solutions) -> np.ndarray:

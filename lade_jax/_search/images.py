@@ -18,7 +18,6 @@ from lade_jax._search import minima, starts
 _DRAWS, _MOST_DRAWS = 32, 512  # for each solution
 _CHEAP_DRAWS = 32  # for each variable, in all, if that is more and evaluations cost little
 _AT_ONCE = 32  # solutions; their images are all compared with each other
-_SEVERAL = 3  # with fewer there are hardly any steps to take, or crosses to make
 _CLOSE = 1e-6  # of the spread of the values: such an image is worth a descent
 _EXACT = 1e3  # times the error of the value: such an image needs none
 _FIRST_STEP = 1e-3  # of the typical length
@@ -37,24 +36,7 @@ def mirror(run: Run, most: int) -> Asks[None]:
     neighbours = (due[:, None] + np.vstack([steps, -steps])).reshape(-1, len(space.box))
     _queue(run, _unknown(run, neighbours, table.x))
     value, error = table.value[chosen].max(), table.error[chosen].max()
-    yield from _try(run, due, table.x[ties.is_sought(run)], value, error, most)
-
-
-def mirror_first_ends(run: Run, most: int) -> Asks[None]:
-    """If several of the first descents tie, their images can be examined together with them."""
-    if len(run.waiting.x) and not (len(run.solutions.x) or run.space.has_conditions):
-        value = run.waiting.value.min()
-        error = 2 * run.resolution[0] * abs(value)
-        tied = run.waiting.x[run.waiting.value <= value + _EXACT * error]
-        if len(tied := tied[sameness.leaders(run, tied)]) >= _SEVERAL:
-            yield from _try(run, tied, tied, value, error, most)
-
-
-def _try(
-    run: Run, due: np.ndarray, solutions: np.ndarray, value: float, error: float, most: int
-) -> Asks[None]:
-    """The images of `due`, which are among `solutions`, and have this `value` at worst."""
-    space, known = run.space, np.vstack([run.solutions.x, due])
+    solutions, known = table.x[ties.is_sought(run)], table.x
     level = -np.inf if space.has_conditions else value + _EXACT * error
     while len(x := due[: min(most, _AT_ONCE)]) and run.task.has("use_images"):
         images = _unknown(run, _draw(run, x, solutions), known)

@@ -25,9 +25,11 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     space, shortcut = run.space, functools.partial(_bound_for, run)
     x, steps = yield from queueing.descend(run, starts, shares.most_steps(run))
     lanes, known = yield from minima.locate(space, x, starts.scale, steps, shortcut=shortcut)
+    units.follow_best_fit(run, lanes)
     if (yield from units.learn(run, lanes.x, lanes.outputs)):
         return
     run.credit(known[starts.is_trial])
+    run.blind_descents += int(starts.is_blind.sum())
     ends = rows(
         Candidates,
         space,
@@ -131,15 +133,20 @@ def _note_explained(run: Run, examined: np.ndarray) -> None:
 def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     """Examine these candidates. Return how many were not plainly known."""
     space, own = run.space, take(run.waiting, chosen)
-    is_regular = yield from filing.file_regular(run, own.x, own.is_trial, own.found_at)
-    _note_explained(run, own.value[is_regular])
-    own = take(own, ~is_regular)
     scale = 1e-4 * space.typical(own.x)  # short, so that a descent stays in its basin
     shortcut = functools.partial(_bound_for, run)
     lanes, known = yield from minima.locate(
         space, own.x, scale, _LONG * shares.most_steps(run), own.hessian, shortcut
     )
+    units.follow_best_fit(run, lanes)
     is_new = (known < 0) & (lanes.merit < np.inf)
+    count = int(is_new.sum())
+    # These are filed first, as examining the others may take all that is left of the budget.
+    is_new[is_new] = ~(
+        yield from filing.file_regular(
+            run, lanes.x[is_new], own.is_trial[is_new], own.found_at[is_new]
+        )
+    )
     found = yield from _examine(run, take(lanes, is_new))
     if (yield from units.learn(run, found.x, found.outputs)):
         return 0
@@ -147,7 +154,9 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     is_void = found.is_feasible & found.is_rough
     x = found.x[is_void]
     is_void[is_void] = yield from unbounded.probe(run, x, finest_steps(space, x))
-    _note_explained(run, own.value - is_new * ties.stated_gap(run))
+    explains = lanes.merit < np.inf
+    explains[is_new] = found.is_feasible  # an end that is not says nothing of the best point seen
+    _note_explained(run, (own.value - is_new * ties.stated_gap(run))[explains])
 
     own, found = take(take(own, is_new), ~is_void), take(found, ~is_void)
     values = found.outputs[:, 0]
@@ -170,7 +179,7 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     failed = change(own, slice(None), x=found.x, value=values, hessian=0, failures=own.failures + 1)
     run.waiting = take(run.waiting, np.setdiff1d(np.arange(len(run.waiting.x)), chosen))
     enqueue(run, take(failed, found.is_feasible & ~found.has_converged))
-    return int(is_new.sum() + is_regular.sum())
+    return count
 
 
 def _examine(run: Run, lanes: bfgs.Lanes) -> Asks[minima.Minima]:

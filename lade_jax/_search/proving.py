@@ -17,6 +17,7 @@ from lade_jax._runs import enclosed, shares, ties
 from lade_jax._runs.prover import Prover
 from lade_jax._runs.run import Run
 from lade_jax._runs.tables import Starts, Undecided, rows
+from lade_jax._search.stopping import has_enough
 
 _MOST_STARTS = 256  # from undecided boxes
 _LEAST_STEP = 1e-6  # of the typical length: the first step from a box, which may have no width
@@ -25,15 +26,14 @@ _FULL_BUDGET = 100_000
 _SETTLING = 20_000  # evaluations, which is about what a search with `until` takes
 
 
-def conclude(run: Run, has_enough: bool, others: list[Run]) -> Asks[bool]:
+def conclude(run: Run, others: list[Run]) -> Asks[bool]:
     """Try the proof if it is due, and take its solutions. Return whether the run may now end."""
-    if not (prover := run.task.prover):
-        return has_enough
-    if has_tried(run):
-        yield from enclosed.adopt(run, prover)
-    elif _is_due(run, prover, has_enough) and (yield from _attempt(run, prover, others)):
-        return False  # until descents have followed what the proof points to
-    return has_enough or (prover.may_stop and is_proved(run))
+    if prover := run.task.prover:
+        if has_tried(run):
+            yield from enclosed.adopt(run, prover)
+        elif _is_due(run, prover) and (yield from _attempt(run, prover, others)):
+            return False  # until descents have followed what the proof points to
+    return has_enough(run) or bool(prover and prover.may_stop and is_proved(run))
 
 
 def has_tried(run: Run) -> bool:
@@ -42,11 +42,11 @@ def has_tried(run: Run) -> bool:
     return bool(prover and run.proved_function and run.proved_function == prover.digest)
 
 
-def _is_due(run: Run, prover: Prover, has_enough: bool) -> bool:
+def _is_due(run: Run, prover: Prover) -> bool:
     """After the descents' opening, or when the run would end without a proof."""
     task = run.task
-    if has_enough:  # where the caller has said how many solutions there are, that stands
-        return prover.insists or task.until < 0 or not (task.seeks_roots or task.target < np.inf)
+    if has_enough(run):  # where the caller has said how many solutions there are, that stands
+        return prover.insists or task.until <= 0 or not (task.seeks_roots or task.target < np.inf)
     return run.spent >= min(shares.opening(run), task.budget / 2)
 
 
@@ -112,9 +112,7 @@ def _effort(run: Run) -> float:
 
 def _ceiling(run: Run, best: float) -> float:
     """The highest value that is sought beside this one."""
-    params = run.task.params
-    relief = max(run.typical - best, 0.0) if np.isfinite(run.typical) else 0.0
-    stated = float(params.tolerance + params.relative_tolerance * relief)
+    params, stated = run.task.params, ties.stated_gap(run, best)
     measured = max(ties.margin(run), indifference(run.task.space, best))
     gap = max(measured if params.measure_ties else stated, run.task.within)
     return best + gap + 16 * EPSILON * abs(best)

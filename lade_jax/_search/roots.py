@@ -31,7 +31,8 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     if (yield from units.learn(run, lanes.x, lanes.outputs)):
         return
     run.credit(known[starts.is_trial])
-    is_close = feasibility.is_near(space, lanes.x, lanes.outputs, lanes.jacobian, _CLOSE)
+    run.blind_descents += int(starts.is_blind.sum())
+    is_close = feasibility.is_near(space, lanes, _CLOSE)
     stalls = lanes.x[(known < 0) & ~is_close & np.isfinite(lanes.outputs).all(axis=1)]
     run.obstacles = np.vstack([run.obstacles, stalls])[-_MOST_OBSTACLES:]
 
@@ -39,7 +40,7 @@ def descend(run: Run, starts: Starts) -> Asks[None]:
     failed = yield from _file(run, take(lanes, is_end), starts.is_trial[is_end])
     if len(failed := failed[: 1 + len(starts.x) // _PRESSED]) and space.is_real.any():
         lanes = yield from roots.press_on(space, failed)
-        is_close = feasibility.is_near(space, lanes.x, lanes.outputs, lanes.jacobian, _CLOSE)
+        is_close = feasibility.is_near(space, lanes, _CLOSE)
         yield from _file(run, take(lanes, is_close), is_close[is_close])
 
 

@@ -35,7 +35,7 @@ def one_round(run: Run, peaks: Peaks | None, others: list[Run]) -> Asks[None]:
         yield from _mirror(run)
     else:
         yield from _examine(run)
-    run.has_enough = yield from proving.conclude(run, stopping.has_enough(run), others)
+    run.has_enough = yield from proving.conclude(run, others)
     is_due = run.spent > max(shares.opening(run) / 2, 2 * run.scanned_at)
     if is_due and run.task.has("use_zooms") and not run.has_enough:
         run.scanned_at = run.spent
@@ -64,13 +64,11 @@ def _descend(run: Run) -> Asks[None]:
     if len(chosen.x):
         yield from (roots if run.task.seeks_roots else minima).descend(run, chosen)
     run.descents += len(chosen.x)
-    run.blind_descents += int(chosen.is_blind.sum())
     run.spent_descending += run.spent - began
 
 
 def _examine(run: Run) -> Asks[None]:
     """In waves, as what one finds may explain other candidates, or lead to better ones."""
-    yield from images.mirror_first_ends(run, shares.mirrors(run))
     for _ in range(_WAVES):
         has_examined = yield from minima.examine(run)
         yield from _mirror(run)
@@ -82,7 +80,7 @@ def _examine(run: Run) -> Asks[None]:
 
 def _mirror(run: Run) -> Asks[None]:
     if images.are_due(run).any() and not stopping.has_enough(run):
-        yield from images.mirror(run, shares.mirrors(run))
+        yield from images.mirror(run, most=1 + shares.descents(run) // 4)
 
 
 def _evolve(run: Run) -> Asks[None]:

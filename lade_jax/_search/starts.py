@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lade_jax._ends import roots
-from lade_jax._local.lanes import join
+from lade_jax._ends import minima, roots
+from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._rules.starts import FIRST_STEP, even_points
-from lade_jax._runs import ties
+from lade_jax._runs import shares, ties
 from lade_jax._runs.run import Run
 from lade_jax._runs.tables import Starts, rows
 
@@ -20,6 +20,8 @@ SAMPLE_SIZE = 32
 _MOST_NEIGHBOURS = 6
 _LINE_SIZE, _MOST_DIPS = 12, 3
 _VAST = 1e5  # units
+_WINDOWS_TRIED = 8  # for each that is kept
+_LINEAR_STEPS = 2  # one to evaluate a start, and one to solve for its linear parameters
 
 
 class Samples(NamedTuple):
@@ -33,11 +35,29 @@ class Samples(NamedTuple):
 def draw(run: Run, wanted: int) -> Asks[None]:
     """Sample until about so many starts wait."""
     count = -(-(wanted - len(run.starts.x)) // (2 * _blind(run) // 3 + 2))
-    zooms = (run.samples + 1 + np.arange(count)) % 2 * run.task.has("use_zooms")
-    samples = join([whole_box(run, count - zooms.sum()), _zooms(run, zooms.sum())])
+    if run.task.magnitudes:
+        count = min(count, 1 + run.samples)  # they are dear, so their number at most doubles
+        yield from _draw_at_magnitudes(run, count)
+    else:
+        zooms = (count + 1 - run.samples % 2) // 2 * run.task.has("use_zooms")  # every other one
+        samples = join([whole_box(run, count - zooms), _zooms(run, zooms)])
+        queue(run, samples, (yield from evaluate(run.space, samples.x)))
     run.samples += count
-    space = run.space
-    queue(run, samples, (yield from evaluate(space, samples.x)))
+
+
+def _draw_at_magnitudes(run: Run, count: int) -> Asks[None]:
+    """Keep the best of many windows, as most have scales at which the model is level.
+
+    A frequency or a place shows its worth only once the amplitudes suit the data, so the linear
+    parameters of each point are solved for first.
+    """
+    magnitudes, samples = run.task.magnitudes, whole_box(run, _WINDOWS_TRIED * count)
+    x = np.concatenate(samples.x)
+    scale = _VAST * (abs(x) + magnitudes.usual) * magnitudes.is_linear
+    lanes, _ = yield from minima.locate(run.space, x, scale, _LINEAR_STEPS)
+    values = lanes.merit.reshape(-1, SAMPLE_SIZE, 1)
+    best = np.argsort(values.min(axis=(1, 2)))[:count]
+    queue(run, take(samples._replace(x=lanes.x.reshape(samples.x.shape)), best), values[best])
 
 
 def scan_lines(run: Run) -> Asks[None]:
@@ -66,8 +86,10 @@ def scan_lines(run: Run) -> Asks[None]:
 
 
 def whole_box(run: Run, count: int) -> Samples:
-    """Samples that each fill the box."""
+    """Samples that each fill the box, or that have the magnitudes of a fit without one."""
     lower, upper = np.repeat(run.space.box.T[:, None], count, axis=1)
+    if run.task.magnitudes:
+        lower, upper = run.space.clip(run.task.magnitudes.windows(run.random, count))
     return _fill(run, lower, upper, True)
 
 
@@ -110,6 +132,9 @@ def _blind(run: Run) -> int:
     """How many points of a sample are starts whatever their values. Residuals say little."""
     if run.task.is_cheap:
         return 24 if run.task.seeks_roots else 12
+    # After its first answers, such a run ends as soon as it has made enough blind descents.
+    if run.task.ends_when_sure and run.spent > shares.opening(run) / 2:
+        return 8
     return 4 if run.task.seeks_roots else 1
 
 

@@ -20,8 +20,8 @@ def unseen_share(run: Run) -> float:
     )
 
 
-def is_settled(run: Run) -> bool:
-    """Whether the search has been wide, and has long found nothing."""
+def is_settled(run: Run, strictness: float = 1) -> bool:
+    """Whether the search has been wide, and has long found nothing; `strictness` times so."""
     table = run.solutions
     sought = ties.is_sought(run) & ~table.is_on_continuum
     quiet = run.spent / table.found_at[sought].max(initial=1)
@@ -35,10 +35,15 @@ def is_settled(run: Run) -> bool:
         are_reached = run.task.space.has_conditions or np.all(table.hits[sought] > 0)
         return bool(quiet >= settling.patience(are_reached)) and is_long
     if_cheap = _LEAST_BLIND_IF_LONG if is_long else settling.THOROUGH
-    if run.blind_descents < (if_cheap if run.task.is_cheap else _LEAST_BLIND):
+    # A descent that was cut short may yet end anywhere.
+    if run.blind_descents - run.waiting.is_cut_short.sum() < strictness * (
+        if_cheap if run.task.is_cheap else _LEAST_BLIND
+    ):
         return False
-    patience = settling.patience(np.all(table.hits[sought] >= LEAST_HITS), shares.novelty(run))
-    return bool(quiet >= patience) or len(run.directions) > 0
+    patience = settling.patience(
+        np.all(table.hits[sought] >= strictness * LEAST_HITS), shares.novelty(run)
+    )
+    return bool(quiet >= strictness * patience) or len(run.directions) > 0
 
 
 def meets_target(run: Run) -> bool:
@@ -53,14 +58,18 @@ def has_enough(run: Run) -> bool:
     if task.space.residuals and run.best == np.inf and run.spent > shares.opening(run):
         return True  # the data have a NaN, most likely
     has_target = not np.isnan(task.target)
-    if not task.until or (has_target and not meets_target(run)):
+    is_watched = task.until or (task.ends_when_sure and not run.has_engine)
+    if not is_watched or (has_target and not meets_target(run)):
         return False
-    if task.until == SETTLED:
+    if task.until <= 0:
         values, least = (
             run.waiting.value[minima.is_open(run)],
             run.solutions.value.min(initial=np.inf),
         )
-        return is_settled(run) and not np.any(values <= least + ties.margin(run) + task.within)
+        strictness = 1 if task.until == SETTLED else settling.SURE
+        return is_settled(run, strictness) and not np.any(
+            values <= least + ties.margin(run) + task.within
+        )
     if ties.is_sought(run).sum() < task.until or _has_loose_ends(run):
         return False
     if has_target or task.seeks_roots:

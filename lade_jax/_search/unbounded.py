@@ -24,6 +24,7 @@ def probe(run: Run, x: np.ndarray, precision: np.ndarray) -> Asks[np.ndarray]:
     way *= run.random.uniform(0.5, 1, x.shape)
     points = x[:, None] + np.multiply.outer([1, -1], way[:, None] * _DISTANCES[:, None])
     is_close = np.all(_DISTANCES[-1] * abs(way) < space.typical(x), axis=1)
+    is_close &= not space.residuals  # a sum of squares has a floor
     values = (yield from evaluate(space, space.reflect(points), is_close[:, None]))[..., 0]
     gains, rounding = np.diff(values), FAR * space.resolution[0] * abs(values[..., 0])
     falls = np.all(gains[..., :-1] >= _UNDIMINISHED * gains[..., 1:], axis=-1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lade_jax._ends import lengths
+from lade_jax._local.bfgs import Lanes
 from lade_jax._local.lanes import join, take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._runs import filing, ties
@@ -16,7 +17,8 @@ _NEAR = 1e-3  # of the width
 _LEEWAY, _POOR_LEEWAY = 100, 1e4
 _PATIENCE = 200  # evaluations for each variable, after which level axes are measured too
 _LEVEL = 1e-3  # of an output: its change when a coordinate is halved
-_ALMOST_ZERO = 1e-80  # as 0 itself may make the function raise
+# 0 itself may make the function raise. Even the cube root of this is below any length measured.
+_ALMOST_ZERO = 1e-220
 _ASIDE = 0.7  # at a solution terms cancel, so the other coordinates are moved in by this factor
 _FROM_AFAR, _FROM_NEAR = 1, 2  # as `Run.unit_evidence`
 
@@ -26,6 +28,8 @@ def learn(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[bool]:
 
     If so, these ends and whatever else rested on the old unit have been queued as starts.
     """
+    if run.task.magnitudes:
+        return False
     before = run.unit
     yield from _measure(run, x, outputs)
     if not (has_changed := run.unit != before).any():
@@ -38,6 +42,15 @@ def learn(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[bool]:
     again = rows(Starts, run.space, x, scale=run.space.typical(x) / 100)
     run.starts = join([again, run.starts])
     return True
+
+
+def follow_best_fit(run: Run, lanes: Lanes) -> None:
+    """Without a box, a unit is the change that would move the best curve by its own size."""
+    if (magnitudes := run.task.magnitudes) and lanes.merit.min(
+        initial=np.inf
+    ) <= 2 * run.best < np.inf:
+        slopes = lanes.hessian[lanes.merit.argmin()].diagonal() ** 0.5
+        run.unit = np.fmin(magnitudes.usual, magnitudes.size / slopes).clip(min=_ALMOST_ZERO)
 
 
 def _measure(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[None]:

@@ -117,7 +117,7 @@ def test_a_combination_that_the_data_leave_open_is_named(until):
 def test_a_nan_in_the_data_is_named_soon(jit):
     data = np.where(np.arange(200) == 17, np.nan, DATA)
     fit = least_squares(misfit, BOX, args=data, jit=jit)
-    assert fit.status == "no_finite_value" and "Residual(s) 17 are NaN" in fit.message
+    assert fit.status == "no_finite_value" and "Residual(s) [17] are NaN" in fit.message
     assert fit.nfev < 5000
 
 

@@ -25,7 +25,7 @@ PLUS_PARAMETERS = """
 # CHANGELOG.md tells a program that builds parameters by name to give these too.
 LATER_PAPER_PARAMETERS = " measure_ties"
 LATER_PLUS_PARAMETERS = """
-    use_mirrors descent_share use_descents
+    optimism forgetting use_mirrors descent_share use_descents
     use_images use_zooms"""
 OUTCOME_FIELDS = """
     x value obtained_at found_at identity is_optimum is_local region_centre region_half_widths

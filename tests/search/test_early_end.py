@@ -1,0 +1,71 @@
+"""With no budget and no `until`, a search ends once more starts are very unlikely to pay."""
+
+import re
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from everyday import contenders, easy
+from everyday.judging import Case
+from support import HIMMELBLAU_OPTIMA, assert_same_points, himmelblau
+
+from lade_jax import minimize, roots
+
+BOX = [(-6, 6)] * 2
+
+
+@pytest.mark.parametrize(
+    ("options", "hidden_percent"), [({"jit": False}, 3.4), ({"prove": False}, 0.4)]
+)
+def test_it_ends_early_with_three_times_the_descents_of_a_settled_search(options, hidden_percent):
+    sure = minimize(himmelblau, BOX, **options)
+    assert_same_points(sure.x, HIMMELBLAU_OPTIMA)
+    assert sure.settled and "very unlikely" in sure.message and sure.nfev < 70_000
+    assert float(re.search(r"covers ([\d.]+)%", sure.message)[1]) < hidden_percent
+
+
+def test_a_budget_is_spent():
+    assert minimize(himmelblau, BOX, budget=60_000, prove=False).nfev == 60_000
+
+
+@pytest.mark.slow
+def test_a_rugged_landscape_gets_its_budget():
+    def rastrigin(x):
+        return jnp.sum(x**2 - 10 * jnp.cos(2 * np.pi * x))
+
+    assert minimize(rastrigin, [(-5.12, 5.12)] * 4, prove=False).nfev == 200_000
+
+
+def test_minima_that_follow_the_noise_do_not_make_a_fit_rugged():
+    fit = easy.CALLS["a peak, JAX"]()
+    np.testing.assert_allclose(fit.x, [easy.FITS["a peak"][1]], atol=0.02)
+    assert fit.nfev < 100_000
+
+
+def test_ends_where_a_violated_constraint_is_level_hide_no_optimum():
+    answer = contenders.answer(Case("constrained", 0, "wide"), 1003)
+    assert answer["right"] and not answer["warned"]
+
+
+def test_a_long_examination_in_a_stiff_valley_loses_no_minimum_that_was_reached():
+    assert contenders.answer(Case("development", 21, "wide"), 1002)["right"]
+
+
+@pytest.mark.slow
+def test_a_feasible_sliver_is_not_called_infeasible():
+    def outside(x):
+        return 4 * jnp.array([x @ x, (x[0] - 0.5) ** 2 + x[1] ** 2]) - 1 - 1e-9
+
+    rules = {"type": "ineq", "fun": outside}
+    result = minimize(lambda x: x[0] + 6.9 * x[1], [(0, 1)] * 2, constraints=rules, budget=20_000)
+    np.testing.assert_allclose(result.x, [[1, 0]], atol=1e-3)
+
+
+@pytest.mark.slow
+def test_a_root_with_many_zeros_gives_no_false_unit_and_so_no_false_continuum():
+    def katsura(u):
+        both = jnp.concatenate([u[:0:-1], u])
+        return jnp.append(jnp.convolve(both, both)[14:21] - u[:7], both.sum() - 1)
+
+    result = roots(katsura, [(-1, 1)] * 8, seed=1003, prove=False)
+    assert result.success and len(result.x) == 44
