@@ -46,9 +46,9 @@ _COMPOSED = {
 def problem(number: int) -> Problem:
     """Return problem `number`: 1 to 20 of the CEC 2013 niching benchmark, or a seeded instance.
 
-    The instances 101 to 106 are for tuning, 201 to 208 and 301 to 316 for validation, and 401 to
-    416 for a final comparison. Every call returns the same object, so what was compiled for its
-    function is reused.
+    The instances 101 to 106 and 501 to 520 are for tuning, and 201 to 208 and 301 to 316 for
+    validation. 401 to 416 and 601 to 616 are held out. Every call returns the same object, so what
+    was compiled for its function is reused.
     """
     if isinstance(number, bool) or not isinstance(number, Integral):
         raise TypeError(f"The problem number must be an integer, such as 1 to 20, got {number!r}.")

@@ -154,8 +154,9 @@ def _converge(run: Run, chosen: np.ndarray) -> Asks[int]:
     is_void = found.is_feasible & found.is_rough
     x = found.x[is_void]
     is_void[is_void] = yield from unbounded.probe(run, x, finest_steps(space, x))
+    # An infeasible end does not account for the best feasible point seen, however low its value.
     explains = lanes.merit < np.inf
-    explains[is_new] = found.is_feasible  # an end that is not says nothing of the best point seen
+    explains[is_new] = found.is_feasible
     _note_explained(run, (own.value - is_new * ties.stated_gap(run))[explains])
 
     own, found = take(take(own, is_new), ~is_void), take(found, ~is_void)

@@ -45,7 +45,7 @@ def has_tried(run: Run) -> bool:
 def _is_due(run: Run, prover: Prover) -> bool:
     """After the descents' opening, or when the run would end without a proof."""
     task = run.task
-    if has_enough(run):  # where the caller has said how many solutions there are, that stands
+    if has_enough(run):  # a caller who has said how many solutions there are needs no proof
         return prover.insists or task.until <= 0 or not (task.seeks_roots or task.target < np.inf)
     return run.spent >= min(shares.opening(run), task.budget / 2)
 

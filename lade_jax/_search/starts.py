@@ -36,7 +36,7 @@ def draw(run: Run, wanted: int) -> Asks[None]:
     """Sample until about so many starts wait."""
     count = -(-(wanted - len(run.starts.x)) // (2 * _blind(run) // 3 + 2))
     if run.task.magnitudes:
-        count = min(count, 1 + run.samples)  # they are dear, so their number at most doubles
+        count = min(count, 1 + run.samples)  # they are costly, so their number at most doubles
         yield from _draw_at_magnitudes(run, count)
     else:
         zooms = (count + 1 - run.samples % 2) // 2 * run.task.has("use_zooms")  # every other one
@@ -132,7 +132,7 @@ def _blind(run: Run) -> int:
     """How many points of a sample are starts whatever their values. Residuals say little."""
     if run.task.is_cheap:
         return 24 if run.task.seeks_roots else 12
-    # After its first answers, such a run ends as soon as it has made enough blind descents.
+    # A run without a limit ends once it has made enough blind descents, so it soon favours them.
     if run.task.ends_when_sure and run.spent > shares.opening(run) / 2:
         return 8
     return 4 if run.task.seeks_roots else 1

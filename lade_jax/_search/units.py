@@ -46,9 +46,8 @@ def learn(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[bool]:
 
 def follow_best_fit(run: Run, lanes: Lanes) -> None:
     """Without a box, a unit is the change that would move the best curve by its own size."""
-    if (magnitudes := run.task.magnitudes) and lanes.merit.min(
-        initial=np.inf
-    ) <= 2 * run.best < np.inf:
+    magnitudes = run.task.magnitudes
+    if magnitudes and lanes.merit.min(initial=np.inf) <= 2 * run.best < np.inf:
         slopes = lanes.hessian[lanes.merit.argmin()].diagonal() ** 0.5
         run.unit = np.fmin(magnitudes.usual, magnitudes.size / slopes).clip(min=_ALMOST_ZERO)
 
