@@ -27,7 +27,7 @@ PROGRAMS = {
 COMMANDS = re.findall(
     r"(?:^    |bin/|`)lade (\w+ [^`\n]+)", "\n".join(TEXTS.values()), re.MULTILINE
 )
-OPTIMA = {"README.md-0": HIMMELBLAU_OPTIMA}  # the other examples hold their own assertions
+OPTIMA = {"README.md-1": HIMMELBLAU_OPTIMA}  # the other examples hold their own assertions
 
 
 @pytest.mark.parametrize(
