@@ -34,7 +34,7 @@ class Curve(NamedTuple):
         """Whether they fit as well, to six digits or to the rounding of the data."""
         with jax.enable_x64(), np.errstate(all="ignore"):
             own, least = (
-                np.sum((self.model(self.x, *point) - self.y) ** 2)
+                float(np.sum((self.model(self.x, *point) - self.y) ** 2))
                 for point in (parameters, self.best)
             )
         return bool(own <= least * (1 + 1e-6) + 1e-20 * np.sum(self.y**2))

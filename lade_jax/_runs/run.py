@@ -175,6 +175,11 @@ class Run:
         return 0 if self.has_enough else self.task.budget - self.spent
 
     @property
+    def least(self) -> float:
+        """The value of the best solution, or ∞."""
+        return self.solutions.value.min(initial=np.inf)
+
+    @property
     def has_engine(self) -> bool:
         """Whether the engine has taken over."""
         return self.engine_from >= 0

@@ -8,12 +8,12 @@ from lade_jax._local.lanes import take
 from lade_jax._local.requests import Asks, evaluate
 from lade_jax._local.space import MINIMUM_FLOOR, ROOT_FLOOR
 from lade_jax._rules import sameness
-from lade_jax._runs import shares
 from lade_jax._runs.run import Run
 from lade_jax._runs.tables import Solutions
 
 _SURE = 1e-6  # of a coordinate: a wider blur may hold other solutions, so the values must decide
 _BESIDE = 1e-5
+_AIM, _AIM_IF_CHEAP = 0.15, 0.01  # of its step: a lane that aims so well at a solution is ended
 
 
 def in_same_place(run: Run, x: np.ndarray, blur: np.ndarray | float = 0.0) -> np.ndarray:
@@ -33,12 +33,17 @@ def is_beside(run: Run, x: np.ndarray, other: np.ndarray) -> np.ndarray:
     return sameness.is_within(space, x, other, near)
 
 
+def is_beside_any(run: Run, x: np.ndarray, known: np.ndarray, skip: Any = False) -> np.ndarray:
+    """Whether each is beside one of the `known`, leaving out the pairs in `skip`."""
+    return is_beside(run, x, known[run.space.nearest(x, known, skip)])
+
+
 def leaders(run: Run, x: np.ndarray) -> np.ndarray:
     """Flags for the points that are beside no earlier one."""
     if len(x) < 2:
         return np.ones(len(x), bool)
-    nearest = run.space.nearest(x, x, skip=~np.tri(len(x), k=-1, dtype=bool))
-    return ~is_beside(run, x, x[nearest]) | (np.arange(len(x)) == 0)
+    is_later = ~np.tri(len(x), k=-1, dtype=bool)
+    return ~is_beside_any(run, x, x, is_later) | is_later.all(axis=1)
 
 
 def are_joined(
@@ -93,6 +98,7 @@ def aimed_at(run: Run, lanes: Any) -> np.ndarray:
         nearest = space.nearest(aim, table.x)
         typical = space.typical(table.x[nearest])
         miss = np.max(abs(space.shortest(aim - table.x[nearest])) / typical, axis=1)
-        is_bound = miss < shares.aim(run) * np.max(abs(move) / typical, axis=1)
+        share = _AIM_IF_CHEAP if run.task.is_cheap else _AIM
+        is_bound = miss < share * np.max(abs(move) / typical, axis=1)
         known[index[is_bound]] = nearest[is_bound]
     return known

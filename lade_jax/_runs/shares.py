@@ -3,7 +3,7 @@
 import numpy as np
 
 from lade_jax._rules import settling
-from lade_jax._runs import ties
+from lade_jax._runs import sameness, ties
 from lade_jax._runs.run import Run
 
 _MOST_LANES = 1024
@@ -26,11 +26,6 @@ def most_lanes(run: Run) -> int:
         lanes,
         1 + _MOST_NUMBERS // (1 + dim * run.task.space.residuals * run.task.space.gives_residuals),
     )
-
-
-def aim(run: Run) -> float:
-    """A lane that aims at a solution to within this share of its step is ended."""
-    return 0.01 if run.task.is_cheap else 0.15
 
 
 def descents(run: Run) -> int:
@@ -98,14 +93,18 @@ def opening(run: Run) -> int:
 
 def novelty(run: Run) -> float:
     """The chance that a trial ends on a new, unsought minimum."""
-    least = run.solutions.value.min(initial=np.inf)
-    table, waiting = run.solutions, run.waiting
-    # The many minima of a fit that only follow the noise do not make it a rugged problem.
-    ceiling = _POOR_FIT * least if run.task.ends_when_sure and run.space.residuals else np.inf
-    is_beyond = (waiting.value - least > run.task.within) | (run.task.within == 0)
+    table, waiting, ceiling = run.solutions, run.waiting, _ceiling(run)
+    is_beyond = (waiting.value - run.least > run.task.within) | (run.task.within == 0)
     is_unknown = waiting.is_trial & ~waiting.is_cut_short & is_beyond & (waiting.value <= ceiling)
+    if len(table.x):  # under constraints, copies of a solution can wait long for their turn
+        is_unknown &= ~sameness.is_beside_any(run, waiting.x, table.x)
     is_lone = (table.hits == 1) & ~ties.is_sought(run) & (table.value <= ceiling)
     return settling.novelty(is_lone.sum(), is_unknown.sum(), table.hits.sum())
+
+
+def _ceiling(run: Run) -> float:
+    """Poorer fits follow the noise or lie where the model is level, and show no ruggedness."""
+    return _POOR_FIT * run.least if run.task.ends_when_sure and run.space.residuals else np.inf
 
 
 def calls_for_engine(run: Run) -> bool:
@@ -119,10 +118,10 @@ def calls_for_engine(run: Run) -> bool:
     ):
         return False
     # Where most minima, or most of the best, are kinks, a strategy has to do the work in any case.
-    is_rough = run.solutions.is_rough
-    are_kinks = any(2 * own.sum() > len(own) for own in (is_rough, is_rough[ties.is_sought(run)]))
+    is_rough, is_fair = run.solutions.is_rough, run.solutions.value <= _ceiling(run)
+    are_kinks = any(2 * is_rough[own].sum() > own.sum() for own in (is_fair, ties.is_sought(run)))
     is_swamped = run.spent_examining > _SWAMPED * run.spent > _SWAMPED * 3 * opening(run)
-    is_swamped &= are_kinks and len(is_rough) > len(finds)
+    is_swamped &= are_kinks and is_fair.sum() > len(finds)
     is_rugged = novelty(run) > settling.RUGGED or is_swamped
     is_rugged &= not (task.seeks_roots or task.magnitudes)
     return task.wants_engine or (is_rugged and run.left > opening(run) and not len(run.directions))

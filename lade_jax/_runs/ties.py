@@ -15,7 +15,7 @@ _UNREFINED = 1e-3  # of the pass between two minima
 
 def relief(run: Run, best: float = np.inf) -> float:
     """How far the best value, which may be given, lies below a typical one."""
-    least = min(run.best, run.solutions.value.min(initial=best))
+    least = min(run.best, run.least, best)
     return max(run.typical - least, 0.0) if np.isfinite(run.typical + least) else 0.0
 
 
@@ -67,15 +67,13 @@ def leeway(run: Run) -> float:
 
 def is_promising(run: Run, values: np.ndarray) -> np.ndarray:
     """Whether points with these values, not yet converged, may be minima that are sought."""
-    least = min(values.min(initial=np.inf), run.solutions.value.min(initial=np.inf))
-    return values <= least + leeway(run)
+    return values <= values.min(initial=run.least) + leeway(run)
 
 
 def is_ahead(run: Run) -> bool:
     """Whether the best point seen is clearly better than every solution, and not yet examined."""
-    least = run.solutions.value.min(initial=np.inf)
     is_new = run.best_at != run.explained_at and not run.task.seeks_roots
-    return bool(is_new and run.best < least - margin(run) - 2 * run.noise[0])
+    return bool(is_new and run.best < run.least - margin(run) - 2 * run.noise[0])
 
 
 def is_exact(run: Run, error: Any, value: Any) -> Any:

@@ -62,7 +62,7 @@ def _unknown(run: Run, points: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Those in the box that are copies neither of the `known` nor of each other."""
     space = run.space
     points = space.confine(points[np.all(space.clip(points) == points, axis=1)])
-    points = points[~sameness.is_beside(run, points, known[space.nearest(points, known)])]
+    points = points[~sameness.is_beside_any(run, points, known)]
     return points[sameness.leaders(run, points)]
 
 

@@ -27,8 +27,7 @@ _LARGEST_JUMP = 0.01  # of the height above the minimum; a larger one is a featu
 
 def probe(run: Run) -> Asks[None]:
     """If there are jumps around the nearest tie, let them widen the gap for ties."""
-    table, space, is_best = run.solutions, run.space, ties.is_best(run)
-    least = table.value.min(initial=np.inf)
+    table, space, is_best, least = run.solutions, run.space, ties.is_best(run), run.least
     is_near = (table.value - least <= widest_near_tie(table.barrier, least)) & ~(
         is_best | table.is_void
     )
@@ -67,7 +66,7 @@ def _windows(run: Run, near: np.ndarray, far: np.ndarray) -> np.ndarray:
 
 def _largest_jump(run: Run, index: int, ends: np.ndarray) -> Asks[float]:
     space, table = run.space, run.solutions
-    gap, largest = table.value[index] - table.value.min(), np.zeros(ends.shape[1])
+    gap, largest = table.value[index] - run.least, np.zeros(ends.shape[1])
     for depth in range(_DEPTH + 1):
         points = np.linspace(ends[0], ends[1], _POINTS, axis=1)
         values = (yield from evaluate(space, points))[..., 0]

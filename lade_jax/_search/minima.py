@@ -73,21 +73,20 @@ def examine(run: Run) -> Asks[bool]:
     return True
 
 
-def is_open(run: Run) -> np.ndarray:
-    """The candidates that may still be examined."""
-    return run.waiting.failures < MOST_FAILURES
+def open_values(run: Run) -> np.ndarray:
+    """Those of the candidates that may still be examined."""
+    return run.waiting.value[run.waiting.failures < MOST_FAILURES]
 
 
 def _queue_best_point(run: Run) -> None:
-    least = run.waiting.value.min(initial=np.inf)
-    if ties.is_ahead(run) and run.best < least - ties.stated_gap(run):
+    if ties.is_ahead(run) and np.all(run.best < run.waiting.value - ties.stated_gap(run)):
         best = rows(Candidates, run.space, run.best_x, value=run.best, found_at=run.best_at)
         enqueue(run, best)
 
 
 def _choose(run: Run) -> np.ndarray:
     """All that may be global, or else the best of the others."""
-    candidates = np.flatnonzero(is_open(run))
+    candidates = np.flatnonzero(run.waiting.failures < MOST_FAILURES)
     promising = candidates[ties.is_promising(run, run.waiting.value[candidates])]
     if len(promising):
         return promising if shares.examinations(run, is_promising=True) else promising[:0]
@@ -187,9 +186,7 @@ def _examine(run: Run, lanes: bfgs.Lanes) -> Asks[minima.Minima]:
     """Examine ended lanes, to the precision that the parameters ask for."""
     params = run.task.params
     enough = 0.0 if params.measure_ties else float(params.refine_to) * ties.stated_gap(run)
-    precision = Precision(
-        enough, run.solutions.value.min(initial=np.inf) + run.task.within, ties.margin(run) / 2
-    )
+    precision = Precision(enough, run.least + run.task.within, ties.margin(run) / 2)
     return (yield from minima.examine(run.space, run.random, lanes, precision))
 
 

@@ -46,7 +46,7 @@ def one_round(run: Run, peaks: Peaks | None, others: list[Run]) -> Asks[None]:
 
 def engine_allowance(run: Run, peaks: Peaks | None) -> int:
     """The evaluations that the engine may still have."""
-    promising = ties.is_promising(run, run.waiting.value[minima.is_open(run)]).sum()
+    promising = ties.is_promising(run, minima.open_values(run)).sum()
     promising += np.sum(peaks.is_unseen & peaks.is_best) if peaks else 0
     return run.left - shares.reserve(run, promising)
 
@@ -54,7 +54,7 @@ def engine_allowance(run: Run, peaks: Peaks | None) -> int:
 def _descend(run: Run) -> Asks[None]:
     began, count = run.spent, shares.descents(run)
     leads = int(np.argmax([*run.starts.is_trial, True]))  # guesses, images and peaks come first
-    if shares.is_last_stretch(run) and minima.is_open(run).any():
+    if shares.is_last_stretch(run) and len(minima.open_values(run)):
         count = 0
     # Where lanes are cheap, the images of a local minimum must not crowd out the trials.
     count = min(count + leads if shares.is_wide(run) else max(count, leads), shares.most_lanes(run))

@@ -48,8 +48,8 @@ def is_settled(run: Run, strictness: float = 1) -> bool:
 
 def meets_target(run: Run) -> bool:
     """Whether the best solution has the value that the caller knows to be the best."""
-    least, target = run.solutions.value.min(initial=np.inf), run.task.target
-    return bool(least <= target + ties.margin(run) + 1e-9 * abs(target))
+    target = run.task.target
+    return bool(run.least <= target + ties.margin(run) + 1e-9 * abs(target))
 
 
 def has_enough(run: Run) -> bool:
@@ -62,13 +62,9 @@ def has_enough(run: Run) -> bool:
     if not is_watched or (has_target and not meets_target(run)):
         return False
     if task.until <= 0:
-        values, least = (
-            run.waiting.value[minima.is_open(run)],
-            run.solutions.value.min(initial=np.inf),
-        )
         strictness = 1 if task.until == SETTLED else settling.SURE
         return is_settled(run, strictness) and not np.any(
-            values <= least + ties.margin(run) + task.within
+            minima.open_values(run) <= run.least + ties.margin(run) + task.within
         )
     if ties.is_sought(run).sum() < task.until or _has_loose_ends(run):
         return False
@@ -81,5 +77,4 @@ def has_enough(run: Run) -> bool:
 
 def _has_loose_ends(run: Run) -> bool:
     """Whether a point that has not been examined may be better than the solutions."""
-    least = run.solutions.value.min(initial=np.inf) - ties.margin(run)
-    return ties.is_ahead(run) or bool(np.any(run.waiting.value[minima.is_open(run)] < least))
+    return ties.is_ahead(run) or any(minima.open_values(run) < run.least - ties.margin(run))

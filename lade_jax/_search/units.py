@@ -64,11 +64,14 @@ def _measure(run: Run, x: np.ndarray, outputs: np.ndarray) -> Asks[None]:
         # A coordinate that is only a remnant of convergence must not pass for a length.
         zeroed = x[end] - (x[end] - space.origin) * is_near[end] + _ALMOST_ZERO * x[end]
         points = np.vstack([zeroed, x[end] - np.diag(x[end]) / 2])
-        is_afar = (evidence[end] > run.unit_evidence) & ~is_near[end]
-        answer = yield from evaluate(space, points, np.append(is_near[end].any(), is_afar))
+        is_halved = (evidence[end] > run.unit_evidence) | is_near[end]
+        answer = yield from evaluate(space, points, np.append(is_near[end].any(), is_halved))
         is_level = np.all(abs(answer[1:] - outputs[end]) <= _LEVEL * abs(outputs[end]), axis=1)
         axes = np.flatnonzero(is_near[end] | is_level)
-        base = zeroed if starts.screening_values(run, answer)[0] <= values[end] else x[end]
+        # A stall minimises the residuals with other weights than these values have.
+        ceiling = values[end] * (1 + _LEVEL * run.task.seeks_roots)
+        is_no_worse = starts.screening_values(run, answer) <= ceiling
+        base = np.where(is_no_worse[0] | is_no_worse[1:], zeroed, x[end])
         leeway = _LEEWAY if ties.is_promising(run, outputs[:, 0])[end] else _POOR_LEEWAY
         for _ in range(1 + (is_near[end].sum() > 1)):
             aside = space.origin + _ASIDE * (base - space.origin)
