@@ -39,11 +39,12 @@ FITS: dict[str, tuple[Callable[..., Any], list[float], list[tuple[float, float]]
 }  # fmt: skip
 
 
-def _fit(name: str, xp: Any, is_ours: bool) -> Any:
+def fit(name: str, xp: Any, is_ours: bool, seed: int = 0) -> Any:
+    """One of `FITS`, written with this array library."""
     model, truth, box = FITS[name]
     y = model(truth, np) + 0.02 * np.random.default_rng(0).normal(size=len(_TIMES))
     if is_ours:
-        return lade_jax.least_squares(lambda p: model(p, xp) - y, box, jit=xp is jnp)
+        return lade_jax.least_squares(lambda p: model(p, xp) - y, box, jit=xp is jnp, seed=seed)
     sides = np.transpose(box)
     starts = np.random.default_rng(0).uniform(sides[0], sides[1], (_STARTS, len(box)))
     return [optimize.least_squares(lambda p: model(p, np) - y, x, bounds=sides) for x in starts]
@@ -68,8 +69,8 @@ def _weights(jit: bool) -> lade_jax.Result:
     return lade_jax.minimize(lambda w: w @ covariance @ w, [(0, 1)] * 7, constraints=rules, jit=jit)
 
 
-def welded_beams() -> lade_jax.Result:
-    """Eight designs for the classic problem. The variables are the weld's sizes and the bar's."""
+def welded_beams(count: int = 8, **options: Any) -> lade_jax.Result:
+    """Designs for the classic problem. The variables are the weld's sizes and the bar's."""
 
     def cost(x: Any) -> Any:
         return 1.10471 * x[0] ** 2 * x[1] + 0.04811 * x[2] * x[3] * (14 + x[1])
@@ -96,18 +97,19 @@ def welded_beams() -> lade_jax.Result:
 
     box = [(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)]
     limits = optimize.NonlinearConstraint(excesses, -np.inf, 0)
-    return lade_jax.alternatives(cost, box, 8, 0.1, constraints=limits)
+    return lade_jax.alternatives(cost, box, count, 0.1, constraints=limits, **options)
 
 
 CALLS: dict[str, Callable[[], Any]] = {
     **{
-        f"{name}, {way}": functools.partial(_fit, name, xp, way != "SciPy")
+        f"{name}, {way}": functools.partial(fit, name, xp, way != "SciPy")
         for name in FITS
         for way, xp in [("NumPy", np), ("JAX", jnp), ("SciPy", np)]
     },
     "rates of return, Python": _rates_of_return,
     "seven weights, Python": functools.partial(_weights, False),
     "seven weights, JAX": functools.partial(_weights, True),
+    "eight welded beams, Python": functools.partial(welded_beams, jit=False),
     "eight welded beams, JAX": welded_beams,
 }
 

@@ -1,6 +1,7 @@
 """Driving a search on a user's function: progress, callbacks, checkpoints and Ctrl-C."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ Evaluate = Callable[[np.ndarray, bool, np.ndarray], Iterator[np.ndarray]]
 
 _CALLBACKS_AT_LEAST = 100
 _MOST_POINTS = 2**16  # of all runs at once
+_MOMENT = 0.05  # seconds
 
 
 def finish(
@@ -40,7 +42,7 @@ def finish(
     with progress_bar.bar(sum(run.task.budget for run in runs), spent(), progress, "evals") as bar:
         while not search.is_done:
             # A costly function may take hours over one batch.
-            _serve(search, evaluate, most, has_news if store or not bar.disable else None)
+            _serve(search, evaluate, most, has_news)
             search.go_on()
             has_news()
             if callback and (spent() >= reported + half_interval or search.is_done):
@@ -50,21 +52,34 @@ def finish(
     return None
 
 
-def _serve(
-    search: Search, evaluate: Evaluate, most: int, after_part: Callable[[], None] | None
-) -> None:
+def _serve(search: Search, evaluate: Evaluate, most: int, after_part: Callable[[], None]) -> None:
     """Evaluate the points of all runs together."""
     requests = sorted(search.ask(most).items())
     for wants_derivatives in {request.wants_derivatives for _, request in requests}:
         batches = {n: r.points for n, r in requests if r.wants_derivatives == wants_derivatives}
         owners = np.repeat([*batches], [*map(len, batches.values())])
-        for answer in evaluate(np.concatenate([*batches.values()]), wants_derivatives, owners):
+        points = np.concatenate([*batches.values()])
+        for answer in _gathered(evaluate(points, wants_derivatives, owners)):
             while len(answer):
                 part = answer[: owners.searchsorted(owners[0], "right")]
                 search.tell(owners[0], part)
                 answer, owners = answer[len(part) :], owners[len(part) :]
-            if after_part and len(owners):
+            if len(owners):
                 after_part()
+
+
+def _gathered(answers: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """Those of one moment as one, since charging each costs more than a cheap function does."""
+    held, since = [], time.monotonic()
+    try:
+        for answer in answers:
+            held.append(answer)
+            if (now := time.monotonic()) > since + _MOMENT:
+                whole, held, since = np.concatenate(held), [], now
+                yield whole
+    finally:  # so that an error loses none
+        if held:
+            yield np.concatenate(held)
 
 
 def stops(callback: Callable[..., object], result: object) -> bool:

@@ -32,7 +32,7 @@ class Ranking(NamedTuple):
 
 def rank(runs: list[Run], peaks: list[Peaks | None]) -> Ranking:
     """Merge the runs without evaluating anything."""
-    leader = min(runs, key=lambda run: (run.solutions.value.min(initial=run.best), -run.roughness))
+    leader = min(runs, key=lambda run: (min(run.least, run.best), -run.roughness))
     space = leader.space
     solutions = _merge(space, [take(run.solutions, ~run.solutions.is_void) for run in runs])
     none = take(solutions, slice(0))

@@ -194,7 +194,10 @@ class Run:
         return dataclasses.replace(self, random=copy.deepcopy(self.random))
 
     def charge(self, points: np.ndarray, answer: np.ndarray) -> None:
-        """The gate for every evaluation on the host: count it, and note any record."""
+        """The gate for every evaluation on the host: count it, and note any record.
+
+        How the points are divided among calls changes nothing.
+        """
         outputs, space = answer[..., 0] if answer.ndim == 3 else answer, self.task.space
         is_feasible = np.ones(len(points), bool)
         if space.has_conditions:
@@ -205,7 +208,7 @@ class Run:
                 self.closest, self.closest_x = violations[nearest], points[nearest]
                 self.closest_excess = beyond[nearest].max()
         if (is_bottomless := is_feasible & (outputs[:, 0] == -np.inf)).any():
-            self.obstacles = points[is_bottomless][:1]
+            self.obstacles = points[is_bottomless][-1:]
         values = np.where(is_feasible & np.isfinite(outputs[:, 0]), outputs[:, 0], np.inf)
         top = int(values.argmin())
         self.note_best(points[top], values[top], self.spent + top + 1)

@@ -24,7 +24,7 @@ def most_lanes(run: Run) -> int:
     lanes = max(min(_MOST_LANES, _MOST_NUMBERS // (dim * max(dim**2 // 2, size))), 16)
     return min(
         lanes,
-        1 + _MOST_NUMBERS // (1 + dim * run.task.space.residuals * run.task.space.gives_residuals),
+        1 + _MOST_NUMBERS // (1 + dim * run.space.residuals * run.space.gives_residuals),
     )
 
 

@@ -34,18 +34,16 @@ def allowances(run: Run, solutions: Solutions) -> np.ndarray:
     return ties.allowances(run.space, solutions, best, stated, run.roughness)
 
 
-def is_best(run: Run, solutions: Solutions | None = None) -> np.ndarray:
+def is_best(run: Run, solutions: Solutions | None = None, within: float = 0) -> np.ndarray:
     """Flags for the global minima, or the roots, among the run's solutions or these."""
     solutions = run.solutions if solutions is None else solutions
     gaps = solutions.value - solutions.value.min(initial=np.inf)
-    return (gaps <= allowances(run, solutions)) & ~solutions.is_void
+    return (gaps <= np.fmax(allowances(run, solutions), within)) & ~solutions.is_void
 
 
 def is_sought(run: Run, solutions: Solutions | None = None) -> np.ndarray:
     """Flags for those, and for the local minima that are `within` the caller's distance."""
-    solutions = run.solutions if solutions is None else solutions
-    gaps = solutions.value - solutions.value.min(initial=np.inf)
-    return is_best(run, solutions) | ((gaps <= run.task.within) & ~solutions.is_void)
+    return is_best(run, solutions, run.task.within)
 
 
 def margin(run: Run) -> float:

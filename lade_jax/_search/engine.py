@@ -76,7 +76,7 @@ class Engine:
         if self.states is None or not self.states.walker.evaluations[number]:
             return None
         table = jax.tree.map(lambda column: column[number], self.states.peaks)
-        lower, upper = run.task.space.box.T
+        lower, upper = run.space.box.T
         corners = table.centre.T[:, None] + table.half_widths.T[:, None] * [[-1], [1]]
         is_distinct = table.used & ~table.is_copy & np.isfinite(table.value)
         return Peaks(

@@ -130,7 +130,7 @@ def _record(run: Run, prover: Prover, cover: Cover) -> None:
     )
     wanted = np.flatnonzero(enclosures.meet(boxes, prover.domain) & cover.problem.is_wanted(inner))
     # A solution on the seam of an angle is enclosed at both ends, and is wanted once.
-    is_at_end = run.task.space.wraps & (inner.high + 4 * inner.width >= domain.high)
+    is_at_end = run.space.wraps & (inner.high + 4 * inner.width >= domain.high)
     folded = boxes - (is_at_end * domain.width)[..., None]
     wanted = wanted[enclosures.distinct(folded[wanted])]
     run.enclosed, run.is_enclosure_wanted = cover.enclosed, np.isin(np.arange(len(boxes)), wanted)

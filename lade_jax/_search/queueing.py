@@ -24,9 +24,8 @@ def descend(run: Run, starts: Starts, steps: int) -> Generator[Any, Any, tuple[n
     if not (suits and run.descents >= task.queues_from and allowed >= LEAST_STEPS):
         return starts.x, steps
     ends = yield Queue(starts.x, starts.scale, np.full(len(zeros), allowed), zeros, zeros + np.inf)
-    run.spent, run.derivatives = (
-        count + int(ends.spent.sum()) for count in (run.spent, run.derivatives)
-    )
+    run.spent += (cost := int(ends.spent.sum()))
+    run.derivatives += cost
     return ends.x, 0
 
 

@@ -97,9 +97,8 @@ def _take_peaks(run: Run, peaks: Peaks) -> None:
     unseen = unseen[np.argsort(peaks.value[unseen], kind="stable")]
     best = min(peaks.is_best[unseen].sum(), shares.examinations(run, is_promising=True))
     chosen = unseen[: max(best, shares.examinations(run, is_promising=False))]
-    run.seen_peaks = np.where(
-        np.isin(np.arange(len(peaks.x)), chosen), peaks.obtained_at, run.seen_peaks
-    )
+    run.seen_peaks = run.seen_peaks.copy()
+    run.seen_peaks[chosen] = peaks.obtained_at[chosen]
     x = space.confine(peaks.x[chosen])
     if space.has_conditions:  # its values are not the objective's
         run.starts = join([rows(Starts, space, x, scale=1e-3 * space.typical(x)), run.starts])

@@ -15,9 +15,7 @@ _LONG_RUN = 10  # openings
 def unseen_share(run: Run) -> float:
     """Good and Turing's estimate of the chance that the next trial ends somewhere new."""
     hits = run.solutions.hits
-    return min(
-        shares.novelty(run) + np.sum((hits == 1) & ties.is_sought(run)) / max(hits.sum(), 1), 1
-    )
+    return min(shares.novelty(run) + sum(hits[ties.is_sought(run)] == 1) / max(hits.sum(), 1), 1)
 
 
 def is_settled(run: Run, strictness: float = 1) -> bool:
@@ -32,7 +30,7 @@ def is_settled(run: Run, strictness: float = 1) -> bool:
     is_long = run.spent >= _LONG_RUN * shares.opening(run)
     if run.has_engine:
         # One that is known only as an image of another shows that the engine misses some.
-        are_reached = run.task.space.has_conditions or np.all(table.hits[sought] > 0)
+        are_reached = run.space.has_conditions or np.all(table.hits[sought] > 0)
         return bool(quiet >= settling.patience(are_reached)) and is_long
     if_cheap = _LEAST_BLIND_IF_LONG if is_long else settling.THOROUGH
     # A descent that was cut short may yet end anywhere.

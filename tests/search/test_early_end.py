@@ -36,10 +36,18 @@ def test_a_rugged_landscape_gets_its_budget():
     assert minimize(rastrigin, [(-5.12, 5.12)] * 4, prove=False).nfev == 200_000
 
 
-def test_minima_that_follow_the_noise_do_not_make_a_fit_rugged():
-    fit = easy.CALLS["a peak, JAX"]()
+@pytest.mark.parametrize(("xp", "seed"), [(jnp, 0), (jnp, 1000), (jnp, 1001), (np, 1002)])
+def test_poor_minima_that_are_level_or_follow_the_noise_do_not_make_a_fit_rugged(xp, seed):
+    fit = easy.fit("a peak", xp, is_ours=True, seed=seed)
     np.testing.assert_allclose(fit.x, [easy.FITS["a peak"][1]], atol=0.02)
     assert fit.nfev < 100_000
+
+
+@pytest.mark.slow
+def test_waiting_copies_of_a_constrained_optimum_do_not_make_a_problem_rugged():
+    beam = easy.welded_beams(1, jit=False, seed=1000)
+    np.testing.assert_allclose(beam.fun, [1.724852], atol=1e-6)
+    assert beam.nfev < 100_000
 
 
 def test_ends_where_a_violated_constraint_is_level_hide_no_optimum():
@@ -69,3 +77,15 @@ def test_a_root_with_many_zeros_gives_no_false_unit_and_so_no_false_continuum():
 
     result = roots(katsura, [(-1, 1)] * 8, seed=1003, prove=False)
     assert result.success and len(result.x) == 44
+
+
+@pytest.mark.parametrize("seed", range(1000, 1004))
+def test_nor_do_the_remnants_of_coordinates_at_a_stall(seed):
+    def residuals(point):
+        x, y, z = point
+        return [y**4 - 3 * x**2, (x + 0.35) ** 2 + z**4 / 7, y**3 * (x + 0.35) + z**3 + y * z**2]
+
+    result = roots(residuals, [(-5, 5)] * 3, seed=seed, prove=False)
+    y = (3 * 0.35**2) ** 0.25
+    assert result.success
+    assert_same_points(result.x, [(-0.35, y, 0), (-0.35, -y, 0)], atol=1e-5)
