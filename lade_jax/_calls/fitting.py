@@ -21,7 +21,6 @@ _LOOSE = 100  # times a parameter: with such an error bar, the data do not hold 
 _WITHOUT_A_BOX = {"use_zooms": False, "use_images": False}
 
 
-@np.errstate(all="ignore")  # most models overflow at some magnitudes
 def fit_curve(model: Function, data: Any, bounds: Any, given: Any, **aim: Any) -> Result:
     """Serve `curve_fit`."""
     for name in given.keys() & {"args", "jac"}:
@@ -38,7 +37,8 @@ def fit_curve(model: Function, data: Any, bounds: Any, given: Any, **aim: Any) -
             aim["magnitudes"] = Magnitudes(len(names), model, *data)
         usual, given = aim["magnitudes"].usual, _WITHOUT_A_BOX | given
     bounds = dict(zip(names, np.where(is_open, np.outer(usual, _REACH), box).tolist(), strict=True))
-    fit = optimize(OptimumOptions, given, fun=residuals, bounds=bounds, args=data, **aim)
+    with np.errstate(all="ignore"):  # most models overflow at some magnitudes
+        fit = optimize(OptimumOptions, given, fun=residuals, bounds=bounds, args=data, **aim)
     runs_off = (abs(fit.x) > _FAR_OFF * usual) & ~(fit.stderr < _LOOSE * abs(fit.x))
     runs_off &= np.where(fit.x < 0, *is_open.T)
     if len(fit.x) and runs_off.any(axis=1).all():

@@ -53,7 +53,7 @@ def meets_target(run: Run) -> bool:
 def has_enough(run: Run) -> bool:
     """Whether `until` is met."""
     task, is_best = run.task, ties.is_best(run)
-    if task.space.residuals and run.best == np.inf and run.spent > shares.opening(run):
+    if run.space.residuals and run.best == np.inf and run.spent > shares.opening(run):
         return True  # the data have a NaN, most likely
     has_target = not np.isnan(task.target)
     is_watched = task.until or (task.ends_when_sure and not run.has_engine)
@@ -61,7 +61,7 @@ def has_enough(run: Run) -> bool:
         return False
     if task.until <= 0:
         strictness = 1 if task.until == SETTLED else settling.SURE
-        return is_settled(run, strictness) and not np.any(
+        return is_settled(run, strictness) and not any(
             minima.open_values(run) <= run.least + ties.margin(run) + task.within
         )
     if ties.is_sought(run).sum() < task.until or _has_loose_ends(run):

@@ -19,7 +19,7 @@ from lade_jax._search.engine import Engine
 from lade_jax._search.search import Search
 from lade_jax._storage.schema import RUN
 
-METHOD = 8  # raise it with any change to the points that a search asks for
+METHOD = 9  # raise it with any change to the points that a search asks for
 
 
 def dump(search: Search) -> tuple[Header, Arrays]:

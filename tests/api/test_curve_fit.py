@@ -120,3 +120,9 @@ def test_the_picture_has_one_curve_for_twins_and_the_band_of_a_regression():
     assert np.ptp(band[band[:, 0] == 1, 1]) == pytest.approx(2 * 1.96 * error, rel=1e-3)
     residuals = ax.figure.axes[1].lines[-1].get_ydata()
     np.testing.assert_allclose(residuals, y - np.polyval(np.polyfit(X, y, 1), X), atol=1e-6)
+
+
+def test_a_notice_points_at_the_callers_line():
+    with pytest.warns(UserWarning, match="called from Python") as said:
+        curve_fit(lambda x, rate: np.exp(rate * x), X, np.exp(X / 5), until=1)
+    assert said[0].filename == __file__
