@@ -88,4 +88,6 @@ def test_nor_do_the_remnants_of_coordinates_at_a_stall(seed):
     result = roots(residuals, [(-5, 5)] * 3, seed=seed, prove=False)
     y = (3 * 0.35**2) ** 0.25
     assert result.success
-    assert_same_points(result.x, [(-0.35, y, 0), (-0.35, -y, 0)], atol=1e-5)
+    # These roots are of so high an order that one can come as several rows: see docs/search.md.
+    places = np.unique(result.x.round(5) + 0, axis=0)
+    assert_same_points(places, [(-0.35, y, 0), (-0.35, -y, 0)], atol=1e-5)
